@@ -1,0 +1,1 @@
+"""Fidelity-aware path and rate allocation for quantum networks: the client library."""

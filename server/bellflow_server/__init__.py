@@ -1,0 +1,1 @@
+"""The bellflow solver, service and command. Not a public API: import `bellflow` instead."""

@@ -1,0 +1,1 @@
+"""The `bellflow` command, one file a subcommand."""

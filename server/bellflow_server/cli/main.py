@@ -1,0 +1,38 @@
+"""The entry point. Subcommands are imported only when run, so that `--help` is instant."""
+
+import importlib
+
+import click
+
+COMMANDS = {
+    "solve": "Find the best allocation for a request or a network file.",
+    "frontier": "Trade total rate against the fidelity floor.",
+    "verify": "Recheck a result and its proof against the request.",
+    "failures": "Rank links or nodes by what their failure would cost.",
+    "batch": "Solve a file of requests, one a line.",
+    "convert": "Print a network file as Network JSON.",
+    "generate": "Print a seeded random request.",
+    "serve": "Run the gRPC service.",
+    "health": "Ask a server whether it is ready.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__package__}.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=_LazyGroup)
+@click.version_option(package_name="bellflow")
+def main() -> None:
+    """Choose paths and rates for entanglement in a quantum network."""

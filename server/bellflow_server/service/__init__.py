@@ -1,0 +1,1 @@
+"""Validation, translation between messages and the solver, workers and gRPC."""

@@ -1,0 +1,1 @@
+"""Arrays in, allocation out. Knows nothing of protobuf, gRPC or files."""

@@ -1,0 +1,143 @@
+"""The one door to HiGHS: every status is checked here, and every run can be interrupted."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from bellflow_server.solver.model import Floats, Ints, Limit, LimitReached
+from bellflow_server.solver.monitor import Monitor
+
+# HiGHS drops smaller coefficients. This is the least that it can be set to.
+SMALLEST_COEFFICIENT = 1e-12
+# Smaller models finish at once, and a callback on each pivot would only slow them.
+_INTERRUPTIBLE_NONZEROS = 5_000
+
+Option = str | int | float | bool
+_ModelStatus = highspy.HighsModelStatus
+
+
+class Sparse(NamedTuple):
+    """Compressed columns or rows. `start` has one entry for each, and one for the end."""
+
+    start: Ints
+    position: Ints
+    value: Floats
+
+
+class Solution(NamedTuple):
+    """An optimum. A row's dual is the objective's gain for each unit its bound rises."""
+
+    objective: float
+    values: Floats
+    duals: Floats
+
+
+def _checked(status: highspy.HighsStatus, action: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise LimitReached(Limit.NUMERICAL, f"HiGHS could not {action}")
+
+
+def empty_vectors(count: int) -> Sparse:
+    return Sparse(np.zeros(count + 1, np.int32), np.empty(0, np.int32), np.empty(0))
+
+
+class LinearProgram:
+    """A maximisation that stays warm as it is changed. Discard it after LimitReached."""
+
+    def __init__(self, monitor: Monitor, options: Mapping[str, Option]) -> None:
+        self._monitor = monitor
+        self._highs: Any = highspy.Highs()
+        self._nonzeros = 0
+        self._interruptible = False
+        self._interruptions: list[BaseException] = []
+        self.rows = 0
+        self.columns = 0
+        self.configure({"output_flag": False, "small_matrix_value": SMALLEST_COEFFICIENT})
+        self.configure(options)
+        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+
+    def configure(self, options: Mapping[str, Option]) -> None:
+        for name, value in options.items():
+            _checked(self._highs.setOptionValue(name, value), f"set {name}")
+
+    def add_rows(self, lower: Floats, upper: Floats, rows: Sparse) -> None:
+        count, size = len(lower), len(rows.value)
+        _checked(self._highs.addRows(count, lower, upper, size, *rows), "add rows")
+        self.rows += count
+        self._nonzeros += size
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats, columns: Sparse) -> None:
+        # HiGHS would take a NaN and call the outcome optimal.
+        if not np.isfinite(cost.sum() + columns.value.sum()):
+            raise LimitReached(Limit.NUMERICAL, "a coefficient overflowed")
+        count, size = len(cost), len(columns.value)
+        _checked(self._highs.addCols(count, cost, lower, upper, size, *columns), "add columns")
+        self.columns += count
+        self._nonzeros += size
+
+    def delete_columns(self, columns: Ints) -> None:
+        """Later columns move down. `columns` must rise."""
+        _checked(self._highs.deleteCols(len(columns), columns), "delete columns")
+        self.columns -= len(columns)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        if not np.isfinite(cost.sum()):
+            raise LimitReached(Limit.NUMERICAL, "a cost overflowed")
+        _checked(self._highs.changeColsCost(len(columns), columns, cost), "change costs")
+
+    def set_column_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        status = self._highs.changeColsBounds(len(columns), columns, lower, upper)
+        _checked(status, "change column bounds")
+
+    def set_row_bounds(self, row: int, lower: float, upper: float) -> None:
+        _checked(self._highs.changeRowBounds(row, lower, upper), "change row bounds")
+
+    def set_coefficient(self, row: int, column: int, value: float) -> None:
+        _checked(self._highs.changeCoeff(row, column, value), "change a coefficient")
+
+    def forget_basis(self) -> None:
+        _checked(self._highs.clearSolver(), "clear its basis")
+
+    def solve(self) -> Solution | None:
+        """Return an optimum, or None if HiGHS finds the rows infeasible.
+
+        Any other ending raises LimitReached. The model needs a column: without one, HiGHS
+        calls it empty even if a row cannot hold.
+        """
+        self._monitor.check()
+        if self._nonzeros >= _INTERRUPTIBLE_NONZEROS and not self._interruptible:
+            self._listen()
+        self._monitor.lp_solves += 1
+        self._highs.run()
+        if self._interruptions:
+            raise self._interruptions.pop()
+        status = self._highs.getModelStatus()
+        if status == _ModelStatus.kInfeasible:
+            return None
+        if status == _ModelStatus.kMemoryLimit:
+            raise LimitReached(Limit.MEMORY, "HiGHS ran out of memory")
+        if status != _ModelStatus.kOptimal:
+            ending = self._highs.modelStatusToString(status)
+            raise LimitReached(Limit.NUMERICAL, f"HiGHS ended with status '{ending}'")
+        solution = self._highs.getSolution()
+        return Solution(
+            self._highs.getObjectiveValue(),
+            np.asarray(solution.col_value, np.float64),
+            np.asarray(solution.row_dual, np.float64),
+        )
+
+    def _listen(self) -> None:
+        monitor, interruptions = self._monitor, self._interruptions
+
+        def poll(event: Any) -> None:
+            try:
+                monitor.check()
+            except BaseException as error:  # nothing may unwind through HiGHS
+                interruptions.append(error)
+            event.interrupt(bool(interruptions))
+
+        self._highs.cbSimplexInterrupt.subscribe(poll)
+        self._highs.cbIpmInterrupt.subscribe(poll)
+        self._interruptible = True
