@@ -1,0 +1,128 @@
+"""An allocation as a table of paths, or as the network annotated with its loads."""
+
+import csv
+import io
+import math
+import re
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from bellflow import v1
+from bellflow.errors import FormatError
+from bellflow.formats.files import Source, name_of, write_atomically
+
+_UNWRITABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
+# Spreadsheets split at these too, in some locales, so what follows one may start a cell.
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+
+
+def check_target(path: Source) -> None:
+    """Refuse, before any long solve, a path that `write_allocation` could not write."""
+    if Path(path).suffix.lower() not in (".csv", ".graphml"):
+        raise FormatError(f"{name_of(path)}: the name must end in .csv or .graphml")
+    if not Path(path).parent.is_dir():
+        raise FormatError(f"{name_of(path)}: cannot write it: its directory does not exist")
+
+
+def write_allocation(path: Source, request: v1.SolveRequest, allocation: v1.Allocation) -> None:
+    """Write one row a path (.csv), or the network with its loads (.graphml), atomically."""
+    check_target(path)
+    if Path(path).suffix.lower() == ".graphml":
+        write_atomically(path, _graphml(request.problem.network, allocation))
+    elif len(request.problem.demands) == len(allocation.demands):
+        write_atomically(path, _csv(request.problem, allocation))
+    else:
+        raise FormatError(f"{name_of(path)}: the allocation's demands are not the request's")
+
+
+def _legible(text: str) -> str:
+    return _UNWRITABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def _cell(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    return _FORMULA.sub(r"\1'", _legible(text))
+
+
+def _csv(problem: v1.Problem, allocation: v1.Allocation) -> str:
+    out = io.StringIO()
+    writer = csv.writer(out)
+    writer.writerow(["demand", "source", "target", "rate", "fidelity", "hops", "nodes", "links"])
+    for demand, served in zip(problem.demands, allocation.demands, strict=True):
+        who = [_cell(text) for text in (served.id, demand.source, demand.target)]
+        for path in served.paths:
+            route = [_cell(" > ".join(steps)) for steps in (path.nodes, path.links)]
+            writer.writerow([*who, path.rate, path.fidelity, len(path.links), *route])
+        if not served.paths:
+            writer.writerow([*who, 0, "", "", "", ""])
+    return "\ufeff" + out.getvalue()  # without the mark, Excel does not read it as UTF-8
+
+
+def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
+    # Not by networkx: it cannot hold directed and undirected links together, or keep their order.
+    from xml.etree import ElementTree as xml
+
+    root = xml.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
+    one_way = bool(network.links) and all(link.directed for link in network.links)
+    graph = xml.Element("graph", edgedefault="directed" if one_way else "undirected")
+    declared: set[str] = set()
+
+    def annotate(element: xml.Element, values: dict[str, object]) -> None:
+        for name, value in values.items():
+            key = f"{element.tag}_{name}"
+            if key not in declared:
+                declared.add(key)
+                kind = {bool: "boolean", str: "string"}.get(type(value), "double")
+                about = {"id": key, "for": element.tag, "attr.name": name, "attr.type": kind}
+                xml.SubElement(root, "key", about)
+            text = str(value).lower() if isinstance(value, bool) else _legible(str(value))
+            xml.SubElement(element, "data", key=key).text = text
+
+    totals = ("total_rate", "min_fidelity", "max_loss")
+    annotate(graph, _given(network, "links", "nodes") | {n: getattr(allocation, n) for n in totals})
+
+    delivered: defaultdict[str, float] = defaultdict(float)
+    users: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for demand in allocation.demands:
+        for path in demand.paths:
+            for end in (*path.nodes[:1], *path.nodes[-1:]):
+                delivered[end] += path.rate
+            for link_id in path.links:
+                users[link_id][demand.id] += 1
+
+    nodes = {node.id: node for node in network.nodes}
+    ends = (end for link in network.links for end in (link.source, link.target))
+    usage = {used.id: used for used in allocation.nodes}
+    for name in dict.fromkeys([*nodes, *ends]):
+        values = _given(nodes.get(name, v1.Node()), "id") | {"delivered_rate": delivered[name]}
+        if "capacity" in values:
+            values |= _loads(usage.get(name, v1.Usage()), nodes[name].capacity)
+        annotate(xml.SubElement(graph, "node", id=_legible(name)), {"label": name} | values)
+
+    usage = {used.id: used for used in allocation.links}
+    for index, link in enumerate(network.links):
+        name = link.id or str(index)
+        place = {"id": name, "source": link.source, "target": link.target}
+        edge = xml.SubElement(graph, "edge", {key: _legible(text) for key, text in place.items()})
+        # Data, not the XML attribute: networkx refuses a file that mixes directions.
+        values = _given(link, "id", "source", "target")
+        values |= _loads(usage.get(name, v1.Usage()), link.capacity)
+        annotate(edge, values | {"demands": ", ".join(users[name])})
+
+    root.append(graph)
+    xml.indent(root)
+    document: bytes = xml.tostring(root, encoding="utf-8", xml_declaration=True)
+    return document + b"\n"
+
+
+def _given(message: v1.Network | v1.Node | v1.Link, *but: str) -> dict[str, object]:
+    return {field.name: value for field, value in message.ListFields() if field.name not in but}
+
+
+def _loads(usage: v1.Usage, capacity: float) -> dict[str, object]:
+    share = usage.load / capacity if 0 < capacity < math.inf else 0.0
+    values: dict[str, object] = {"load": usage.load, "utilisation": share}
+    values["saturated"] = usage.saturated
+    if usage.HasField("shadow_price"):
+        values["shadow_price"] = usage.shadow_price
+    return values
