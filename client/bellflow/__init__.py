@@ -1,1 +1,58 @@
-"""Fidelity-aware path and rate allocation for quantum networks: the client library."""
+"""Fidelity-aware path and rate allocation for quantum networks: the client library.
+
+Messages and enums are in `bellflow.v1`. Each name here is imported when first used.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bellflow import v1 as v1
+    from bellflow.async_client import AsyncClient as AsyncClient
+    from bellflow.async_client import AsyncStream as AsyncStream
+    from bellflow.builders import build_network as build_network
+    from bellflow.builders import build_request as build_request
+    from bellflow.client import Client as Client
+    from bellflow.errors import BellflowError as BellflowError
+    from bellflow.errors import FormatError as FormatError
+    from bellflow.errors import InvalidRequestError as InvalidRequestError
+    from bellflow.formats import FibreModel as FibreModel
+    from bellflow.formats import read_network as read_network
+    from bellflow.formats import read_request as read_request
+    from bellflow.formats import read_result as read_result
+    from bellflow.formats import to_json as to_json
+    from bellflow.formats import write_allocation as write_allocation
+    from bellflow.service_errors import AccessError as AccessError
+    from bellflow.service_errors import BusyError as BusyError
+    from bellflow.service_errors import ConfigurationError as ConfigurationError
+    from bellflow.service_errors import DeadlineError as DeadlineError
+    from bellflow.service_errors import NotFoundError as NotFoundError
+    from bellflow.service_errors import ServiceError as ServiceError
+    from bellflow.service_errors import UnavailableError as UnavailableError
+    from bellflow.streams import Stream as Stream
+    from bellflow.tls import TLS as TLS
+else:
+    _NAMES = {
+        "async_client": "AsyncClient AsyncStream",
+        "builders": "build_network build_request",
+        "client": "Client",
+        "errors": "BellflowError FormatError InvalidRequestError",
+        "formats": "FibreModel read_network read_request read_result to_json write_allocation",
+        "service_errors": "AccessError BusyError ConfigurationError DeadlineError NotFoundError "
+        "ServiceError UnavailableError",
+        "streams": "Stream",
+        "tls": "TLS",
+    }
+    _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
+    __all__ = sorted(["v1", *_HOMES])
+
+    def __getattr__(name):
+        if name == "v1":
+            return importlib.import_module("bellflow.v1")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'bellflow' has no attribute {name!r}")
+        value = globals()[name] = getattr(importlib.import_module(f"bellflow.{_HOMES[name]}"), name)
+        return value
+
+    def __dir__():
+        return __all__

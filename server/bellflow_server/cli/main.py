@@ -1,8 +1,15 @@
 """The entry point. Subcommands are imported only when run, so that `--help` is instant."""
 
 import importlib
+import warnings
+from typing import Any
 
 import click
+
+from bellflow.errors import BellflowError
+from bellflow.service_errors import ServiceError
+from bellflow_server.cli import exits
+from bellflow_server.cli.terminal import say
 
 COMMANDS = {
     "solve": "Find the best allocation for a request or a network file.",
@@ -31,8 +38,26 @@ class _LazyGroup(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
 
+    def invoke(self, ctx: click.Context) -> Any:
+        """Run a subcommand, so that no mistake of the user's ends in a traceback."""
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
+                return super().invoke(ctx)
+        except BellflowError as error:
+            say(f"Error: {error}")
+            ctx.exit(exits.SERVER if isinstance(error, ServiceError) else exits.BAD_INPUT)
+        except OSError as error:
+            if error.filename is None:  # not about a file; click deals with a closed pipe
+                raise
+            say(f"Error: {error.filename}: {error.strerror}")
+            ctx.exit(exits.BAD_INPUT)
+        except KeyboardInterrupt:
+            say("Interrupted.")
+            ctx.exit(exits.INTERRUPTED)
 
-@click.group(cls=_LazyGroup)
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="bellflow")
 def main() -> None:
     """Choose paths and rates for entanglement in a quantum network."""

@@ -1,0 +1,70 @@
+"""One call in flight, and what a backend must do with it."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from bellflow import v1
+from bellflow.service_errors import ConfigurationError
+
+_LONGEST_TIMEOUT = 1e8  # seconds; gRPC's deadlines overflow not far beyond
+
+
+class Call:
+    """A call's deadline, and the means by which another thread ends it early."""
+
+    def __init__(self, timeout: float | None) -> None:
+        if timeout is not None and not timeout > 0:
+            raise ConfigurationError(f"timeout is {timeout}; it must be above 0 seconds, or None")
+        unlimited = timeout is None or timeout > _LONGEST_TIMEOUT
+        self._deadline = math.inf if unlimited else time.monotonic() + (timeout or 0)
+        self._hook: Callable[[], object] | None = None
+        self.stopping = threading.Event()
+        self.abandoned = False
+
+    def remaining(self) -> float | None:
+        """Seconds until the deadline, if there is one."""
+        return None if self._deadline == math.inf else max(self._deadline - time.monotonic(), 0)
+
+    def stop(self) -> None:
+        """Ask for the best so far."""
+        self.stopping.set()
+        if hook := self._hook:
+            hook()
+
+    def abandon(self) -> None:
+        """End at once, without waiting for a server."""
+        self.abandoned = True
+        self.stop()
+
+    def on_stop(self, hook: Callable[[], object]) -> None:
+        """Replace what stopping does. The hook must not block, and may run more than once."""
+        self._hook = hook
+        if self.stopping.is_set():
+            hook()
+
+
+OnProgress = Callable[[v1.Progress], None]
+OnPoint = Callable[[v1.FrontierPoint], None]
+
+
+class Backend(Protocol):
+    """Where calls go: to servers, or to the solver in this process. Every method blocks."""
+
+    def solve(self, request: v1.SolveRequest, call: Call, emit: OnProgress | None) -> v1.Result: ...
+
+    def frontier(
+        self, request: v1.FrontierRequest, call: Call, emit: OnPoint | None
+    ) -> v1.Frontier: ...
+
+    def watch(self, solve_id: str, call: Call, emit: OnProgress) -> v1.Result: ...
+
+    def list_solves(self, request: v1.ListSolvesRequest, call: Call) -> list[v1.SolveSummary]: ...
+
+    def cancel(self, solve_id: str, call: Call) -> v1.SolveSummary: ...
+
+    def health(self, call: Call) -> bool: ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,173 @@
+"""Calls to the solver in this process, with a memory of recent solves as a server has."""
+
+import threading
+import time
+import uuid
+from importlib.metadata import entry_points
+from typing import Any
+
+from bellflow import v1
+from bellflow._call import Call, OnPoint, OnProgress
+from bellflow._seen import SeenBounds
+from bellflow.service_errors import ConfigurationError, DeadlineError, NotFoundError, ServiceError
+
+_REMEMBERED = 32  # finished solves
+
+
+class _Solve:
+    """One solve, as a watcher sees it."""
+
+    def __init__(self, request: v1.SolveRequest, call: Call) -> None:
+        self.call = call
+        self.started = time.monotonic()
+        self.changed = threading.Condition()
+        self.history: list[v1.Progress] = []
+        self.result = v1.Result()
+        self.summary = v1.SolveSummary(
+            solve_id=request.solve_id or uuid.uuid4().hex,
+            labels=request.labels,
+            state=v1.SolveState.SOLVE_STATE_RUNNING,
+            objective=request.problem.objective or v1.Objective.OBJECTIVE_MAX_FIDELITY,
+            link_count=len(request.problem.network.links),
+            demand_count=len(request.problem.demands),
+        )
+        self.summary.create_time.GetCurrentTime()
+
+    @property
+    def running(self) -> bool:
+        return self.summary.state == v1.SolveState.SOLVE_STATE_RUNNING
+
+    def record(self, event: v1.Progress) -> None:
+        with self.changed:
+            self.history.append(
+                v1.Progress(
+                    phase=event.phase, bounds=event.bounds, elapsed_seconds=event.elapsed_seconds
+                )
+            )
+            self.summary.bounds.CopyFrom(event.bounds)
+            self.changed.notify_all()
+
+    def end(self, result: v1.Result, error: str = "") -> None:
+        with self.changed:
+            self.result.CopyFrom(result)
+            summary, states = self.summary, v1.SolveState
+            summary.bounds.CopyFrom(result.bounds)
+            summary.status, summary.limit, summary.error = result.status, result.limit, error
+            summary.elapsed_seconds = time.monotonic() - self.started
+            summary.state = states.SOLVE_STATE_FAILED if error else states.SOLVE_STATE_DONE
+            self.changed.notify_all()
+
+    def wake(self) -> None:
+        with self.changed:
+            self.changed.notify_all()
+
+    def snapshot(self) -> v1.SolveSummary:
+        copy = v1.SolveSummary()
+        with self.changed:
+            copy.CopyFrom(self.summary)
+            if self.running:
+                copy.elapsed_seconds = time.monotonic() - self.started
+        return copy
+
+
+class LocalBackend:
+    """See `Backend`."""
+
+    def __init__(self) -> None:
+        # An entry point, not an import: the client is also installed without the solver.
+        installed = entry_points(group="bellflow.engine", name="local")
+        if not installed:
+            raise ConfigurationError(
+                "solving in this process needs the full bellflow distribution, and only "
+                "bellflow-client is installed; give Client the address of a server instead"
+            )
+        self._engine: Any = installed["local"].load()
+        self._solves: dict[str, _Solve] = {}
+        self._lock = threading.Lock()
+
+    def solve(self, request: v1.SolveRequest, call: Call, emit: OnProgress | None) -> v1.Result:
+        solve = self._register(_Solve(request, call))
+
+        def on_progress(event: v1.Progress) -> None:
+            solve.record(event)
+            if emit:
+                emit(event)
+
+        try:
+            result: v1.Result = self._engine.solve(
+                request, on_progress=on_progress, **_when_to_stop(call)
+            )
+        except BaseException as error:
+            solve.end(v1.Result(), str(error) or type(error).__name__)
+            raise
+        solve.end(result)
+        return result
+
+    def frontier(
+        self, request: v1.FrontierRequest, call: Call, emit: OnPoint | None
+    ) -> v1.Frontier:
+        frontier: v1.Frontier = self._engine.frontier(request, on_point=emit, **_when_to_stop(call))
+        return frontier
+
+    def watch(self, solve_id: str, call: Call, emit: OnProgress) -> v1.Result:
+        solve, seen, sent = self._find(solve_id), SeenBounds(), 0
+        call.on_stop(solve.wake)
+        with solve.changed:
+            while True:
+                for event in solve.history[sent:]:
+                    emit(seen.progress(v1.Progress.FromString(event.SerializeToString())))
+                sent = len(solve.history)
+                if solve.summary.error:
+                    raise ServiceError(f"solve {solve_id!r} failed: {solve.summary.error}")
+                if not solve.running:
+                    return v1.Result.FromString(solve.result.SerializeToString())
+                if call.stopping.is_set():
+                    return seen.so_far()
+                if not solve.changed.wait(call.remaining()):
+                    raise DeadlineError(f"solve {solve_id!r} is still running", "DEADLINE_EXCEEDED")
+
+    def list_solves(self, request: v1.ListSolvesRequest, call: Call) -> list[v1.SolveSummary]:
+        with self._lock:
+            solves = [solve.snapshot() for solve in reversed(self._solves.values())]
+        wanted = request.labels.items()
+        matches = [s for s in solves if all(s.labels.get(key) == text for key, text in wanted)]
+        return matches[: request.max_solves or None]
+
+    def cancel(self, solve_id: str, call: Call) -> v1.SolveSummary:
+        solve = self._find(solve_id)
+        summary = solve.snapshot()
+        solve.call.stop()
+        return summary
+
+    def health(self, call: Call) -> bool:
+        return True  # the solver loaded, or there would be no backend
+
+    def close(self) -> None:
+        with self._lock:
+            self._solves.clear()
+
+    def _register(self, solve: _Solve) -> _Solve:
+        solve_id = solve.summary.solve_id
+        with self._lock:
+            if solve_id in self._solves and self._solves[solve_id].running:
+                raise ServiceError(f"solve {solve_id!r} is already running", "ALREADY_EXISTS")
+            self._solves.pop(solve_id, None)
+            finished = [key for key, each in self._solves.items() if not each.running]
+            for key in finished[: 1 - _REMEMBERED]:
+                del self._solves[key]
+            self._solves[solve_id] = solve
+        return solve
+
+    def _find(self, solve_id: str) -> _Solve:
+        with self._lock:
+            if solve_id not in self._solves:
+                raise NotFoundError(f"this client knows of no solve {solve_id!r}", "NOT_FOUND")
+            return self._solves[solve_id]
+
+
+def _when_to_stop(call: Call) -> dict[str, Any]:
+    stopping, cancelled = call.stopping.is_set, v1.Limit.LIMIT_CANCELLED
+    return {
+        "should_stop": lambda: cancelled if stopping() else None,
+        "time_limit": call.remaining(),
+    }

@@ -1,0 +1,82 @@
+"""The flags with which a command reaches a server."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+from click.core import ParameterSource
+
+from bellflow import TLS, Client, ConfigurationError
+from bellflow_server.cli import terminal
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_FLAGS = {
+    "server": ("ADDRESS", "HOST:PORT of a server, or of several with commas between."),
+    "token_file": ("FILE", "Holds the bearer token. Or set BELLFLOW_TOKEN."),
+    "tls": (None, "Use TLS. Any of the next four implies it."),
+    "tls_ca": ("FILE", "The authority that signed the server's certificate."),
+    "server_name": ("NAME", "The name in that certificate, if not the address's."),
+    "client_cert": ("FILE", "This client's certificate, for mutual TLS."),
+    "client_key": ("FILE", "This client's key, for mutual TLS."),
+    "insecure": (None, "Send the token beyond loopback even without TLS."),
+}
+
+
+def connection_options(command: F) -> F:
+    """Add the flags that `connect` takes. Each is also a BELLFLOW_ variable."""
+    for name, (metavar, text) in reversed(_FLAGS.items()):
+        option = click.option(
+            _flag(name), metavar=metavar, is_flag=not metavar, envvar=_variable(name), help=text
+        )
+        command = option(command)
+    return command
+
+
+def take_connection(flags: dict[str, Any]) -> dict[str, Any]:
+    """Remove the flags of `connection_options` from a command's keywords, and return them."""
+    return {name: flags.pop(name) for name in _FLAGS}
+
+
+def connect(server: str | None, **flags: Any) -> Client:
+    """A client of `server`; with none, a client of the solver in this process, warmed up."""
+    if server is None:
+        source = click.get_current_context().get_parameter_source
+        for name in flags:
+            if source(name) == ParameterSource.COMMANDLINE:
+                raise click.UsageError(f"{_flag(name)} needs --server.")
+        terminal.warm_up()
+        return Client.in_process()
+    tls = TLS(
+        ca=flags["tls_ca"],
+        cert=flags["client_cert"],
+        key=flags["client_key"],
+        server_name=flags["server_name"],
+    )
+    return Client(
+        server,
+        token=_token(flags["token_file"]),
+        tls=flags["tls"] if tls == TLS() else tls,
+        insecure=flags["insecure"],
+    )
+
+
+def _token(file: str | None) -> str | None:
+    # Never a flag of its own: any user of the machine can read a command line.
+    if file is None:
+        return os.environ.get("BELLFLOW_TOKEN", "").strip() or None
+    lines = map(str.strip, Path(file).read_text("utf-8-sig", "replace").splitlines())
+    for line in lines:
+        if line and not line.startswith("#"):
+            return line
+    raise ConfigurationError(f"{file} holds no token")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _variable(name: str) -> str:
+    return f"BELLFLOW_{name.upper()}"

@@ -1,0 +1,41 @@
+"""Writing to a terminal. Importing this is cheap: Rich loads only when a console is asked for."""
+
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_UNWRAPPED = 100_000  # columns, so that piped output keeps each row on one line
+
+
+def printable(text: str) -> str:
+    """A user's text with every control character spelt out, so that it cannot drive a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def say(message: str) -> None:
+    """Write a note or an error to standard error."""
+    click.echo("\n".join(map(printable, message.split("\n"))), err=True)
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """A console that takes strings literally, not as markup. Pass users' text by `printable`."""
+    from rich.console import Console
+
+    stream = sys.stderr if stderr else sys.stdout
+    if hasattr(stream, "reconfigure"):
+        stream.reconfigure(errors="backslashreplace")  # a name may be beyond the locale
+    width = None if stream.isatty() else _UNWRAPPED
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def warm_up() -> None:
+    """Load the solver into this process, and say so if it must first be compiled."""
+    from bellflow_server.service import engine
+
+    engine.warm_up(lambda: say("Compiling the path search. Only the first run waits for this."))
