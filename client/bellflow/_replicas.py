@@ -60,7 +60,8 @@ class Replicas:
 
     def health(self, call: Call) -> bool:
         request = health_pb2.HealthCheckRequest()
-        answers = self._ask(lambda each: health_pb2_grpc.HealthStub(each).Check, request, call)
+        stub: Any = health_pb2_grpc.HealthStub  # its type stubs lack the methods
+        answers = self._ask(lambda channel: stub(channel).Check, request, call)
         return any(answer.status == health_pb2.HealthCheckResponse.SERVING for _, answer in answers)
 
     def _ask(

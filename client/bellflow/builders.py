@@ -6,6 +6,8 @@ from typing import Literal
 from bellflow import v1
 from bellflow.errors import InvalidRequestError
 
+__all__ = ["build_network", "build_request"]
+
 ObjectiveName = Literal["max_fidelity", "max_total_rate", "max_min_fair"]
 MethodName = Literal["paths", "expanded_graph"]
 
@@ -40,7 +42,9 @@ def build_request(
     network: v1.Network,
     demands: Iterable[v1.Demand | tuple[object, object]],
     *,
-    objective: ObjectiveName = "max_fidelity",
+    objective: __all__ = ["build_network", "build_request"]
+
+ObjectiveName = "max_fidelity",
     total_rate: float | None = None,
     min_rate: float | None = None,
     fair_rates: Iterable[float] = (),
@@ -58,37 +62,50 @@ def build_request(
 
     Each keyword is the schema's field of that name. `time_limit` is in seconds.
     """
-    # A message would silently keep the last of two members of a oneof.
-    if min_fidelity is not None and max_loss is not None:
-        raise InvalidRequestError("give min_fidelity or max_loss, not both")
-    if epsilon is not None and delta is not None:
-        raise InvalidRequestError("give epsilon or delta, not both")
     request = v1.SolveRequest(
         problem=v1.Problem(
             network=network,
             demands=[_demand(index, demand) for index, demand in enumerate(demands)],
             requirement=v1.Requirement(
-                total_rate=total_rate,
-                min_rate=min_rate,
-                fair_rates=list(fair_rates),
-                min_fidelity=min_fidelity,
-                max_loss=max_loss,
+                total_rate=total_rate, min_rate=min_rate, fair_rates=list(fair_rates)
             ),
             objective=v1.Objective.ValueType(_enum("objective", objective, v1.Objective.items())),
         ),
-        options=v1.Options(epsilon=epsilon, delta=delta, stream_allocations=stream_allocations),
+        options=v1.Options(stream_allocations=stream_allocations),
         solve_id=solve_id,
         labels=labels,
     )
+    _set_one(request.problem.requirement, min_fidelity=min_fidelity, max_loss=max_loss)
+    set_options(request.options, epsilon, delta, time_limit, method)
+    return request
+
+
+def set_options(
+    options: v1.Options,
+    epsilon: float | None,
+    delta: float | None,
+    time_limit: float | None,
+    method: str | None,
+) -> None:
+    """Lay those that are given over `options`."""
+    _set_one(options, epsilon=epsilon, delta=delta)
     if method is not None:
-        request.options.method = v1.Method.ValueType(_enum("method", method, v1.Method.items()))
+        options.method = v1.Method.ValueType(_enum("method", method, v1.Method.items()))
     if time_limit is not None:
         if not 0 < time_limit < _LONGEST_DURATION:
             raise InvalidRequestError(
                 f"time_limit is {time_limit}; it must be in (0, {_LONGEST_DURATION}) seconds"
             )
-        request.options.time_limit.FromNanoseconds(max(round(time_limit * 1e9), 1))
-    return request
+        options.time_limit.FromNanoseconds(max(round(time_limit * 1e9), 1))
+
+
+def _set_one(message: v1.Options | v1.Requirement, **members: float | None) -> None:
+    # A message would silently keep the last of two members of a oneof.
+    given = {name: value for name, value in members.items() if value is not None}
+    if len(given) > 1:
+        raise InvalidRequestError(f"give {' or '.join(given)}, not both")
+    for name, value in given.items():
+        setattr(message, name, value)
 
 
 def _demand(index: int, demand: v1.Demand | tuple[object, object]) -> v1.Demand:
