@@ -42,9 +42,7 @@ def build_request(
     network: v1.Network,
     demands: Iterable[v1.Demand | tuple[object, object]],
     *,
-    objective: __all__ = ["build_network", "build_request"]
-
-ObjectiveName = "max_fidelity",
+    objective: ObjectiveName = "max_fidelity",
     total_rate: float | None = None,
     min_rate: float | None = None,
     fair_rates: Iterable[float] = (),
