@@ -1,0 +1,99 @@
+"""Whether a result's status, bounds and allocation agree with one another."""
+
+import math
+
+from bellflow import v1
+from bellflow.verification._allocation import LOSS_ROUNDING, Achieved
+from bellflow.verification._problem import Problem, fidelity_of
+from bellflow.verification._verdict import FlawError, at_most
+
+OPTIMAL_GAP = 1e-6
+SETTLED = (v1.Status.STATUS_OPTIMAL, v1.Status.STATUS_WITHIN_TOLERANCE)
+_STOPPED = (v1.Status.STATUS_FEASIBLE, v1.Status.STATUS_UNKNOWN)
+
+
+def ends(interval: v1.Interval, least: float = 0.0, most: float = math.inf) -> tuple[float, float]:
+    """An interval's ends; one that is unset says no more than is always true."""
+    return (
+        interval.lower if interval.HasField("lower") else least,
+        interval.upper if interval.HasField("upper") else most,
+    )
+
+
+def objective_rate(problem: Problem, achieved: Achieved) -> float:
+    """The least rate / weight under MAX_MIN_FAIR, else the sum of weight x rate."""
+    pairs = zip(achieved.rates, problem.demands, strict=True)
+    if problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR:
+        return min(rate / demand.weight for rate, demand in pairs)
+    return sum(rate * demand.weight for rate, demand in pairs)
+
+
+def check_status(result: v1.Result) -> None:
+    """Whether the result has the parts that its status calls for."""
+    if result.status not in (*SETTLED, *_STOPPED, v1.Status.STATUS_INFEASIBLE):
+        raise FlawError("the result has no known status")
+    name = v1.Status.Name(result.status)
+    has_allocation = result.HasField("allocation")
+    if has_allocation != (result.status in (*SETTLED, v1.Status.STATUS_FEASIBLE)):
+        raise FlawError(
+            f"the result is {name} but has {'an' if has_allocation else 'no'} allocation"
+        )
+    if result.status in _STOPPED and not result.limit:
+        raise FlawError(f"the result is {name} but names no limit")
+    if result.status == v1.Status.STATUS_INFEASIBLE and result.bounds.ListFields():
+        raise FlawError(f"the result is {name} but has bounds")
+
+
+def check_bounds(problem: Problem, result: v1.Result, achieved: Achieved | None) -> None:
+    """Takes the far bound on trust: the certificate is checked against it later."""
+    bounds = result.bounds
+    by_fidelity = problem.objective == v1.Objective.OBJECTIVE_MAX_FIDELITY
+    for name in ("loss", "fidelity", "rate"):
+        interval: v1.Interval = getattr(bounds, name)
+        if interval.ListFields() and by_fidelity == (name == "rate"):
+            raise FlawError(f"bounds.{name} has no meaning under this objective")
+        lower, upper = ends(interval)
+        if not at_most(lower, upper):
+            raise FlawError(f"bounds.{name} runs from {lower:.12g} to {upper:.12g}")
+    if by_fidelity:
+        _check_fidelity(problem, result, achieved)
+    elif result.status == v1.Status.STATUS_WITHIN_TOLERANCE:
+        raise FlawError("a rate objective has no tolerance to be within")
+    elif achieved:
+        rate, (lower, upper) = objective_rate(problem, achieved), ends(bounds.rate)
+        _check_inside("rate", rate, lower, upper)
+        # At a rate of 0 a relative gap means nothing, and the proof has the last word.
+        meet = upper <= lower * (1 + OPTIMAL_GAP) or (rate == 0 and upper < math.inf)
+        if result.status == v1.Status.STATUS_OPTIMAL and not meet:
+            raise FlawError(f"the status is optimal, but bounds.rate is [{lower:.9g}, {upper:.9g}]")
+
+
+def _check_fidelity(problem: Problem, result: v1.Result, achieved: Achieved | None) -> None:
+    lower, upper = ends(result.bounds.loss)
+    worst, best = ends(result.bounds.fidelity, 0.25, 1.0)
+    if not (at_most(worst, fidelity_of(upper)) and at_most(fidelity_of(max(lower, 0.0)), best)):
+        raise FlawError("bounds.fidelity claims more than bounds.loss does")
+    if achieved:
+        _check_inside("loss", achieved.max_loss, lower, upper, LOSS_ROUNDING)
+    if result.status not in SETTLED or upper <= lower * (1 + OPTIMAL_GAP) + LOSS_ROUNDING:
+        return
+    if result.status == v1.Status.STATUS_OPTIMAL:
+        raise FlawError(f"the status is optimal, but bounds.loss is [{lower:.9g}, {upper:.9g}]")
+    if problem.delta:
+        within = at_most((1 - problem.delta) * fidelity_of(max(lower, 0.0)), fidelity_of(upper))
+    else:
+        within = at_most(upper, (1 + problem.epsilon) * lower)
+    if not within:
+        raise FlawError(
+            f"bounds.loss is [{lower:.9g}, {upper:.9g}], wider than the request's tolerance"
+        )
+
+
+def _check_inside(
+    name: str, reached: float, lower: float, upper: float, absolute: float = 0.0
+) -> None:
+    if not (at_most(lower, reached, absolute) and at_most(reached, upper, absolute)):
+        raise FlawError(
+            f"the allocation's {name} is {reached:.12g}, "
+            f"outside bounds.{name} of [{lower:.12g}, {upper:.12g}]"
+        )

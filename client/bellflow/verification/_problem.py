@@ -1,0 +1,173 @@
+"""The verifier's own reading of a request."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NoReturn
+
+from bellflow import v1
+from bellflow.errors import InvalidRequestError, Violation
+from bellflow.verification._verdict import Clock
+
+_Quality = v1.Link | v1.Demand | v1.Requirement
+
+
+@dataclass(frozen=True)
+class Demand:
+    id: str
+    source: int
+    target: int
+    min_rate: float
+    max_rate: float
+    weight: float
+    max_loss: float  # its floor, with the tolerance that the contract grants
+
+
+def fidelity_of(loss: float) -> float:
+    return 0.25 + 0.75 * math.exp(-loss)
+
+
+class Problem:
+    """Nodes, links and demands by index. Raises InvalidRequestError if it has no meaning."""
+
+    def __init__(self, request: v1.SolveRequest, clock: Clock) -> None:
+        problem = request.problem
+        self.node_index: dict[str, int] = {}
+        self._read_links(problem.network, clock)
+        self._read_nodes(problem.network)
+        self._read_demands(problem)
+        self.node_ids = list(self.node_index)
+
+        self.objective = problem.objective or v1.Objective.OBJECTIVE_MAX_FIDELITY
+        if self.objective not in v1.Objective.values():
+            _refuse("problem.objective", f"is {self.objective}; it must be a known objective")
+        required = problem.requirement
+        self.total_rate = _amount(required.total_rate, "problem.requirement.total_rate")
+        self.fair_rates = [
+            _amount(rate, "problem.requirement.fair_rates") for rate in required.fair_rates
+        ]
+        if self.fair_rates and (
+            len(self.fair_rates) != len(self.demands) or self.fair_rates != sorted(self.fair_rates)
+        ):
+            _refuse("problem.requirement.fair_rates", "must be nondecreasing, one entry a demand")
+        self.epsilon = _amount(request.options.epsilon, "options.epsilon")
+        self.delta = _amount(request.options.delta, "options.delta")
+
+    def _read_links(self, network: v1.Network, clock: Clock) -> None:
+        nodes = self.node_index
+        self.link_index = _index(network.links, "problem.network.links")
+        self.link_ids = list(self.link_index)
+        self.link_ends: list[tuple[int, int, bool]] = []  # source, target, directed
+        self.link_capacity: list[float] = []
+        self.link_loss: list[float] = []
+        for index, link in enumerate(network.links):
+            if not index % 4096:
+                clock.check()
+            field = f"problem.network.links[{index}]"
+            form = link.WhichOneof("quality")
+            if not (form and link.source and link.target and link.HasField("capacity")):
+                _refuse(field, "needs a source, a target, a capacity and a quality")
+            source = nodes.setdefault(link.source, len(nodes))
+            target = nodes.setdefault(link.target, len(nodes))
+            self.link_ends.append((source, target, link.directed))
+            self.link_capacity.append(_amount(link.capacity, f"{field}.capacity"))
+            self.link_loss.append(_loss(link, form, field))
+
+    def _read_nodes(self, network: v1.Network) -> None:
+        for node in network.nodes:
+            self.node_index.setdefault(node.id, len(self.node_index))
+        count = len(self.node_index)
+        if not network.HasField("swap_success"):
+            _refuse("problem.network.swap_success", "is missing; it must be in (0, 1]")
+        self.swap_success = [_share(network.swap_success, "problem.network.swap_success")] * count
+        self.swap_loss = [0.0] * count
+        self.node_capacity = [math.inf] * count
+        self.can_swap = [True] * count
+        _index(network.nodes, "problem.network.nodes")
+        for index, node in enumerate(network.nodes):
+            field, at = f"problem.network.nodes[{index}]", self.node_index[node.id]
+            self.can_swap[at] = not node.end_only
+            if node.HasField("swap_success"):
+                self.swap_success[at] = _share(node.swap_success, f"{field}.swap_success")
+            if node.HasField("swap_werner"):
+                self.swap_loss[at] = abs(math.log(_share(node.swap_werner, f"{field}.swap_werner")))
+            if node.HasField("capacity"):
+                self.node_capacity[at] = _amount(node.capacity, f"{field}.capacity")
+
+    def _read_demands(self, problem: v1.Problem) -> None:
+        if not problem.demands:
+            _refuse("problem.demands", "is empty; it needs at least one demand")
+        self.demand_index = _index(problem.demands, "problem.demands")
+        common_rate = _amount(problem.requirement.min_rate, "problem.requirement.min_rate")
+        common_floor = _floor(problem.requirement, "problem.requirement")
+        self.demands: list[Demand] = []
+        for name, index in self.demand_index.items():
+            demand, field = problem.demands[index], f"problem.demands[{index}]"
+            ends = {demand.source, demand.target}
+            if len(ends) < 2 or not all(end in self.node_index for end in ends):
+                _refuse(field, "must join two different nodes of the network")
+            weight = demand.weight if demand.HasField("weight") else 1.0
+            if not 0 < weight < math.inf:
+                _refuse(f"{field}.weight", f"is {weight:g}; it must be finite and above 0")
+            max_rate = demand.max_rate if demand.HasField("max_rate") else math.inf
+            if not max_rate >= 0:
+                _refuse(f"{field}.max_rate", f"is {max_rate:g}; it must be at least 0")
+            self.demands.append(
+                Demand(
+                    id=name,
+                    source=self.node_index[demand.source],
+                    target=self.node_index[demand.target],
+                    min_rate=max(common_rate, _amount(demand.min_rate, f"{field}.min_rate")),
+                    max_rate=max_rate,
+                    weight=weight,
+                    max_loss=min(common_floor, _floor(demand, field)) * (1 + 1e-9) + 1e-12,
+                )
+            )
+
+    def path_loss(self, nodes: list[int], links: list[int]) -> float:
+        swaps = [self.swap_loss[node] for node in nodes[1:-1]]
+        return sum([self.link_loss[link] for link in links] + swaps)
+
+    def path_gain(self, nodes: list[int]) -> float:
+        """The chance that all the path's swaps succeed."""
+        return math.prod(self.swap_success[node] for node in nodes[1:-1])
+
+
+def _refuse(field: str, fault: str) -> NoReturn:
+    raise InvalidRequestError(f"{field} {fault}", [Violation(field, f"{field} {fault}")])
+
+
+def _index(items: Iterable[v1.Link | v1.Node | v1.Demand], field: str) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for index, item in enumerate(items):
+        if found.setdefault(item.id or str(index), index) != index:
+            _refuse(f"{field}[{index}].id", f"is {item.id or str(index)!r}; it must be unique")
+    return found
+
+
+def _amount(value: float, field: str) -> float:
+    if not 0 <= value < math.inf:
+        _refuse(field, f"is {value:g}; it must be finite and at least 0")
+    return value
+
+
+def _share(value: float, field: str) -> float:
+    if not 0 < value <= 1:
+        _refuse(field, f"is {value:g}; it must be in (0, 1]")
+    return value
+
+
+def _floor(owner: v1.Demand | v1.Requirement, field: str) -> float:
+    form = owner.WhichOneof("floor")
+    return _loss(owner, form, field) if form else math.inf
+
+
+def _loss(owner: _Quality, form: str, field: str) -> float:
+    value: float = getattr(owner, form)
+    if form == "werner":
+        return abs(math.log(_share(value, f"{field}.{form}")))
+    if form.endswith("loss"):
+        return _amount(value, f"{field}.{form}")
+    if not 0.25 < value <= 1:
+        _refuse(f"{field}.{form}", f"is {value:g}; it must be in (0.25, 1]")
+    return abs(math.log((4 * value - 1) / 3))

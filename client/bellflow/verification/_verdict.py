@@ -1,0 +1,76 @@
+"""What a verification found, and the ways in which a check can end early."""
+
+import math
+import time
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What was and was not established about a result. Each entry is a sentence."""
+
+    proved: tuple[str, ...] = ()
+    #: What the result's status claims but was not proved, and why.
+    unproved: tuple[str, ...] = ()
+    #: What is wrong with the result or its certificate.
+    failed: tuple[str, ...] = ()
+    #: What else was not proved, and why. The status does not depend on it.
+    notes: tuple[str, ...] = ()
+    #: True if the time limit cut a check short.
+    timed_out: bool = False
+
+    @property
+    def holds(self) -> bool:
+        """True if nothing failed and all that the status claims was proved."""
+        return not self.failed and not self.unproved
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __str__(self) -> str:
+        if self.holds:
+            lines = ["The result holds."]
+        else:
+            lines = ["The result does not hold." if self.failed else "The result is not proved."]
+        for title, sentences in (
+            ("Failed", self.failed),
+            ("Not proved", self.unproved),
+            ("Proved", self.proved),
+            ("Note", self.notes),
+        ):
+            lines += [f"{title}: {sentence}" for sentence in sentences]
+        return "\n".join(lines)
+
+
+class FlawError(Exception):
+    """The result or its certificate is wrong."""
+
+
+class UnprovedError(Exception):
+    """Nothing was found wrong, but a claim was not established."""
+
+
+class OutOfTimeError(UnprovedError):
+    """The time limit struck."""
+
+
+class Clock:
+    """The time limit, which every long loop consults."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self._seconds = seconds
+        self._end = math.inf if seconds is None else time.monotonic() + seconds
+
+    def check(self) -> None:
+        if time.monotonic() > self._end:
+            raise OutOfTimeError(f"the time limit of {self._seconds:g} s struck first")
+
+
+def agree(reported: float, actual: float, absolute: float = 0.0) -> bool:
+    """Whether two figures differ by no more than rounding. NaN agrees with nothing."""
+    return math.isclose(reported, actual, rel_tol=1e-9, abs_tol=absolute)
+
+
+def at_most(low: float, high: float, absolute: float = 0.0) -> bool:
+    """Whether low <= high, rounding aside. False for NaN."""
+    return low <= high or agree(low, high, absolute)
