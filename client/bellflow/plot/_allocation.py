@@ -1,0 +1,217 @@
+"""The network, with what an allocation takes from it."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from bellflow import v1
+from bellflow.errors import InvalidRequestError
+from bellflow.plot import _style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bellflow.plot._layout import Point
+
+SIZE = (8.0, 7.0)  # inches
+_UNUSED_LINKS_UP_TO = 5_000  # links in the network; past this they only hide what is used
+_ALL_NAMES_UP_TO = 60  # nodes
+_MAX_NAMES = 60
+
+_HEADLINES = {
+    v1.Status.STATUS_OPTIMAL: "Optimal allocation",
+    v1.Status.STATUS_WITHIN_TOLERANCE: "Allocation within tolerance",
+    v1.Status.STATUS_FEASIBLE: "Best allocation when a limit struck",
+    v1.Status.STATUS_INFEASIBLE: "Infeasible",
+}
+
+
+def plot_allocation(request: v1.SolveRequest, result: v1.Result, ax: Axes | None = None) -> Axes:
+    """Draws the network, with links shaded by utilisation and bottlenecks marked.
+
+    For an infeasible request it marks what stands in the way. Draws on `ax`, or on a new
+    pyplot figure, and returns the Axes.
+    """
+    from bellflow.plot._layout import place
+
+    network = request.problem.network
+    links = {link.id or str(index): link for index, link in enumerate(network.links)}
+    points, geographic = place(network)
+    blocked_links = _bottlenecks(result.allocation.links, result.explanation.bottleneck_links)
+    blocked_nodes = _bottlenecks(result.allocation.nodes, result.explanation.bottleneck_nodes)
+    used = {use.id: use.load / use.capacity for use in result.allocation.links if use.capacity}
+    _check_known("link", [*used, *blocked_links], links)
+    _check_known("node", blocked_nodes, points)
+
+    ax = _style.axes_or_new(ax, SIZE)
+    if len(links) > _UNUSED_LINKS_UP_TO:
+        links = {name: links[name] for name in [*used, *blocked_links]}
+    curves = _curves(links, points)
+    ends = [end for demand in request.problem.demands for end in (demand.source, demand.target)]
+    ends = [end for end in dict.fromkeys(ends) if end in points]
+    nodes = list(dict.fromkeys(e for link in links.values() for e in (link.source, link.target)))
+    scale = max(0.35, min(1.0, (150 / max(len(nodes), 1)) ** 0.3))
+
+    _draw_links(ax, curves, used, scale)
+    _mark(ax, [points[node] for node in nodes], s=12 * scale**3, c=_style.FAINT, linewidths=0)
+    _mark(
+        ax,
+        [points[end] for end in ends],
+        s=46 * scale,
+        c="white",
+        edgecolors="#1b2430",
+        linewidths=1.5 * scale,
+        label="Source or target",
+    )
+    marks = [curves[name][1] for name in blocked_links] + [points[n] for n in blocked_nodes]
+    _mark(
+        ax,
+        marks,
+        s=36 * scale,
+        marker="D",
+        c=_style.VERMILION,
+        edgecolors="white",
+        linewidths=0.7 * scale,
+        label="Bottleneck",
+    )
+    _frame(ax, points, geographic)
+    _style.set_heading(ax, _HEADLINES.get(result.status, "No allocation found"), _detail(result))
+    if len(nodes) <= _ALL_NAMES_UP_TO:
+        _name(ax, list(dict.fromkeys(ends + nodes)), points, set(ends))
+    elif len(ends) <= _MAX_NAMES:
+        _name(ax, ends, points, set(ends))
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.08 if geographic else 0),
+            ncols=3,
+            frameon=False,
+            fontsize=9,
+        )
+    return ax
+
+
+def _bottlenecks(usages: Iterable[v1.Usage], explained: Iterable[str]) -> list[str]:
+    """What is full, unless its price shows that more of it would gain nothing."""
+    full = [
+        use.id
+        for use in usages
+        if use.saturated and (use.shadow_price > 0 or not use.HasField("shadow_price"))
+    ]
+    return [*full, *explained]
+
+
+def _check_known(kind: str, names: Iterable[str], known: Mapping[str, object]) -> None:
+    for name in names:
+        if name not in known:
+            raise InvalidRequestError(
+                f"the result names {kind} {name!r}, which the request lacks; "
+                "it is the result of another request"
+            )
+
+
+def _curves(links: Mapping[str, v1.Link], points: Mapping[str, Point]) -> dict[str, list[Point]]:
+    """Each link as its start, middle and end. Parallel links bend apart."""
+    bundles = defaultdict(list)
+    for name, link in links.items():
+        bundles[min(link.source, link.target), max(link.source, link.target)].append(name)
+    curves = {}
+    for (start, end), names in bundles.items():
+        (x0, y0), (x1, y1) = points[start], points[end]
+        for index, name in enumerate(names):
+            bend = 0.3 * (index - (len(names) - 1) / 2) / len(names)
+            middle = ((x0 + x1) / 2 - bend * (y1 - y0), (y0 + y1) / 2 + bend * (x1 - x0))
+            curves[name] = [(x0, y0), middle, (x1, y1)]
+    return curves
+
+
+def _draw_links(
+    ax: Axes, curves: Mapping[str, list[Point]], used: Mapping[str, float], scale: float
+) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import LinearSegmentedColormap, Normalize
+
+    if idle := [curve for name, curve in curves.items() if name not in used]:
+        style: dict[str, Any] = {"colors": _style.FAINT, "alpha": 0.6, "linewidths": 0.8 * scale}
+        ax.add_collection(LineCollection(idle, label="Unused link", zorder=1, **style))
+    if not used:
+        return
+    names = sorted(used, key=used.__getitem__)
+    lines = LineCollection(
+        [curves[name] for name in names],
+        array=[100 * used[name] for name in names],
+        cmap=LinearSegmentedColormap.from_list("utilisation", _style.UTILISATION),
+        norm=Normalize(0, 100),
+        linewidths=[(1.8 + 1.8 * used[name]) * scale for name in names],
+        capstyle="round",
+        zorder=2,
+    )
+    ax.add_collection(lines)
+    bar = ax.figure.colorbar(lines, ax=ax, shrink=0.55, aspect=28, pad=0.02)
+    bar.set_label("Link utilisation (% of capacity)", **_style.LITERAL)
+
+
+def _mark(ax: Axes, points: list[Point], **style: Any) -> None:
+    if points:
+        ax.scatter([x for x, _ in points], [y for _, y in points], zorder=3, **style)
+
+
+def _frame(ax: Axes, points: Mapping[str, Point], geographic: bool) -> None:
+    ax.margins(0.08)
+    ax.autoscale_view()
+    if geographic:
+        latitudes = [y for _, y in points.values()]
+        middle = math.radians((min(latitudes) + max(latitudes)) / 2)
+        ax.set_aspect(1 / max(math.cos(middle), 0.2), adjustable="datalim")
+        ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+        ax.spines[["top", "right"]].set_visible(False)
+    else:
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.set_axis_off()
+
+
+def _name(ax: Axes, nodes: list[str], points: Mapping[str, Point], ends: set[str]) -> None:
+    """Names nodes in order, each above or below its point, but never over another name."""
+    from matplotlib.patheffects import withStroke
+    from matplotlib.transforms import Bbox
+
+    ax.apply_aspect()
+    dots = ax.figure.dpi / 72
+    taken: list[Bbox] = []
+    for node in nodes:
+        text, size = _style.shorten(node), 8.5 if node in ends else 7
+        x, y = ax.transData.transform(points[node]) / dots
+        width = 0.66 * size * len(text) + 4
+        for rise in (9, -10):
+            box = Bbox.from_bounds(x - width / 2, y + rise - size * 0.6, width, size * 1.2)
+            if not any(box.overlaps(other) for other in taken):
+                taken.append(box)
+                ax.annotate(
+                    text,
+                    points[node],
+                    xytext=(0, rise),
+                    textcoords="offset points",
+                    horizontalalignment="center",
+                    verticalalignment="center",
+                    fontsize=size,
+                    fontweight="bold" if node in ends else "normal",
+                    alpha=1 if node in ends else 0.7,
+                    path_effects=[withStroke(linewidth=2.5, foreground=ax.get_facecolor())],
+                    **_style.LITERAL,
+                )
+                break
+
+
+def _detail(result: v1.Result) -> str:
+    if not result.HasField("allocation"):
+        summary = _style.shorten(result.explanation.summary, 400)
+        return textwrap.fill(summary, 105)
+    allocation = result.allocation
+    return (
+        f"{_style.format_rate(allocation.total_rate)} pairs/s in all; "
+        f"worst path's fidelity {allocation.min_fidelity:.4f}"
+    )

@@ -1,0 +1,70 @@
+"""What the pictures share: Matplotlib on demand, colours, and text that stays text."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bellflow.errors import FormatError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Blue against vermilion survives every common form of colour blindness.
+BLUE = "#0b6bb5"
+VERMILION = "#d55e00"
+UTILISATION = ("#9ccbec", "#3f92d2", "#0b2f63")
+FAINT = "#9aa3ad"
+
+# Ids are the user's: "$x$" is a name, not a formula.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+class MissingExtraError(FormatError, ImportError):
+    """Matplotlib is not installed."""
+
+
+def require_matplotlib() -> None:
+    try:
+        importlib.import_module("matplotlib")
+    except ImportError:
+        raise MissingExtraError(
+            "plots need Matplotlib, which is not installed; run `pip install matplotlib`, "
+            "or install bellflow with its `plot` extra"
+        ) from None
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    if ax is not None:
+        return ax
+    require_matplotlib()
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def shorten(text: str, length: int = 24) -> str:
+    """Text fit for a label. A control character would make an SVG file unreadable."""
+    text = "".join(char if char.isprintable() else "\N{REPLACEMENT CHARACTER}" for char in text)
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def format_rate(rate: float) -> str:
+    return f"{rate:,.0f}" if 1e3 <= rate < 1e9 else f"{rate:.4g}"
+
+
+def set_heading(ax: Axes, title: str, detail: str = "") -> None:
+    lines = detail.count("\n") + 1 if detail else 0
+    ax.set_title(title, loc="left", fontweight="bold", pad=8 + 12 * lines, **LITERAL)
+    if detail:
+        ax.annotate(
+            detail,
+            (0, 1),
+            xytext=(0, 6),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            verticalalignment="bottom",
+            fontsize=9,
+            alpha=0.75,
+            **LITERAL,
+        )

@@ -1,0 +1,65 @@
+"""Pictures as files. Needs no display, and leaves pyplot's state alone."""
+
+from __future__ import annotations
+
+import io
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bellflow import v1
+from bellflow.errors import FormatError
+from bellflow.formats.files import write_atomically
+from bellflow.plot import _allocation, _frontier, _style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["check_target", "save_allocation", "save_frontier"]
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def check_target(path: str | os.PathLike[str]) -> None:
+    """Raises FormatError if a picture cannot be written there. Call it before a long solve."""
+    target = Path(path)
+    if target.suffix.lower() not in _SUFFIXES:
+        raise FormatError(f"{target}: a plot's name must end in .png, .svg or .pdf")
+    try:
+        if target.is_dir():
+            raise FormatError(f"{target}: it is a directory")
+        if not target.parent.is_dir():
+            raise FormatError(f"{target}: there is no directory {target.parent}")
+    except OSError as error:
+        raise FormatError(f"{target}: {error.strerror}") from None
+    if not os.access(target.parent, os.W_OK):
+        raise FormatError(f"{target}: the directory {target.parent} is not writable")
+    _style.require_matplotlib()
+
+
+def save_allocation(
+    path: str | os.PathLike[str], request: v1.SolveRequest, result: v1.Result
+) -> None:
+    """Writes `plot_allocation`'s picture as PNG, SVG or PDF, by the name's ending."""
+    _save(Path(path), _allocation.SIZE, lambda ax: _allocation.plot_allocation(request, result, ax))
+
+
+def save_frontier(path: str | os.PathLike[str], frontier: v1.Frontier) -> None:
+    """Writes `plot_frontier`'s picture as PNG, SVG or PDF, by the name's ending."""
+    _save(Path(path), _frontier.SIZE, lambda ax: _frontier.plot_frontier(frontier, ax))
+
+
+def _save(path: Path, size: tuple[float, float], draw: Callable[[Axes], object]) -> None:
+    check_target(path)
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained")
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        # One warning a character, for a name in a script that the font lacks.
+        warnings.filterwarnings("ignore", message="Glyph .* missing from")
+        draw(figure.add_subplot())
+        figure.savefig(picture, format=path.suffix[1:].lower(), dpi=160)
+    write_atomically(path, picture.getvalue())
