@@ -1,0 +1,160 @@
+"""`bellflow serve`: run the gRPC service."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bellflow_server.service.address import Address
+from bellflow_server.service.limits import Limits
+from bellflow_server.service.settings import Settings, StartupError
+
+if TYPE_CHECKING:
+    from bellflow_server.service.access import Access
+    from bellflow_server.service.server import Frontend
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+class _AddressType(click.ParamType[Address]):
+    name = "address"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> Address:
+        try:
+            return Address.parse(str(value))
+        except StartupError as error:
+            self.fail(str(error), param, ctx)
+
+
+class _SecondsType(click.ParamType[float]):
+    name = "seconds"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        seconds: float = click.FLOAT.convert(value, param, ctx)
+        if not 0 < seconds < math.inf:
+            self.fail(f"{value} must be a finite number of seconds, above 0", param, ctx)
+        return seconds
+
+
+def _flag(name: str, kind: Any, text: str, **more: Any) -> Callable[[Any], Any]:
+    """An option that is also a BELLFLOW_ variable."""
+    variable = "BELLFLOW_" + name.upper()
+    flag = "--" + name.replace("_", "-")
+    return click.option(flag, type=kind, help=text, envvar=variable, show_default=True, **more)
+
+
+def _setting(name: str, text: str, least: int = 1) -> Callable[[Any], Any]:
+    """An option for a field of Settings or Limits, which has its default."""
+    default = getattr(Limits() if hasattr(Limits, name) else Settings(), name)
+    if isinstance(default, float):
+        return _flag(name, _SecondsType(), text, default=default)
+    return _flag(name, click.IntRange(min=least), text, default=default, metavar="N")
+
+
+@click.command()
+@_flag("listen", _AddressType(), "For gRPC. Port 0 takes any free port.", default="127.0.0.1:50051")
+@_flag("http", _AddressType(), "Also serve the dashboard here.")
+@_flag("metrics", _AddressType(), "Also serve Prometheus metrics here, at /metrics.")
+@_flag("health_listen", _AddressType(), "Also serve gRPC health alone here, without TLS.")
+@_setting("workers", "Worker processes: one for each usable core, unless given.")
+@_setting("worker_memory_mib", "A worker whose resident memory passes this is killed.")
+@_setting("max_queue", "Calls that may wait for a worker.", least=0)
+@_setting("default_time_limit", "For a request that sets no time limit.")
+@_setting("max_time_limit", "A longer time limit is cut to this.")
+@_setting("stop_grace", "A worker that is this late to stop is killed.")
+@_setting("keep_solves", "Ended solves to remember.", least=0)
+@_setting("keep_mib", "Memory for the requests and results of those.", least=0)
+@_setting("max_request_bytes", "The most bytes in an encoded request.")
+@_setting("max_nodes", "The most nodes in a request.")
+@_setting("max_links", "The most links in a request.")
+@_setting("max_demands", "The most demands in a request.")
+@_setting("max_id_length", "The most characters in an id or a label.")
+@_setting("max_labels", "The most labels on a request.", least=0)
+@_flag("tls_cert", _FILE, "The server's certificate chain (PEM). Turns TLS on.")
+@_flag("tls_key", _FILE, "Its private key (PEM).")
+@_flag("tls_client_ca", _FILE, "Require client certificates signed by this authority.")
+@_flag("token_file", _FILE, "Bearer tokens, one a line. Or set BELLFLOW_TOKEN.")
+@_flag("read_token_file", _FILE, "Tokens that only list and watch. Or set BELLFLOW_READ_TOKEN.")
+@_flag("insecure", bool, "Listen beyond loopback without TLS or authentication.", is_flag=True)
+def command(
+    listen: Address,
+    http: Address | None,
+    metrics: Address | None,
+    health_listen: Address | None,
+    **flags: Any,
+) -> None:
+    """Run the gRPC service, until SIGTERM or Ctrl-C.
+
+    Every flag is also a variable: --max-queue is BELLFLOW_MAX_QUEUE. The log goes to standard
+    error, one JSON object a line.
+    """
+    import asyncio
+
+    from bellflow_server.service.log import log_as_json
+    from bellflow_server.service.server import serve
+
+    limits = Limits(**_take(Limits, flags))
+    settings = Settings(**_take(Settings, flags), limits=limits)
+    access = _access(**flags)
+    for address in filter(None, (listen, http, metrics)):
+        access.check_exposure(address)
+    log_as_json()
+    asyncio.run(
+        serve(
+            settings,
+            access,
+            listen,
+            health_listen=health_listen,
+            metrics_listen=metrics,
+            dashboard=_dashboard(access, http, limits) if http else None,
+        )
+    )
+
+
+def _take(kind: type[Limits] | type[Settings], flags: dict[str, Any]) -> dict[str, Any]:
+    names = [field.name for field in dataclasses.fields(kind)]
+    return {name: flags.pop(name) for name in names if name in flags}
+
+
+def _dashboard(access: "Access", address: Address, limits: Limits) -> "Frontend":
+    from bellflow_server.dashboard import serve_dashboard
+
+    return lambda operations: serve_dashboard(operations, access, str(address), limits)
+
+
+def _access(
+    tls_cert: Path | None,
+    tls_key: Path | None,
+    tls_client_ca: Path | None,
+    token_file: Path | None,
+    read_token_file: Path | None,
+    insecure: bool,
+) -> "Access":
+    from bellflow_server.service.access import Access, Tls
+
+    if (tls_cert or tls_key or tls_client_ca) and not (tls_cert and tls_key):
+        raise click.UsageError("TLS needs both --tls-cert and --tls-key.")
+    return Access(
+        tokens=_tokens(token_file, "BELLFLOW_TOKEN"),
+        read_tokens=_tokens(read_token_file, "BELLFLOW_READ_TOKEN"),
+        tls=Tls(tls_cert, tls_key, tls_client_ca) if tls_cert and tls_key else None,
+        insecure=insecure,
+    )
+
+
+def _tokens(file: Path | None, variable: str) -> list[str]:
+    """An empty variable is an error: a secret that failed to arrive must not open the server."""
+    from bellflow_server.service.access import parse_tokens
+
+    tokens = parse_tokens(file.read_text("utf-8-sig", "replace"), str(file)) if file else []
+    if variable in os.environ:
+        tokens += parse_tokens(os.environ[variable], variable)
+    return tokens

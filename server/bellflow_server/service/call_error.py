@@ -1,0 +1,35 @@
+"""How a call fails, whatever carries it."""
+
+from collections.abc import Iterable
+
+import grpc
+
+from bellflow.errors import InvalidRequestError, Violation
+
+
+class CallError(Exception):
+    """A refused or failed call. `retry_after` is in seconds, and set only if a retry can help."""
+
+    def __init__(
+        self,
+        code: grpc.StatusCode,
+        message: str,
+        *,
+        violations: Iterable[Violation] = (),
+        retry_after: float | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.code = code
+        self.message = message
+        self.violations = tuple(violations)
+        self.retry_after = retry_after
+
+    @classmethod
+    def invalid(cls, error: InvalidRequestError) -> "CallError":
+        return cls(grpc.StatusCode.INVALID_ARGUMENT, str(error), violations=error.violations)
+
+    def copy(self) -> "CallError":
+        """A kept error is raised as a copy, or its traceback would keep each caller's frames."""
+        return CallError(
+            self.code, self.message, violations=self.violations, retry_after=self.retry_after
+        )
