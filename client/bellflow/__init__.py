@@ -22,6 +22,11 @@ if TYPE_CHECKING:
     from bellflow.formats import read_result as read_result
     from bellflow.formats import to_json as to_json
     from bellflow.formats import write_allocation as write_allocation
+    from bellflow.graphs import allocation_to_graph as allocation_to_graph
+    from bellflow.graphs import network_from_graph as network_from_graph
+    from bellflow.graphs import network_to_graph as network_to_graph
+    from bellflow.plot import plot_allocation as plot_allocation
+    from bellflow.plot import plot_frontier as plot_frontier
     from bellflow.service_errors import AccessError as AccessError
     from bellflow.service_errors import BusyError as BusyError
     from bellflow.service_errors import ConfigurationError as ConfigurationError
@@ -31,6 +36,8 @@ if TYPE_CHECKING:
     from bellflow.service_errors import UnavailableError as UnavailableError
     from bellflow.streams import Stream as Stream
     from bellflow.tls import TLS as TLS
+    from bellflow.verification import Verdict as Verdict
+    from bellflow.verification import verify as verify
 else:
     _NAMES = {
         "async_client": "AsyncClient AsyncStream",
@@ -38,10 +45,13 @@ else:
         "client": "Client",
         "errors": "BellflowError FormatError InvalidRequestError",
         "formats": "FibreModel read_network read_request read_result to_json write_allocation",
+        "graphs": "allocation_to_graph network_from_graph network_to_graph",
+        "plot": "plot_allocation plot_frontier",
         "service_errors": "AccessError BusyError ConfigurationError DeadlineError NotFoundError "
         "ServiceError UnavailableError",
         "streams": "Stream",
         "tls": "TLS",
+        "verification": "Verdict verify",
     }
     _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
     __all__ = sorted(["v1", *_HOMES])

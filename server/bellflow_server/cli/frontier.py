@@ -1,0 +1,78 @@
+"""`bellflow frontier`: the greatest total rate at every fidelity floor."""
+
+import itertools
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bellflow import FormatError, formats, v1
+from bellflow.builders import set_options
+from bellflow.formats.files import write_atomically
+from bellflow_server.cli import running, wording
+from bellflow_server.cli.connect import connect, connection_options, take_connection
+from bellflow_server.cli.inputs import load_request, request_options
+
+
+@click.command()
+@request_options
+@click.option(
+    "--max-points",
+    type=click.IntRange(min=2),
+    metavar="N",
+    help="Thin the staircase to at most N points, each still exact.",
+)
+@running.run_options
+@click.option("--out", metavar="FILE", help="Also save the points, as .csv.")
+@connection_options
+def command(
+    max_points: int | None,
+    time_limit: float | None,
+    as_json: bool,
+    plot: str | None,
+    out: str | None,
+    **flags: Any,
+) -> None:
+    """Trade total rate against the fidelity floor, for the network and demands in FILE.
+
+    Minimum and maximum rates and floors hold; the objective, total rate, fair rates and weights
+    play no part. Ctrl-C prints the points so far. Exit statuses are those of `solve`.
+    """
+    connection = take_connection(flags)
+    if out is not None and Path(out).suffix.lower() != ".csv":
+        raise FormatError(f"{out}: --out must end in .csv")
+    running.check_outputs(flags["file"], out, plot)
+    request = load_request(**flags)
+    set_options(request.options, None, None, time_limit, None)
+    numbers = itertools.count(1)
+
+    def describe(point: v1.FrontierPoint) -> str:
+        rate, floor = wording.number(point.total_rate), wording.fidelity(point.min_fidelity)
+        return f"Point {next(numbers)}: {rate} pairs/s at fidelity {floor}"
+
+    with connect(**connection) as client:
+        stream = client.stream_frontier(request, max_points=max_points)
+        frontier = running.follow(stream, describe, quiet=as_json)
+
+    try:
+        if as_json:
+            # ProtoJSON leaves out an empty list, but a script expects the key.
+            click.echo(json.dumps({"points": []} | json.loads(formats.to_json(frontier)), indent=2))
+        else:
+            from bellflow_server.cli import report
+
+            report.print_frontier(request.problem, frontier)
+    finally:  # even if a pager has closed the pipe
+        _save(frontier, out, plot)
+    running.finish(frontier)
+
+
+def _save(frontier: v1.Frontier, out: str | None, plot: str | None) -> None:
+    if out is not None:
+        rows = (f"{p.max_loss},{p.min_fidelity},{p.total_rate}\n" for p in frontier.points)
+        write_atomically(out, "max_loss,min_fidelity,total_rate\n" + "".join(rows))
+    if plot is not None:
+        from bellflow.plot import save
+
+        save.save_frontier(plot, frontier)

@@ -1,0 +1,69 @@
+"""What `solve` and `frontier` share: common flags, a live line, Ctrl-C and the exit status."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn, TypeVar
+
+import click
+
+from bellflow import FormatError, Stream, v1
+from bellflow_server.cli import exits, terminal
+
+F = TypeVar("F", bound=Callable[..., Any])
+Event = TypeVar("Event")
+Outcome = TypeVar("Outcome")
+
+
+def run_options(command: F) -> F:
+    """Add --time-limit, --plot and --json."""
+    for option in (
+        click.option("--json", "as_json", is_flag=True, help="Print JSON alone, not tables."),
+        click.option("--plot", metavar="FILE", help="Also draw it, as .png, .svg or .pdf."),
+        click.option(
+            "--time-limit", type=float, metavar="SECONDS", help="Then give the best so far."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+def check_outputs(source: str, out: str | None, plot: str | None) -> None:
+    """Refuse now, rather than after a long solve, what could not or should not be written."""
+    if out is not None:
+        target = Path(out)
+        if target.is_dir() or not target.parent.is_dir():
+            raise FormatError(f"{out}: --out must name a file in a directory that exists")
+        if target.exists() and Path(source).exists() and target.samefile(source):
+            raise FormatError(f"{out}: --out would overwrite the input")
+    if plot is not None:
+        from bellflow.plot import save
+
+        save.check_target(plot)
+
+
+def follow(
+    stream: Stream[Event, Outcome], describe: Callable[[Event], str], quiet: bool
+) -> Outcome:
+    """Wait for the end, with a live line on a terminal. The first Ctrl-C gives the best so far."""
+    with stream:
+        try:
+            if not quiet and sys.stdout.isatty() and sys.stderr.isatty():
+                with terminal.console(stderr=True).status("Starting") as line:
+                    for event in stream:
+                        line.update(describe(event))
+            return stream.result()
+        except KeyboardInterrupt:
+            terminal.say("Stopping at the best so far. Press Ctrl-C again to give up.")
+            return stream.stop()
+
+
+def finish(outcome: v1.Result | v1.Frontier) -> NoReturn:
+    """Give the warnings, and exit with the status that the outcome calls for."""
+    for warning in outcome.warnings:
+        terminal.say(f"Warning: {terminal.printable(warning)}")
+    statuses = {
+        v1.Status.STATUS_INFEASIBLE: exits.INFEASIBLE,
+        v1.Status.STATUS_UNKNOWN: exits.NOTHING_FOUND,
+    }
+    click.get_current_context().exit(statuses.get(outcome.status, exits.FOUND))
