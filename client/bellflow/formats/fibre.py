@@ -4,8 +4,15 @@ import math
 from dataclasses import dataclass
 
 from bellflow.errors import FormatError
+from bellflow.formats.quantities import AMOUNT, FIDELITY, FRACTION, POSITIVE
 
 EARTH_RADIUS_KM = 6371.0
+_RANGES = {
+    **dict.fromkeys(("modes", "clock", "light_speed", "length_scale"), POSITIVE),
+    **dict.fromkeys(("source_efficiency", "detector_efficiency"), FRACTION),
+    **dict.fromkeys(("attenuation", "decay", "default_length"), AMOUNT),
+    "link_fidelity": FIDELITY,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,19 +32,15 @@ class FibreModel:
     attenuation: float = 0.2  # dB/km
     link_fidelity: float = 0.99  # at length 0
     decay: float = 0.0  # per km
+    length_scale: float = 1.0  # multiplies every length from the file or its coordinates
     default_length: float | None = None  # km, for a link whose length the file does not tell
 
     def __post_init__(self) -> None:
-        for names, allowed, holds in (
-            (("modes", "clock", "light_speed"), "above 0", lambda x: x > 0),
-            (("source_efficiency", "detector_efficiency"), "in (0, 1]", lambda x: 0 < x <= 1),
-            (("link_fidelity",), "in (0.25, 1]", lambda x: 0.25 < x <= 1),
-            (("attenuation", "decay", "default_length"), "at least 0", lambda x: x >= 0),
-        ):
-            for name in names:
-                value = getattr(self, name)
-                if value is not None and not (math.isfinite(value) and holds(value)):
-                    raise FormatError(f"{name} is {value:g}; it must be finite and {allowed}")
+        for name, quantity in _RANGES.items():
+            value = getattr(self, name)
+            if value is not None and not (math.isfinite(value) and quantity.holds(value)):
+                allowed = quantity.allowed if math.isfinite(value) else "finite"
+                raise FormatError(f"{name} is {value:g}; it must be {allowed}")
 
     def capacity(self, length: float) -> float:
         """Elementary pairs per second over `length` km."""

@@ -1,14 +1,9 @@
 """How notes reach the user, and how the user's own text appears in them."""
 
 import difflib
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 
 Note = Callable[[str], None]
-
-
-def warn(note: str) -> None:
-    warnings.warn(note, stacklevel=2)
 
 
 def shown(value: object) -> str:

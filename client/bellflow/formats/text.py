@@ -19,7 +19,7 @@ _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,200}encoding=["']([\w.-]+)["']"""
 _BINARY = re.compile(r"[\x00-\x08]")
 _WORD = re.compile(r"""[^\s,;"'<>|]+""", re.ASCII)
 # Seldom seen in Western text, but what other alphabets look like when read as cp1252.
-_NOT_WESTERN = re.compile(r"[\xc0-\xff]{4}|[A-Za-z][£¥³¹¼¾¿¯Ÿ]|[£¥³¹¼¾¯Œ][a-zà-ÿ]|[ƒ†‡ˆ‰¤¦¨¬¶¸]")
+_NOT_WESTERN = re.compile(r"[\xc0-\xff]{4}|[A-Za-z][£¥³¹¼¾¿¯Ÿ]|[£¥³¹¼¾¯Œ][a-zà-ÿ]|[ƒ†‡‰¤¦¨¬¶]")
 
 
 def decode(data: bytes, encoding: str | None = None, note: Note | None = None) -> str:

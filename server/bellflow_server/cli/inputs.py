@@ -1,26 +1,107 @@
 """The argument and flags with which every command reads a network or a request."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
 from bellflow import formats, v1
+from bellflow.errors import FormatError
+from bellflow.formats.files import name_of
+from bellflow.formats.reading import ReadOptions
+from bellflow_server.cli.terminal import say
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = [
+_FIBRE = {
+    "modes": ("N", "modes that each link runs side by side"),
+    "clock": ("HZ", "the most attempts a second"),
+    "light_speed": ("KM/S", "the speed of light in fibre"),
+    "source_efficiency": ("P", "each source's efficiency"),
+    "detector_efficiency": ("P", "each detector's efficiency"),
+    "attenuation": ("DB/KM", "the fibre's attenuation"),
+    "link_fidelity": ("F", "a link's fidelity at length 0"),
+    "decay": ("1/KM", "the decay of a link's Werner parameter"),
+    "length_scale": ("X", "a factor on the file's lengths"),
+    "default_length": ("KM", "the length of a link that the file does not measure"),
+}
+# Flags that say what to ask of a network, not what the network is.
+PROBLEM_FLAGS = (
+    *("demand", "demands", "top_demands", "matrix_as", "objective"),
+    *("total_rate", "min_rate", "fair_rates", "min_fidelity", "max_loss"),
+)
+
+
+def _rates(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("it must be numbers with commas between, as in 1,2.5,4") from None
+
+
+def _number(*names: str, metavar: str, help: str) -> Callable[[F], F]:
+    return click.option(*names, type=float, metavar=metavar, help=help)
+
+
+def _fibre_option(field: dataclasses.Field[Any]) -> Callable[[F], F]:
+    metavar, text = _FIBRE[field.name]
+    default = "the median" if field.default is None else f"{field.default:g}"
+    flag = "--" + field.name.replace("_", "-")
+    return _number(flag, metavar=metavar, help=f"Fibre model: {text} [{default}].")
+
+
+_OPTIONS: list[Callable[[Any], Any]] = [
     click.argument("file"),
-    click.option("--demand", nargs=2, multiple=True, metavar="A B", help="A pair to serve."),
-    click.option("-q", "--swap-success", type=float, help="The chance that a swap succeeds."),
     click.option(
-        "--objective", type=click.Choice(["max-fidelity", "max-total-rate", "max-min-fair"])
+        "--demand",
+        nargs=2,
+        multiple=True,
+        metavar="A B",
+        help="Two nodes to serve, in place of the file's demands. Repeat it for more.",
     ),
-    click.option("--total-rate", type=float, help="The least sum of rates."),
-    click.option("--min-rate", type=float, help="The least rate of each demand."),
-    click.option("--fair-rates", metavar="R,R,...", help="A lexicographic threshold."),
-    click.option("--min-fidelity", type=float, help="The least fidelity of any path."),
-    click.option("--max-loss", type=float, help="The greatest loss of any path."),
+    click.option("--demands", metavar="FILE", help="Demands from a table, JSON or YAML."),
+    click.option(
+        "--top-demands",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Keep the N largest entries of a demand matrix.",
+    ),
+    click.option(
+        "--matrix-as",
+        type=click.Choice(["weight", "min-rate", "max-rate"]),
+        help="What a demand matrix's entries are. Without it they only name the pairs.",
+    ),
+    _number("-q", "--swap-success", metavar="Q", help="The chance that a swap succeeds."),
+    click.option(
+        "--objective",
+        type=click.Choice(["max-fidelity", "max-total-rate", "max-min-fair"]),
+        help="What to maximise [max-fidelity].",
+    ),
+    _number("--total-rate", metavar="RATE", help="The least sum of rates, in pairs/s."),
+    _number("--min-rate", metavar="RATE", help="The least rate of each demand, in pairs/s."),
+    click.option(
+        "--fair-rates",
+        metavar="R,R,...",
+        callback=_rates,
+        help="The sorted rates must be lexicographically at least these.",
+    ),
+    _number("--min-fidelity", metavar="F", help="The least fidelity of any path."),
+    _number("--max-loss", metavar="LOSS", help="The same floor as a loss, -ln w."),
+    click.option("--nodes", metavar="FILE", help="A table of node attributes."),
+    click.option("--sheet", metavar="NAME", help="The workbook's sheet of links."),
+    click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1250."),
+    click.option(
+        "--decimal",
+        type=click.Choice(["point", "comma"]),
+        help="The decimal mark, where a table leaves it in doubt.",
+    ),
+    click.option(
+        "--positions",
+        type=click.Choice(["degrees", "km"]),
+        help="What the nodes' positions are, where a graph leaves it in doubt.",
+    ),
+    *map(_fibre_option, dataclasses.fields(formats.FibreModel)),
 ]
 
 
@@ -31,21 +112,45 @@ def request_options(command: F) -> F:
     return command
 
 
+def read_options(flags: dict[str, Any]) -> ReadOptions:
+    """The readers' keywords for the flags that describe the network. Notes go to standard error."""
+    constants = {name: flags[name] for name in _FIBRE if flags[name] is not None}
+    return ReadOptions(
+        swap_success=flags["swap_success"],
+        fibre=formats.FibreModel(**constants) if constants else None,
+        nodes=flags["nodes"],
+        encoding=flags["encoding"],
+        sheet=flags["sheet"],
+        decimal=flags["decimal"],
+        positions=flags["positions"],
+        on_note=lambda note: say(f"Note: {note}"),
+    )
+
+
 def load_request(file: str, **flags: Any) -> v1.SolveRequest:
     """The request in FILE, with the flags laid over it."""
-    request = formats.read_request(file)
-    problem = request.problem
-    if flags["demand"]:
-        del problem.demands[:]
-        problem.demands.extend(v1.Demand(source=a, target=b) for a, b in flags["demand"])
-    if flags["swap_success"] is not None:
-        problem.network.swap_success = flags["swap_success"]
-    if flags["objective"]:
-        name = "OBJECTIVE_" + flags["objective"].upper().replace("-", "_")
-        problem.objective = v1.Objective.Value(name)
-    for name in ("total_rate", "min_rate", "min_fidelity", "max_loss"):
-        if flags[name] is not None:
-            setattr(problem.requirement, name, flags[name])
-    if flags["fair_rates"]:
-        problem.requirement.fair_rates[:] = map(float, flags["fair_rates"].split(","))
+    if flags["min_fidelity"] is not None and flags["max_loss"] is not None:
+        raise click.UsageError("give --min-fidelity or --max-loss, not both")
+    demands = [*([] if flags["demands"] is None else [flags["demands"]]), *flags["demand"]]
+    request = formats.read_request(
+        file,
+        demands=demands or None,
+        top_demands=flags["top_demands"],
+        matrix_as=flags["matrix_as"] and flags["matrix_as"].replace("-", "_"),
+        objective=flags["objective"],
+        total_rate=flags["total_rate"],
+        min_rate=flags["min_rate"],
+        fair_rates=flags["fair_rates"],
+        min_fidelity=flags["min_fidelity"],
+        max_loss=flags["max_loss"],
+        **read_options(flags),
+    )
+    # The solver would refuse these too, but could not name the flags that supply them.
+    problem, missing = request.problem, []
+    if not problem.network.HasField("swap_success"):
+        missing.append("problem.network.swap_success is required; give it with -q")
+    if not problem.demands:
+        missing.append("problem.demands is empty; give --demand A B or --demands FILE")
+    if missing and problem.network.links:
+        raise FormatError("\n".join(f"{name_of(file)}: {line}" for line in missing))
     return request

@@ -1,0 +1,78 @@
+"""GraphML. Read directly, since networkx reorders edges and refuses mixed directions."""
+
+import io
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import iterparse
+
+from bellflow.errors import FormatError
+from bellflow.formats import vocabulary
+from bellflow.formats.graph import Attributes, Edge, Graph, Node, to_topology
+from bellflow.formats.messages import shown
+from bellflow.formats.topology import MAX_DEPTH, Settings, Topology
+
+_NO_ENTITIES = "the XML declares entities or attribute defaults, which are not allowed"
+_ENDS_EARLY = {3, 5, 6, 20}  # expat's codes: no element, unclosed token, character or CDATA
+
+
+def read_graphml(text: str, settings: Settings) -> Topology:
+    root = _parse(text)
+    if root.tag != "graphml":
+        raise FormatError(f"the XML is not GraphML: its root is {shown(root.tag)}")
+    graphs = root.findall("graph")
+    if len(graphs) != 1:
+        raise FormatError(f"a GraphML file must hold one graph; this has {len(graphs)}")
+    if root.find(".//hyperedge") is not None:
+        raise FormatError("the graph has a hyperedge, but a link must have exactly two ends")
+
+    names = {}
+    defaults: dict[str, Attributes] = {"graph": {}, "node": {}, "edge": {}}
+    for key in root.findall("key"):
+        name = names[key.get("id")] = key.get("attr.name") or key.get("id", "")
+        default = key.findtext("default")
+        for scope, values in defaults.items():
+            # Only those of use: each is copied to every node or edge.
+            found = vocabulary.meaning(name, "links" if scope == "edge" else "nodes")
+            wanted = found and default and key.get("for", "all") in (scope, "all")
+            if wanted and len(values) < 32:
+                values[name] = default
+
+    def attributes(element: Element) -> Attributes:
+        values = dict(defaults[element.tag])
+        for data in element.findall("data"):
+            if len(data) == 0:
+                values[names.get(data.get("key")) or data.get("key", "")] = data.text
+            elif drawn := data.findtext(".//NodeLabel"):  # yEd
+                values.setdefault("label", drawn)
+        return values
+
+    graph = Graph(attributes(graphs[0]), directed=graphs[0].get("edgedefault") == "directed")
+    for index, node in enumerate(root.iter("node"), 1):
+        graph.nodes.append(Node(node.get("id"), attributes(node), f"node number {index}"))
+    for index, edge in enumerate(root.iter("edge"), 1):
+        values = {name: edge.get(name) for name in ("id", "directed")} | attributes(edge)
+        place = f"edge number {index}"
+        graph.edges.append(Edge(edge.get("source"), edge.get("target"), values, place))
+    return to_topology(graph, settings)[0]
+
+
+def _parse(text: str) -> Element:
+    if "<!ATTLIST" in text:
+        raise FormatError(_NO_ENTITIES)
+    depth = 0
+    try:
+        for event, element in iterparse(io.StringIO(text.lstrip()), ("start", "end")):
+            depth += 1 if event == "start" else -1
+            if depth > MAX_DEPTH:
+                raise FormatError("the XML is nested too deeply")
+            element.tag = element.tag.rpartition("}")[2]
+    except DefusedXmlException:
+        raise FormatError(_NO_ENTITIES) from None
+    except ParseError as error:
+        if error.code in _ENDS_EARLY:
+            line = error.position[0]
+            raise FormatError(f"the XML ends early, at line {line}; is it truncated?") from None
+        raise FormatError(f"not valid XML: {error}") from None
+    root: Element = element
+    return root

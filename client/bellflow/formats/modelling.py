@@ -1,0 +1,146 @@
+"""Filling in the capacities and qualities that a file leaves out, and saying so."""
+
+import dataclasses
+import itertools
+import math
+import statistics
+import sys
+
+from bellflow import v1
+from bellflow.errors import FormatError
+from bellflow.formats.fibre import FibreModel, great_circle
+from bellflow.formats.messages import counted, shown, some
+from bellflow.formats.topology import Settings, Span, Topology
+
+_USELESS = 1 / 60  # pairs per second
+
+
+def complete(topology: Topology, settings: Settings) -> None:
+    model, links = settings.fibre, topology.network.links
+    spans = topology.spans or [Span(f"links[{index}]") for index in range(len(links))]
+    no_capacity = [i for i, link in enumerate(links) if not link.HasField("capacity")]
+    no_quality = [i for i, link in enumerate(links) if not link.HasField("quality")]
+    wanted = sorted({*no_capacity, *(no_quality if model.decay else ())})
+    lengths = _lengths(topology, spans, wanted, settings) if wanted else {}
+
+    for index in no_capacity:
+        links[index].capacity = _capacity(model, spans[index], lengths[index])
+    if no_capacity:
+        rates = [links[index].capacity for index in no_capacity]
+        settings.note(
+            f"capacity is modelled for {len(rates):,} of {counted(len(links), 'link')} "
+            f"({min(rates):.3g} to {max(rates):.3g} pairs/s), from "
+            + _constants(model, [spans[index] for index in no_capacity])
+        )
+    if useless := [index for index in no_capacity if links[index].capacity < _USELESS]:
+        worst = max(useless, key=lengths.__getitem__)
+        down = sum(links[index].capacity == 0 for index in useless)
+        settings.note(
+            f"too long to be of use (under one pair a minute): {counted(len(useless), 'link')}, "
+            f"up to {lengths[worst]:,.0f} km for {_between(links[worst])}"
+            + (f"; the capacity of {down:,} rounds to 0" if down else "")
+        )
+
+    for index in no_quality:
+        if model.decay:  # as a loss, which no length can round out of its range
+            links[index].loss = model.loss(lengths[index])
+        else:
+            links[index].fidelity = model.link_fidelity
+    if no_quality:
+        settings.note(
+            f"quality is modelled for {len(no_quality):,} of {counted(len(links), 'link')}: "
+            f"fidelity {model.link_fidelity:g}"
+            + (f" at length 0, with a decay of {model.decay:g} per km" if model.decay else "")
+        )
+
+
+def _capacity(model: FibreModel, span: Span, length: float) -> float:
+    changes = dict(span.hardware)
+    passed = 1.0
+    if span.decibels is not None:
+        changes["attenuation"] = 0.0
+        passed = math.pow(10, -span.decibels * model.length_scale / 10)
+    capacity = (dataclasses.replace(model, **changes) if changes else model).capacity(length)
+    if not math.isfinite(capacity):
+        raise FormatError(f"{span.place}: the modelled capacity is too large to hold")
+    # Below this a float loses its digits.
+    return capacity * passed if capacity * passed >= sys.float_info.min else 0.0
+
+
+def _constants(model: FibreModel, spans: list[Span]) -> str:
+    words = {
+        "modes": f"modes {model.modes:g}",
+        "clock": f"clock {model.clock:g} Hz",
+        "source_efficiency": f"source efficiency {model.source_efficiency:g}",
+        "detector_efficiency": f"detector efficiency {model.detector_efficiency:g}",
+        "attenuation": f"attenuation {model.attenuation:g} dB/km",
+    }
+    for name in words:
+        own = [
+            name in s.hardware or (name == "attenuation" and s.decibels is not None) for s in spans
+        ]
+        if all(own):
+            words[name] = f"the file's {name.replace('_', ' ')}"
+        elif any(own):
+            words[name] += " or the file's"
+    scaled = f"length x {model.length_scale:g}" if model.length_scale != 1 else "length"
+    return ", ".join([scaled, *words.values()])
+
+
+def _between(link: v1.Link) -> str:
+    return f"{shown(link.source)} to {shown(link.target)}"
+
+
+def _lengths(
+    topology: Topology, spans: list[Span], wanted: list[int], settings: Settings
+) -> dict[int, float]:
+    """Each wanted link's length: the file's, else the great circle's, else an estimate."""
+    model, links = settings.fibre, topology.network.links
+    located = {
+        node.id: (node.latitude, node.longitude)
+        for node in topology.network.nodes
+        if node.HasField("latitude") and node.HasField("longitude")
+        if math.isfinite(node.latitude + node.longitude)
+    }
+    lengths = {}
+    for index, (link, span) in enumerate(zip(links, spans, strict=True)):
+        if span.length is not None:
+            lengths[index] = span.length * model.length_scale
+        elif link.source == link.target:
+            lengths[index] = 0.0
+        elif link.source in located and link.target in located:
+            arc = great_circle(located[link.source], located[link.target])
+            lengths[index] = arc * model.length_scale
+        if math.isinf(lengths.get(index, 0)):
+            raise FormatError(f"{span.place}: the length is too large to hold")
+    arcs = sum(
+        spans[i].length is None and i in lengths and links[i].source != links[i].target
+        for i in wanted
+    )
+    if arcs:
+        settings.note(f"length is the great-circle distance for {counted(arcs, 'link')}")
+
+    unknown = [index for index in wanted if index not in lengths]
+    if not unknown:
+        return lengths
+    if model.default_length is not None:
+        estimate, basis = model.default_length, "the default length"
+    elif known := [length for length in lengths.values() if length]:
+        estimate, basis = statistics.median(known), "the median of the other links"
+    elif len(places := list(dict.fromkeys(located.values()))[:200]) > 1:
+        apart = statistics.median(great_circle(*pair) for pair in itertools.combinations(places, 2))
+        estimate, basis = apart * model.length_scale, "the median distance between located nodes"
+    else:
+        first = unknown[0]
+        lacks = "quality" if links[first].HasField("capacity") else "capacity"
+        raise FormatError(
+            f"{spans[first].place} ({_between(links[first])}) has no {lacks}, and there is no "
+            "length to model one from; give --default-length KM"
+            + (f", or --positions km or degrees ({topology.unplaced})" if topology.unplaced else "")
+        )
+    settings.note(
+        f"length is estimated as {estimate:.4g} km ({basis}; --default-length sets it) for "
+        f"{counted(len(unknown), 'link')} with no length and an unlocated end: "
+        + some([_between(links[index]) for index in unknown])
+    )
+    return lengths | dict.fromkeys(unknown, estimate)

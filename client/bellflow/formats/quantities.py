@@ -1,0 +1,169 @@
+"""The values that files may give: their ranges, units and written forms."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from bellflow.errors import FormatError
+from bellflow.formats.messages import shown
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    allowed: str
+    holds: Callable[[float], bool]
+    units: dict[str, str] = field(default_factory=dict)  # each one's size, as decimal text
+
+
+_PERCENT = {"%": "0.01", "percent": "0.01", "pct": "0.01"}
+_RATES = {"hz": "1", "khz": "1e3", "mhz": "1e6", "ghz": "1e9", "s-1": "1", "cps": "1"} | {
+    f"{prefix}{thing}/{time}": str(Decimal(size) / seconds)
+    for prefix, size in (("", 1), ("k", 1000))
+    for thing in ("", "1", "pair", "pairs", "ebit", "ebits", "eprpairs", "bellpairs")
+    for time, seconds in (
+        *(("s", 1), ("sec", 1), ("second", 1), ("ms", Decimal("0.001"))),
+        *(("min", 60), ("minute", 60), ("h", 3600), ("hour", 3600)),
+    )
+}
+_LENGTHS = {
+    name: size
+    for size, names in (
+        ("1", "km kms kilometres kilometers"),
+        ("0.001", "m metres meters"),
+        ("1.609344", "mi mile miles"),
+    )
+    for name in names.split()
+}
+_DEGREES = dict.fromkeys(("°", "deg", "degrees"), "1")
+
+RATE = Quantity("at least 0", lambda x: x >= 0, _RATES)
+LENGTH = Quantity("at least 0", lambda x: x >= 0, _LENGTHS)
+FRACTION = Quantity("in (0, 1]", lambda x: 0 < x <= 1, _PERCENT)
+FIDELITY = Quantity("in (0.25, 1]", lambda x: 0.25 < x <= 1, _PERCENT)
+AMOUNT = Quantity("at least 0", lambda x: x >= 0)
+POSITIVE = Quantity("above 0", lambda x: x > 0, _PERCENT)
+DECIBELS = Quantity("at least 0", lambda x: x >= 0, {"db": "1"})
+ATTENUATION = Quantity("at least 0", lambda x: x >= 0, {"db/km": "1", "db/m": "1000"})
+LATITUDE = Quantity("in [-90, 90]", lambda x: abs(x) <= 90, _DEGREES)
+LONGITUDE = Quantity("in [-360, 360]", lambda x: abs(x) <= 360, _DEGREES)
+ANY = Quantity("finite", lambda x: True)
+
+_NUMBER = re.compile(r"([+-]?)([.,]?\d(?:[\d.,]|[ '\u2019]\d{3})*)([eE][+-]?\d{1,4})?\s*(.*)", re.S)
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_DIGITS = {
+    mark: re.compile(
+        rf"([1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}|\d*)"
+        rf"(?:[{mark}](\d*))?"
+    )
+    for mark, group in (".,", ",.")
+}
+_MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none"}
+_YES = {"1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "ja", "directed"}
+_NO = {"0", "false", "f", "no", "n", "off", "falsch", "faux", "nein", "undirected"}
+
+
+def is_missing(value: object) -> bool:
+    if isinstance(value, float):
+        return math.isnan(value)  # pandas writes a gap so
+    return value is None or (isinstance(value, str) and value.strip().lower() in _MISSING)
+
+
+def unit_name(text: str) -> str:
+    if "mHz" in text:
+        return "millihertz"  # not to be taken for MHz
+    words = re.split(r"[\s_^]+", text.lower().replace("\u2212", "-").strip())
+    return "".join("/" if word == "per" else word for word in words if word != "in")
+
+
+def _parts(text: str) -> re.Match[str] | None:
+    plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip().removeprefix("'")
+    return _NUMBER.fullmatch(plain) if len(plain) < 400 else None
+
+
+def decimal_mark(text: str) -> str | None:
+    """The decimal mark, if this number can be read only one way."""
+    parts = _parts(text)
+    if not parts:
+        return None
+    marks = [mark for mark, digits in _DIGITS.items() if digits.fullmatch(parts[2])]
+    return marks[0] if len(marks) == 1 else None
+
+
+def number(
+    value: object, quantity: Quantity, place: str, unit: str = "", decimal: str = "."
+) -> float:
+    """A number in the quantity's own unit. `decimal` settles 1,234 and 1.234, unless empty."""
+    exact: Decimal | float
+    if isinstance(value, str):
+        exact, own_unit = _read(value, place, decimal)
+        if own_unit and own_unit not in quantity.units:
+            raise FormatError(f"{place} is {shown(value)}; it must be a number{_in(quantity)}")
+        unit = own_unit or unit
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        exact = Decimal(repr(value)) if unit or isinstance(value, int) else value
+    else:
+        raise FormatError(f"{place} is {shown(value)}; it must be a number")
+    # In decimal, so that 96.25% is the same float as 0.9625.
+    result = float(Decimal(exact) * Decimal(quantity.units[unit]) if unit else exact)
+    if not math.isfinite(result):
+        raise FormatError(f"{place} is {shown(value)}; it must be finite")
+    if not quantity.holds(result):
+        hint = ""
+        if unit in _PERCENT:
+            hint = f", and as a percentage it is {result:g}"
+        elif "%" in quantity.units and quantity.holds(result / 100):
+            hint = f"; for a percentage write {result:g}%"
+        raise FormatError(f"{place} is {shown(value)}; it must be {quantity.allowed}{hint}")
+    return result
+
+
+def _in(quantity: Quantity) -> str:
+    return {RATE: ", in pairs/s, Hz or kHz", LENGTH: ", in km, m or miles"}.get(quantity, "")
+
+
+def _read(text: str, place: str, decimal: str) -> tuple[Decimal, str]:
+    parts = _parts(text)
+    if parts:
+        sign, digits, exponent, unit = parts.groups("")
+        marks = ".,"
+        if _EITHER_WAY.fullmatch(digits) and exponent:
+            marks = digits[-4]
+        elif _EITHER_WAY.fullmatch(digits):
+            if not decimal:
+                raise FormatError(
+                    f"{place} is {shown(text)}, which is ambiguous: it could be "
+                    f"{digits[:-4]}{digits[-3:]} or {digits[:-4]}.{digits[-3:]}; "
+                    "give --decimal point or --decimal comma"
+                )
+            marks = decimal
+        for mark in marks:
+            if match := _DIGITS[mark].fullmatch(digits):
+                whole = re.sub(r"\D", "", match[1])
+                return Decimal(f"{sign}0{whole}.{match[2] or 0}{exponent}"), unit_name(unit)
+    raise FormatError(f"{place} is {shown(text)}; it must be a number")
+
+
+def truth(value: object, place: str) -> bool:
+    word = str(value).strip().lower().removesuffix(".0")
+    if word not in _YES and word not in _NO:
+        raise FormatError(f"{place} is {shown(value)}; it must be true or false")
+    return word in _YES
+
+
+def label(value: object, place: str) -> str:
+    """A name, as text, with no stray spaces and in one Unicode form."""
+    if isinstance(value, list) and all(isinstance(part, int | float | str) for part in value):
+        value = tuple(value)  # networkx's grids name nodes by pairs
+    elif isinstance(value, dict | list):
+        raise FormatError(f"{place} is {shown(value)}; it must be a name")
+    elif isinstance(value, float) and value.is_integer():
+        value = int(value)
+    text = "" if value is None else str(value)
+    if not text.isascii():
+        if re.search("[\ud800-\udfff]", text):
+            raise FormatError(f"{place} is not valid Unicode")
+        text = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", text))
+    return " ".join(text.split())

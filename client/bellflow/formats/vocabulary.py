@@ -1,0 +1,138 @@
+"""What column headings and attribute names mean."""
+
+import functools
+import re
+import unicodedata
+from typing import Literal, NamedTuple
+
+from bellflow.errors import FormatError
+from bellflow.formats import quantities as q
+from bellflow.formats.messages import shown
+
+Kind = Literal["links", "nodes", "demands"]
+
+QUANTITIES = {
+    **dict.fromkeys(("capacity", "min_rate", "max_rate"), q.RATE),
+    **dict.fromkeys(("werner", "swap_success", "swap_werner"), q.FRACTION),
+    **dict.fromkeys(("fidelity", "min_fidelity"), q.FIDELITY),
+    **dict.fromkeys(("loss", "max_loss"), q.AMOUNT),
+    "length": q.LENGTH,
+    "attenuation": q.ATTENUATION,
+    "decibels": q.DECIBELS,
+    "weight": q.POSITIVE,
+    "latitude": q.LATITUDE,
+    "longitude": q.LONGITUDE,
+}
+SWITCHES = ("directed", "end_only")
+
+# Names after the bar are loose: they count only in a table that has no better column.
+_ENDS = {
+    "source": "source from src origin node1 nodea sourcenode fromnode srcnode sourceid fromid "
+    "sourcename site1 sitea fromsite fromcity city1 citya aend enda endpoint1 endpointa "
+    "| a u start startnode sender alice s n1",
+    "target": "target to dst dest destination node2 nodeb targetnode tonode dstnode destnode "
+    "destinationnode targetid toid targetname site2 siteb tosite tocity city2 cityb bend zend "
+    "endb endpoint2 endpointb tgt | b v z end endnode receiver bob sink t n2",
+}
+_NAMES: dict[Kind, dict[str, str]] = {
+    "links": {
+        **_ENDS,
+        "id": "id linkid edgeid | link name linkname edge label",
+        "capacity": "capacity linkcapacity pairrate entanglementrate generationrate "
+        "| cap rate pairs pairspersecond pairspers pairss c",
+        "fidelity": "fidelity linkfidelity | fid f",
+        "werner": "werner wernerparameter wernerparam | w",
+        "loss": "loss fidelityloss |",
+        "length": "length dist distance fibrelength fiberlength linklength | len km",
+        "attenuation": "attenuation |",
+        "directed": "directed oneway isdirected |",
+    },
+    "nodes": {
+        "id": "node id nodeid | name nodename label site city",
+        "latitude": "latitude lat |",
+        "longitude": "longitude lon lng long |",
+        "swap_success": "swapsuccess swapprobability swapsuccessprobability | q",
+        "swap_werner": "swapwerner |",
+        "capacity": "capacity nodecapacity | cap",
+        "end_only": "endonly |",
+    },
+    "demands": {
+        **_ENDS,
+        "id": "id demandid | name label pair",
+        "min_rate": "minrate minimumrate requiredrate ratemin | rate min minimum",
+        "max_rate": "maxrate maximumrate ratemax | max maximum",
+        "min_fidelity": "minfidelity minimumfidelity requiredfidelity fidelityfloor "
+        "fidelitythreshold | fidelity fmin",
+        "max_loss": "maxloss maximumloss | loss",
+        "weight": "weight |",
+    },
+}
+_BRACKETS = re.compile(r"([^(\[]*)[(\[](.*)[)\]][\s*:]*", re.S)
+_CLASSICAL = re.compile(r"[kmgt]?(b|bits?|bytes?)(/s|ps|/sec)|[kmgt](b|bits?)")
+
+
+class Meaning(NamedTuple):
+    field: str
+    unit: str
+    loose: bool
+    rank: int
+
+
+@functools.cache
+def _synonyms(kind: Kind) -> dict[str, Meaning]:
+    return {
+        word: Meaning(field, "", bool(loose), rank)
+        for field, words in _NAMES[kind].items()
+        for loose, group in enumerate(words.split("|"))
+        for rank, word in enumerate(group.split())
+    }
+
+
+def fields(kind: Kind) -> list[str]:
+    return list(_NAMES[kind])
+
+
+def squash(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text).lower()
+
+
+@functools.lru_cache(maxsize=4096)
+def meaning(heading: str, kind: Kind) -> Meaning | None:
+    """The field and unit that a heading names. The unit is not checked."""
+    if len(heading) > 80:
+        return None
+    text = unicodedata.normalize("NFKC", heading).strip()
+    synonyms = _synonyms(kind)
+    if match := _BRACKETS.fullmatch(text):
+        found = synonyms.get(squash(match[1]))
+        return found and _with_unit(found, q.unit_name(match[2]))
+    for cut in range(len(text) - 1, 0, -1):  # length_km, Fidelity %, distance in m
+        if (found := synonyms.get(squash(text[:cut]))) and found.field in QUANTITIES:
+            found = _with_unit(found, q.unit_name(text[cut:]))
+            apart = not text[cut - 1 : cut + 1].isalpha() or len(text) - cut > 1
+            if apart and (found.unit in QUANTITIES[found.field].units or is_classical(found)):
+                return found
+    return synonyms.get(squash(text))
+
+
+def _with_unit(found: Meaning, unit: str) -> Meaning:
+    if found.field in ("loss", "attenuation") and unit.startswith("db"):
+        # Light lost in the fibre lowers the rate; it is not a loss of fidelity.
+        return found._replace(field="decibels" if unit == "db" else "attenuation", unit=unit)
+    return found._replace(unit=unit if found.field in QUANTITIES else "")
+
+
+def is_classical(found: Meaning) -> bool:
+    return QUANTITIES.get(found.field) is q.RATE and bool(_CLASSICAL.fullmatch(found.unit))
+
+
+def checked_unit(found: Meaning, place: str) -> str:
+    """The unit to convert from; empty if the brackets only hold a remark, as in `Werner (w)`."""
+    quantity = QUANTITIES.get(found.field)
+    if quantity is None or not found.unit or found.unit in quantity.units:
+        return found.unit
+    known = {q.RATE: "pairs/s, Hz or kHz", q.LENGTH: "km, m or miles", q.ATTENUATION: "dB/km"}
+    if quantity in known or found.unit in ("%", "db", "rad", "radians"):
+        advice = f"; use {known[quantity]}" if quantity in known else ""
+        raise FormatError(f"{place}: {shown(found.unit)} is not a unit of {found.field}{advice}")
+    return ""

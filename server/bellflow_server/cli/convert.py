@@ -1,0 +1,36 @@
+"""`bellflow convert`: any supported file as our own JSON."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bellflow import formats
+from bellflow.formats.files import write_atomically
+from bellflow_server.cli.inputs import PROBLEM_FLAGS, load_request, read_options, request_options
+
+
+@click.command()
+@click.option("--request", "whole", is_flag=True, help="Print the whole request, with its demands.")
+@click.option("--out", metavar="FILE", help="Save the JSON instead of printing it.")
+@request_options
+def command(file: str, whole: bool, out: str | None, **flags: Any) -> None:
+    """Print FILE as Network JSON.
+
+    FILE is GML, GraphML, node-link or SeQUeNCe JSON, CSV, TSV, xlsx, bellflow's own JSON or YAML,
+    topohub:GROUP/NAME, or - for standard input. Links that lack a capacity or a quality get the
+    fibre model's. Notes go to standard error.
+    """
+    if out is not None and Path(out).resolve() == Path(file).resolve():
+        raise click.UsageError("--out would overwrite the input")
+    if whole:
+        text = formats.to_json(load_request(file, **flags))
+    elif unused := [name for name in PROBLEM_FLAGS if flags[name] not in (None, ())]:
+        flag = "--" + unused[0].replace("_", "-")
+        raise click.UsageError(f"{flag} is no part of a network; add --request to print it too")
+    else:
+        text = formats.to_json(formats.read_network(file, **read_options(flags)))
+    if out is None:
+        click.echo(text)
+    else:
+        write_atomically(out, text + "\n")
