@@ -1,0 +1,73 @@
+// The server's routes. Streams are read with fetch, because EventSource can send neither a
+// body nor a token.
+
+/** The server's refusal, with the name of a gRPC status code; or DISCONNECTED. */
+export class ApiError extends Error {
+  constructor(code, message) {
+    super(message);
+    this.code = code;
+  }
+}
+
+const disconnected = () => new ApiError("DISCONNECTED", "The server cannot be reached.");
+
+export const hasToken = () => sessionStorage.getItem("token") !== null;
+export const setToken = (token) => sessionStorage.setItem("token", token);
+
+async function call(path, { body, signal } = {}) {
+  const headers = {};
+  if (hasToken()) headers.Authorization = `Bearer ${sessionStorage.getItem("token")}`;
+  if (body) headers["Content-Type"] = "application/json";
+  const options = { method: body ? "POST" : "GET", headers, body: JSON.stringify(body), signal };
+  const response = await fetch(path, options).catch(() => {
+    throw disconnected();
+  });
+  if (response.ok) return response;
+  const fault = await response.json().catch(() => ({}));
+  // Anything else came from a proxy in between.
+  throw fault.code ? new ApiError(fault.code, fault.message) : disconnected();
+}
+
+async function json(path, body) {
+  const response = await call(path, { body, signal: AbortSignal.timeout(10_000) });
+  return response.json().catch(() => {
+    throw disconnected();
+  });
+}
+
+async function* lines(response) {
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  let partial = "";
+  for (;;) {
+    const { value, done } = await reader.read().catch(() => ({ done: true }));
+    if (done) return;
+    const pieces = value.split("\n");
+    pieces[0] = partial + pieces[0];
+    partial = pieces.pop();
+    yield* pieces;
+  }
+}
+
+/** Yields each message of a stream of server-sent events, whose last event is named `last`. */
+async function* events(path, options, last) {
+  let name;
+  for await (const line of lines(await call(path, options))) {
+    if (line.startsWith("event: ")) name = line.slice(7);
+    if (!line.startsWith("data: ")) continue;
+    const message = JSON.parse(line.slice(6));
+    if (name === "error") throw new ApiError(message.code, message.message);
+    yield message;
+  }
+  if (name !== last) throw disconnected();
+}
+
+export const listSolves = async () => (await json("v1/solves")).solves ?? [];
+export const cancelSolve = (id) => json("v1/cancel", { solve_id: id });
+export const solve = (body) => events("v1/solve", { body }, "result");
+export const frontier = (body, signal) => events("v1/frontier", { body, signal }, "frontier");
+export const example = (name) => json(`static/examples/${name}`);
+
+export function watchSolve(id, signal) {
+  const query = new URLSearchParams({ solve_id: id, include_request: true });
+  return events(`v1/watch?${query}`, { signal }, "result");
+}
