@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from bellflow import v1
+from bellflow.errors import InvalidRequestError, Violation
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -13,3 +16,31 @@ class Limits:
     max_demands: int = 5_000
     max_id_length: int = 256  # characters, for ids and for labels' keys and values
     max_labels: int = 32
+
+
+DEFAULT_LIMITS = Limits()
+
+
+def refusal(field: str, found: str, limits: Limits, name: str) -> InvalidRequestError:
+    text = f"{field} has {found}; the limit is {getattr(limits, name):,} ({name})"
+    return InvalidRequestError(text, [Violation(field, text)])
+
+
+def check_size(request: v1.SolveRequest | v1.FrontierRequest, limits: Limits) -> None:
+    """Refuse what can be seen to be too large without reading every link."""
+    problem = request.problem
+    sizes = [
+        ("problem.network.links", len(problem.network.links), "links", "max_links"),
+        ("problem.network.nodes", len(problem.network.nodes), "nodes", "max_nodes"),
+        ("problem.demands", len(problem.demands), "demands", "max_demands"),
+    ]
+    if isinstance(request, v1.SolveRequest):
+        longest = max((len(text) for label in request.labels.items() for text in label), default=0)
+        sizes += [
+            ("solve_id", len(request.solve_id), "characters", "max_id_length"),
+            ("labels", len(request.labels), "labels", "max_labels"),
+            ("labels", longest, "characters in a key or value", "max_id_length"),
+        ]
+    for field, size, unit, name in sizes:
+        if size > getattr(limits, name):
+            raise refusal(field, f"{size:,} {unit}", limits, name)

@@ -48,7 +48,7 @@ class LinearProgram:
 
     def __init__(self, monitor: Monitor, options: Mapping[str, Option]) -> None:
         self._monitor = monitor
-        self._highs: Any = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._nonzeros = 0
         self._interruptible = False
         self._interruptions: list[BaseException] = []

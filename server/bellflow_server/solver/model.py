@@ -2,6 +2,7 @@
 
 import enum
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -130,6 +131,7 @@ class Prices:
     demand_value: Floats
     total_rate_value: float = 0.0
     blocked: tuple[int, ...] = ()
+    capped: tuple[int, ...] = ()  # the demands whose max_rate has a price
 
 
 @dataclass(frozen=True)
@@ -146,7 +148,7 @@ class Outcome:
     """How a solve ended. The bounds are on loss under MAX_FIDELITY, else on rate."""
 
     status: Status
-    flows: list[Flow] | None = None
+    flows: Sequence[Flow] | None = None
     lower: float = -math.inf
     upper: float = math.inf
     limit: Limit | None = None

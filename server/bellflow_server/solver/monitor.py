@@ -2,12 +2,12 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from bellflow_server.solver.model import Flow, Limit, LimitReached, Phase
 
 # Called with the phase, the lower and upper bound (infinite if unknown) and any better allocation.
-Listener = Callable[[Phase, float, float, list[Flow] | None], None]
+Listener = Callable[[Phase, float, float, Sequence[Flow] | None], None]
 
 HEARTBEAT_SECONDS = 1.0
 
@@ -25,7 +25,7 @@ class Monitor:
         self.phase = Phase.INITIAL_BOUNDS
         self.lower = -math.inf
         self.upper = math.inf
-        self.flows: list[Flow] | None = None
+        self.flows: Sequence[Flow] | None = None
         self.lp_solves = 0
         self._should_stop = should_stop
         self._listener = listener
@@ -42,7 +42,7 @@ class Monitor:
             self._report(None)
 
     def improve(
-        self, lower: float = -math.inf, upper: float = math.inf, flows: list[Flow] | None = None
+        self, lower: float = -math.inf, upper: float = math.inf, flows: Sequence[Flow] | None = None
     ) -> None:
         """Take any bound that is tighter, and `flows` as the new best allocation."""
         # Rounding can put a new bound a hair past the other one.
@@ -55,7 +55,7 @@ class Monitor:
         if moved or flows is not None:
             self._report(flows)
 
-    def _report(self, flows: list[Flow] | None) -> None:
+    def _report(self, flows: Sequence[Flow] | None) -> None:
         self._last_report = time.monotonic()
         if self._listener:
             self._listener(self.phase, self.lower, self.upper, flows)

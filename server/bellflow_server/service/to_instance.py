@@ -1,0 +1,218 @@
+"""Checks a request and turns it into what the solver takes."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bellflow import v1
+from bellflow_server.service import faults as rules
+from bellflow_server.service.faults import Faults, number, quote, suggest
+from bellflow_server.service.limits import Limits, check_size
+from bellflow_server.service.to_network import (
+    NamedNetwork,
+    check_lengths,
+    check_unique,
+    loss_of_fidelity,
+    to_network,
+)
+from bellflow_server.solver.model import Floats, Instance, Ints, Objective
+
+_DEMANDS, _REQUIREMENT = "problem.demands", "problem.requirement"
+_OBJECTIVES = {
+    v1.Objective.OBJECTIVE_UNSPECIFIED: Objective.MAX_FIDELITY,
+    v1.Objective.OBJECTIVE_MAX_FIDELITY: Objective.MAX_FIDELITY,
+    v1.Objective.OBJECTIVE_MAX_TOTAL_RATE: Objective.MAX_TOTAL_RATE,
+    v1.Objective.OBJECTIVE_MAX_MIN_FAIR: Objective.MAX_MIN_FAIR,
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """A valid request, and the names to give back with its answer."""
+
+    instance: Instance
+    names: NamedNetwork
+    demand_ids: list[str]
+    epsilon: float
+    time_limit: float
+    warnings: list[str]
+
+    @cached_property
+    def node_ids(self) -> list[str]:
+        return list(self.names.node_index)
+
+
+def solve_job(request: v1.SolveRequest, limits: Limits) -> Job:
+    """Raises InvalidRequestError."""
+    faults = Faults()
+    job = _job(request, limits, faults)
+    faults.raise_if_any()
+    _check_objective(request.problem, job.instance, faults)
+    faults.raise_if_any()
+    if job.epsilon and job.instance.objective != Objective.MAX_FIDELITY:
+        job.warnings.append(
+            "epsilon and delta bear on fidelity only, so this objective ignores them."
+        )
+    return job
+
+
+def frontier_job(request: v1.FrontierRequest, limits: Limits) -> Job:
+    """Raises InvalidRequestError."""
+    faults = Faults()
+    job = _job(request, limits, faults)
+    if request.max_points < 0 or request.max_points == 1:
+        faults.add("max_points", f"is {request.max_points}; it must be at least 2, or 0 for all")
+    if request.options.method == v1.Method.METHOD_EXPANDED_GRAPH:
+        faults.add("options.method", "is METHOD_EXPANDED_GRAPH; a frontier needs METHOD_PATHS")
+    faults.raise_if_any()
+    instance = job.instance
+    if instance.fair_rates is not None or (instance.weight != 1).any():
+        job.warnings.append(
+            "The frontier is of the plain total rate: it ignores fair_rates and weights."
+        )
+    plain = dataclasses.replace(
+        instance, total_rate=0.0, fair_rates=None, weight=np.ones(instance.demand_count)
+    )
+    return dataclasses.replace(job, instance=plain)
+
+
+def _job(request: v1.SolveRequest | v1.FrontierRequest, limits: Limits, faults: Faults) -> Job:
+    check_size(request, limits)
+    problem, requirement = request.problem, request.problem.requirement
+    if not problem.HasField("network"):
+        field = "problem.network" if request.HasField("problem") else "problem"
+        faults.add(field, "is missing; a request needs a network and demands")
+        faults.raise_if_any()
+    names = to_network(problem.network, limits, faults)
+    if not problem.demands:
+        faults.add(_DEMANDS, "is empty; give at least one source and target")
+    ids = [demand.id or str(index) for index, demand in enumerate(problem.demands)]
+    check_lengths(f"{_DEMANDS}[{{}}].id", ids, limits)
+    check_unique(_DEMANDS, ids, faults)
+    ends = _ends(problem, names.node_index, faults)
+    min_rate, max_rate, max_loss, weight = _demand_arrays(problem, faults)
+
+    faults.check(f"{_REQUIREMENT}.total_rate", requirement.total_rate, rules.NOT_NEGATIVE)
+    faults.check(f"{_REQUIREMENT}.min_rate", requirement.min_rate, rules.NOT_NEGATIVE)
+    if problem.objective not in _OBJECTIVES:
+        known = ", ".join(v1.Objective.keys()[1:])
+        faults.add("problem.objective", f"is {problem.objective}; it must be one of {known}")
+    instance = Instance(
+        names.network,
+        *ends,
+        np.maximum(min_rate, requirement.min_rate),
+        max_rate,
+        np.minimum(max_loss, _floor(requirement, _REQUIREMENT, faults)),
+        weight,
+        requirement.total_rate,
+        _fair_rates(problem, faults),
+        _OBJECTIVES.get(problem.objective, Objective.MAX_FIDELITY),
+    )
+    return Job(instance, names, ids, *_options(request.options, faults), list(names.warnings))
+
+
+def _ends(problem: v1.Problem, nodes: dict[str, int], faults: Faults) -> tuple[Ints, Ints]:
+    sources, targets = [], []
+    for index, demand in enumerate(problem.demands):
+        sources.append(nodes.get(demand.source, -1))
+        targets.append(nodes.get(demand.target, -1))
+        if sources[-1] == targets[-1] >= 0 and demand.source:
+            complaint = f"is {quote(demand.target)}, as is its source; they must differ"
+            faults.add(f"{_DEMANDS}[{index}].target", complaint)
+        for end, name in (("source", demand.source), ("target", demand.target)):
+            if not name:
+                faults.add(f"{_DEMANDS}[{index}].{end}", "is missing; it must name a node")
+            elif name not in nodes:
+                hint = "" if faults.full else suggest(name, nodes)
+                complaint = f"is {quote(name)}, which is not a node of the network{hint}"
+                faults.add(f"{_DEMANDS}[{index}].{end}", complaint)
+    return np.array(sources, np.int32), np.array(targets, np.int32)
+
+
+def _demand_arrays(problem: v1.Problem, faults: Faults) -> tuple[Floats, Floats, Floats, Floats]:
+    demands = list(problem.demands)
+    limited = np.array([demand.HasField("max_rate") for demand in demands], np.bool_)
+    min_rate = np.array([demand.min_rate for demand in demands], np.float64)
+    max_rate = np.where(limited, [demand.max_rate for demand in demands], math.inf)
+    weight = np.array([d.weight if d.HasField("weight") else 1 for d in demands], np.float64)
+    faults.check_each(f"{_DEMANDS}[{{}}].min_rate", min_rate, rules.NOT_NEGATIVE)
+    faults.check_each(f"{_DEMANDS}[{{}}].max_rate", max_rate, rules.NOT_NEGATIVE, limited)
+    faults.check_each(f"{_DEMANDS}[{{}}].weight", weight, rules.POSITIVE)
+    for index in np.flatnonzero((min_rate > max_rate) & (max_rate >= 0)).tolist():
+        complaint = f"is {number(max_rate[index])}; it must be at least its min_rate, {number(min_rate[index])}"
+        faults.add(f"{_DEMANDS}[{index}].max_rate", complaint)
+    floors = [
+        _floor(demand, f"{_DEMANDS}[{index}]", faults) for index, demand in enumerate(demands)
+    ]
+    return min_rate, max_rate, np.array(floors, np.float64), weight
+
+
+def _floor(holder: v1.Demand | v1.Requirement, field: str, faults: Faults) -> float:
+    form = holder.WhichOneof("floor")
+    if form == "max_loss" and faults.check(f"{field}.{form}", holder.max_loss, rules.NOT_NEGATIVE):
+        return holder.max_loss
+    if form == "min_fidelity" and faults.check(
+        f"{field}.{form}", holder.min_fidelity, rules.FIDELITY
+    ):
+        return float(loss_of_fidelity(holder.min_fidelity))
+    return math.inf
+
+
+def _fair_rates(problem: v1.Problem, faults: Faults) -> Floats | None:
+    field = f"{_REQUIREMENT}.fair_rates"
+    given, wanted = len(problem.requirement.fair_rates), len(problem.demands)
+    if not given:
+        return None
+    if given != wanted:
+        faults.add(field, f"has {given} entries; it must have one for each of the {wanted} demands")
+        return None
+    rates = np.array(problem.requirement.fair_rates, np.float64)
+    faults.check_each(f"{field}[{{}}]", rates, rules.NOT_NEGATIVE)
+    for index in np.flatnonzero(rates[1:] < rates[:-1]).tolist():
+        complaint = f"is {number(rates[index + 1])}, after {number(rates[index])}; entries must not decrease"
+        faults.add(f"{field}[{index + 1}]", complaint)
+    return rates
+
+
+def _options(options: v1.Options, faults: Faults) -> tuple[float, float]:
+    """Returns epsilon and the time limit in seconds."""
+    faults.check("options.epsilon", options.epsilon, rules.NOT_NEGATIVE)
+    faults.check("options.delta", options.delta, rules.BELOW_ONE)
+    if options.method not in v1.Method.values():
+        known = ", ".join(v1.Method.keys()[1:])
+        faults.add("options.method", f"is {options.method}; it must be one of {known}")
+    seconds = math.inf
+    if options.HasField("time_limit"):
+        seconds = options.time_limit.seconds + options.time_limit.nanos / 1e9
+        faults.check("options.time_limit", seconds, rules.POSITIVE)
+    # By the paper's Lemma 1, a loss within this epsilon gives a fidelity within delta.
+    return options.epsilon or options.delta * math.e / 3, seconds
+
+
+def _check_objective(problem: v1.Problem, instance: Instance, faults: Faults) -> None:
+    fair = instance.fair_rates is not None
+    by_fidelity = instance.objective == Objective.MAX_FIDELITY
+    if by_fidelity and not (
+        instance.total_rate or instance.min_rate.any() or any(problem.requirement.fair_rates)
+    ):
+        faults.add(
+            _REQUIREMENT,
+            "requires no rate, so under OBJECTIVE_MAX_FIDELITY the best allocation is to send nothing; "
+            "give total_rate, min_rate or fair_rates, or, as you probably meant, choose "
+            f"{'OBJECTIVE_MAX_MIN_FAIR' if fair else 'OBJECTIVE_MAX_TOTAL_RATE'}",
+        )
+    if fair and instance.objective == Objective.MAX_TOTAL_RATE:
+        faults.add(
+            f"{_REQUIREMENT}.fair_rates",
+            "cannot be used with OBJECTIVE_MAX_TOTAL_RATE, as that maximum need not exist; "
+            "use min_rate, or OBJECTIVE_MAX_MIN_FAIR",
+        )
+    if by_fidelity or fair:
+        for index, demand in enumerate(problem.demands):
+            if demand.HasField("weight"):
+                rival = "OBJECTIVE_MAX_FIDELITY" if by_fidelity else "fair_rates"
+                complaint = f"is {number(demand.weight)}; weights cannot be used with {rival}"
+                faults.add(f"{_DEMANDS}[{index}].weight", complaint)

@@ -1,0 +1,124 @@
+"""Turns what the solver found into messages."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bellflow import v1
+from bellflow_server.service.explain import explain, fidelity_of
+from bellflow_server.service.to_instance import Job
+from bellflow_server.solver.allocation import Tally, find_fault, tally
+from bellflow_server.solver.model import Flow, Limit, Objective, Outcome, Phase, Prices, Status
+
+STATUSES = {status: v1.Status.Value(f"STATUS_{status.name}") for status in Status}
+LIMITS = {limit: v1.Limit.Value(f"LIMIT_{limit.name}") for limit in Limit}
+PHASES = {phase: v1.Phase.Value(f"PHASE_{phase.name}") for phase in Phase}
+
+
+def to_result(job: Job, outcome: Outcome) -> v1.Result:
+    """The allocation is recomputed from its paths, and is withheld if it breaks a promise."""
+    result = v1.Result(status=STATUSES[outcome.status], warnings=job.warnings + outcome.warnings)
+    if outcome.limit:
+        result.limit = LIMITS[outcome.limit]
+    if outcome.status == Status.INFEASIBLE:
+        result.explanation.CopyFrom(explain(job, outcome.obstacles))
+    else:
+        write_bounds(result.bounds, job, outcome.lower, outcome.upper)
+    if outcome.flows is not None:
+        sums = tally(job.instance, outcome.flows)
+        if fault := find_fault(job.instance, outcome.flows, sums):
+            result.status, result.limit = STATUSES[Status.UNKNOWN], LIMITS[Limit.NUMERICAL]
+            result.warnings.append(f"The allocation failed its last check: {fault}.")
+            result.ClearField("bounds")
+            return result
+        write_allocation(result.allocation, job, outcome.flows, sums, outcome.shadow_prices)
+    certificate = result.certificate
+    for prices in outcome.refutation:
+        _write_prices(certificate.refutation.add(), job, prices)
+    if outcome.refutation and outcome.status != Status.INFEASIBLE:
+        certificate.loss_below, certificate.loss_step = outcome.lower, outcome.loss_step
+    for prices in outcome.rate_proof:
+        _write_prices(certificate.rate_proof.add(), job, prices)
+    return result
+
+
+def write_bounds(bounds: v1.Bounds, job: Job, lower: float, upper: float) -> None:
+    bounds.SetInParent()
+    by_fidelity = job.instance.objective == Objective.MAX_FIDELITY
+    interval = bounds.loss if by_fidelity else bounds.rate
+    if math.isfinite(lower):
+        interval.lower = lower
+        if by_fidelity:
+            bounds.fidelity.upper = fidelity_of(lower)
+    if math.isfinite(upper):
+        interval.upper = upper
+        if by_fidelity:
+            bounds.fidelity.lower = fidelity_of(upper)
+
+
+def write_allocation(
+    allocation: v1.Allocation,
+    job: Job,
+    flows: Sequence[Flow],
+    sums: Tally,
+    shadow_prices: Prices | None = None,
+) -> None:
+    network, node_ids = job.instance.network, job.node_ids
+    worst = max(sums.loss, default=0.0)
+    allocation.total_rate = float(sums.demand_rates.sum())
+    allocation.max_loss, allocation.min_fidelity = worst, fidelity_of(worst)
+    links = np.flatnonzero(sums.link_load)
+    link_ids = {link: job.names.link_id(link) for link in links.tolist()}
+    demands = [
+        allocation.demands.add(id=name, rate=rate)
+        for name, rate in zip(job.demand_ids, sums.demand_rates.tolist(), strict=True)
+    ]
+    for index in sorted(range(len(flows)), key=sums.loss.__getitem__):
+        flow, loss = flows[index], sums.loss[index]
+        demands[flow.demand].paths.add(
+            nodes=[node_ids[node] for node in sums.nodes[index]],
+            links=[link_ids[link] for link in flow.links.tolist()],
+            rate=flow.rate,
+            fidelity=fidelity_of(loss),
+            loss=loss,
+            worst=loss >= worst * (1 - 1e-9),
+        )
+
+    price: dict[int, float] = {}
+    if shadow_prices:
+        resources, values = shadow_prices.resources.tolist(), shadow_prices.resource_price.tolist()
+        price = dict(zip(resources, values, strict=True))
+    nodes = np.flatnonzero((sums.node_load > 0) & (network.node_capacity < math.inf))
+    for usages, used, names, loads, capacities, offset in (
+        (allocation.links, links, link_ids, sums.link_load, network.capacity, 0),
+        (
+            allocation.nodes,
+            nodes,
+            node_ids,
+            sums.node_load,
+            network.node_capacity,
+            network.link_count,
+        ),
+    ):
+        rows = zip(used.tolist(), loads[used].tolist(), capacities[used].tolist(), strict=True)
+        for index, load, capacity in rows:
+            usage = usages.add(id=names[index], load=load, capacity=capacity)
+            if load >= capacity * (1 - 1e-6):
+                usage.saturated = True
+                if shadow_prices:
+                    usage.shadow_price = price.get(offset + index, 0.0)
+
+
+def _write_prices(message: v1.Prices, job: Job, prices: Prices) -> None:
+    links, link_id = job.instance.network.link_count, job.names.link_id
+    for index, price in zip(prices.resources.tolist(), prices.resource_price.tolist(), strict=True):
+        if index < links:
+            message.links.add(id=link_id(index), value=price)
+        else:
+            message.nodes.add(id=job.node_ids[index - links], value=price)
+    for name, value in zip(job.demand_ids, prices.demand_value.tolist(), strict=True):
+        if value:
+            message.demands.add(id=name, value=value)
+    message.total_rate_value = prices.total_rate_value
+    message.blocked_demands.extend(job.demand_ids[demand] for demand in prices.blocked)

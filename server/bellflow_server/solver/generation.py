@@ -1,0 +1,231 @@
+"""Path generation: solve the master, price paths against its duals, and repeat."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bellflow_server.solver.kernels.columns import cover
+from bellflow_server.solver.kernels.graph import build_graph
+from bellflow_server.solver.kernels.labels import LEAST_LOSS, MOST_PROFIT, QUICK_PROFIT
+from bellflow_server.solver.master import Duals, Master
+from bellflow_server.solver.model import (
+    Floats,
+    Flow,
+    Instance,
+    Ints,
+    Limit,
+    LimitReached,
+    Prices,
+)
+from bellflow_server.solver.monitor import Monitor
+from bellflow_server.solver.pool import Pool, Routing
+from bellflow_server.solver.pricing import MOST_LABELS, Findings, Pricer
+from bellflow_server.solver.threads import Crew
+
+# A path must beat its price by this share to count. It widens when the duals prove noisier.
+_MARGINS = (1e-12, 1e-11, 1e-10, 1e-9)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The paths in play: all within `threshold`, and none past `limits`.
+
+    The two differ when losses are rounded to `loss_step`, which admits paths a little past
+    the threshold. Floors are never rounded.
+    """
+
+    threshold: float
+    limits: Floats
+    loss_step: float = 0.0
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Where path generation ended. `prices` is None if it stopped early, on good news."""
+
+    objective: float
+    routing: Routing
+    bound: float = math.inf
+    prices: Prices | None = None
+    duals: Duals | None = None
+
+
+class PathGenerator:
+    """One solve's network, paths and searches. Close it to end its threads."""
+
+    def __init__(self, instance: Instance, monitor: Monitor) -> None:
+        self.instance, self.monitor = instance, monitor
+        self.pool = Pool(instance)
+        self.budget = instance.loss_budget
+        self.most_labels = MOST_LABELS
+        self.least_loss = np.full(instance.demand_count, math.nan)
+        self._graph = build_graph(instance.network)
+        self._crew = Crew(self._graph, monitor)
+        self._exact = self._rounded = Pricer(instance, self._graph, self._crew)
+        self._priced = instance.network.link_count + instance.network.node_count
+        self._has_max_rates = bool((instance.max_rate < math.inf).any())
+
+    def close(self) -> None:
+        self._crew.close()
+
+    def seed(self) -> None:
+        """Find each demand's least loss, and put the path that has it in the pool."""
+        count = self.instance.demand_count
+        demands, anything = np.arange(count, dtype=np.int32), np.full(count, math.inf)
+        free = np.zeros(self._priced)
+        found = self._exact.find(demands, free, None, anything, LEAST_LOSS, MOST_LABELS)
+        self.least_loss = found.score
+        self.pool.add(found.paths)
+
+    def reachable(self, limits: Floats) -> np.ndarray:
+        """Which demands can get any rate at all."""
+        has_path = (self.least_loss <= limits) & (self.least_loss < math.inf)
+        return has_path & (self.instance.max_rate > 0)
+
+    def window(self, threshold: float, slack: float = 0.0) -> Window:
+        """With slack, searches round so coarsely that a path can be that far past the threshold."""
+        step = 0.0
+        if slack:
+            network = self.instance.network
+            roundings = (network.node_count - 1) * (2 if network.swap_loss.any() else 1)
+            # Multiples of a power of two add up without error.
+            step = 2.0 ** math.floor(math.log2(slack / roundings))
+        return Window(threshold, np.minimum(self.budget, threshold + slack), step)
+
+    def fill(
+        self, start: Sequence[Flow], owed: Floats, total: float, limits: Floats, by_gain: bool
+    ) -> Routing:
+        """Add to `start` greedily, by least loss or best gain, until these rates are reached."""
+        pool = self.pool
+        indices, rates = pool.add_flows(start), np.array([flow.rate for flow in start])
+        allowed = pool.within(indices, limits)
+        base = pool.routing_at(indices[allowed], rates[allowed])
+        found, rates = self._exact.fill(
+            pool.ends,
+            base.spare_capacity() if len(base) else pool.capacity.copy(),
+            np.maximum(owed - base.demand_rates, 0.0),
+            total - float(base.rates.sum()),
+            np.where(self.reachable(limits), self.least_loss, math.nan),
+            limits,
+            QUICK_PROFIT if by_gain else LEAST_LOSS,
+        )
+        indices = np.concatenate([base.indices, pool.add(found)])
+        return pool.routing_at(indices, np.concatenate([base.rates, rates]))
+
+    def optimize(
+        self,
+        master: Master,
+        window: Window,
+        suffices: Callable[[Routing], bool] | None = None,
+        on_bound: Callable[[float, Callable[[], Prices]], None] | None = None,
+    ) -> Optimum:
+        """Solve the master over every path in the window, or until an allocation `suffices`.
+
+        `on_bound` gets each bound on the objective met on the way, with a maker of its proof.
+        """
+        master.admit(window.limits)
+        while True:
+            objective, routing, solution = master.solve()
+            if suffices and suffices(routing):
+                return Optimum(objective, routing)
+            duals = master.duals(solution)
+            prices = self._prices(duals)
+            if not math.isfinite(prices.max() + duals.value.max()):
+                raise LimitReached(Limit.NUMERICAL, "a price overflowed")
+            for margin in _MARGINS:
+                values = self._values(duals, margin)
+                found = self._find(window, prices, values, MOST_PROFIT, window.threshold)
+                if not len(found.paths):
+                    proof = self._proof(prices, values, duals, margin)
+                    return Optimum(objective, routing, duals.bound(1 - margin), proof, duals)
+                if (found.score > 2e-9 * duals.value).any() or margin == _MARGINS[-1]:
+                    break
+                if self._beats_margin(found, duals):
+                    break
+            if on_bound and found.complete:
+                self._interim_bound(duals, prices, values, margin, found.score, on_bound)
+            if not master.add(self.pool.add(found.paths), window.limits):
+                raise LimitReached(Limit.NUMERICAL, "a profitable path could not be added")
+
+    def next_loss(self, window: Window, proof: Prices, ceiling: float) -> float:
+        """The least loss, up to `ceiling`, of a path that is profitable at these prices."""
+        prices = np.zeros(self._priced)
+        prices[proof.resources] = proof.resource_price
+        found = self._find(window, prices, proof.demand_value, LEAST_LOSS, ceiling)
+        self.pool.add(found.paths)
+        return float(found.score.min(initial=ceiling))
+
+    def _find(
+        self, window: Window, prices: Floats, values: Floats, mode: int, threshold: float
+    ) -> Findings:
+        limits = np.minimum(self.budget, threshold)
+        wanted = (values > 0) & self.reachable(limits)
+        groups = [(self._exact, wanted)]
+        if window.loss_step:
+            if self._rounded.loss_step != window.loss_step:
+                self._rounded = Pricer(self.instance, self._graph, self._crew, window.loss_step)
+            floored = self.budget <= window.limits
+            groups = [(self._exact, wanted & floored), (self._rounded, wanted & ~floored)]
+        paths, complete = [np.empty(0, np.int32)], True
+        score = np.full(len(values), math.inf if mode == LEAST_LOSS else 0.0)
+        for pricer, members in groups:
+            demands = np.flatnonzero(members).astype(np.int32)
+            if len(demands):
+                found = pricer.find(demands, prices, values, limits, mode, self.most_labels)
+                paths.append(found.paths)
+                score[demands] = found.score[demands]
+                complete &= found.complete
+        return Findings(np.concatenate(paths), score, complete)
+
+    def _beats_margin(self, found: Findings, duals: Duals) -> bool:
+        """Whether any path's profit is more than noise, for its own gain."""
+        indices = self.pool.add(found.paths)
+        worth = duals.worth.copy()
+        cover(self.pool.paths, indices, duals.value * (1 - 2e-9), worth)
+        return bool((worth > duals.worth).any())
+
+    def _prices(self, duals: Duals) -> Floats:
+        prices = np.zeros(self._priced)
+        priced = np.flatnonzero(duals.worth[: self._priced])
+        prices[priced] = duals.worth[priced] / self.pool.capacity[priced]
+        return prices
+
+    def _values(self, duals: Duals, margin: float) -> Floats:
+        values = duals.value * (1 - margin)
+        if self._has_max_rates:
+            max_rate = self.instance.max_rate
+            charge = duals.worth[self._priced :] / np.where(max_rate > 0, max_rate, 1.0)
+            values = np.where(max_rate > 0, np.maximum(values - charge, 0.0), 0.0)
+        return values
+
+    def _proof(self, prices: Floats, values: Floats, duals: Duals, margin: float) -> Prices:
+        resources: Ints = np.flatnonzero(prices).astype(np.int32)
+        capped = tuple(np.flatnonzero(duals.worth[self._priced :] > 1e-9).tolist())
+        total_value = duals.total_value * (1 - margin)
+        return Prices(resources, prices[resources], values, total_value, capped=capped)
+
+    def _interim_bound(
+        self,
+        duals: Duals,
+        prices: Floats,
+        values: Floats,
+        margin: float,
+        profit: Floats,
+        on_bound: Callable[[float, Callable[[], Prices]], None],
+    ) -> None:
+        """Charging each demand's best profit on the links at its source leaves no profit."""
+        network = self.instance.network
+        at_node = np.zeros(network.node_count)
+        np.maximum.at(
+            at_node, self.instance.source, profit * (1 + 1e-9) + (profit > 0) * 1e-12 * values
+        )
+        extra = np.maximum(at_node[network.source], at_node[network.target] * ~network.directed)
+
+        def proof() -> Prices:
+            charged = prices.copy()
+            charged[: network.link_count] += extra
+            return self._proof(charged, values, duals, margin)
+
+        on_bound(duals.bound(1 - margin, float(extra @ network.capacity)), proof)

@@ -1,0 +1,118 @@
+"""A first allocation without an LP: fill the best path that has room, again and again."""
+
+import math
+
+import numpy as np
+
+from bellflow_server.solver.kernels.compiler import kernel
+from bellflow_server.solver.kernels.graph import Workspace
+from bellflow_server.solver.kernels.heap import drop_first, push
+from bellflow_server.solver.kernels.labels import LEAST_LOSS, Terrain, record, search
+from bellflow_server.solver.model import Floats, Ints
+
+
+@kernel
+def _fill(
+    links: Ints,
+    node: int,
+    wanted: float,
+    ends: Ints,
+    swap_success: Floats,
+    room: Floats,
+    prices: Floats,
+) -> float:
+    """Deliver up to `wanted` on a path, price what it fills out of reach, and return the rate."""
+    first_node, source = len(ends), node
+    amount, gain = room[first_node + node], 1.0
+    for hop in range(len(links)):
+        node = ends[links[hop]] - node
+        swaps = hop < len(links) - 1
+        amount = min(amount, room[links[hop]], room[first_node + node] / (1 + swaps))
+        gain *= swap_success[node] if swaps else 1.0
+    amount = min(amount, wanted / gain)
+    node = source
+    for link in links:
+        for resource in (np.int64(link), first_node + node, first_node + ends[link] - node):
+            left = room[resource] - amount
+            if left <= 1e-12 * amount:
+                left, prices[resource] = 0.0, math.inf
+            room[resource] = left
+        node = ends[link] - node
+    return amount * gain
+
+
+@kernel
+def fill_greedily(
+    terrain: Terrain,
+    space: Workspace,
+    ends: Ints,
+    room: Floats,
+    owed: Floats,
+    total_owed: float,
+    least_loss: Floats,
+    limits: Floats,
+    mode: int,
+    searches: int,
+) -> tuple[Ints, Floats]:
+    """Serve what each demand is owed, hardest first, and then the total, best path first.
+
+    `room` is the spare capacity of each link, node and demand. Returns every path that was
+    looked at, as `record` writes them, and the rates given to them.
+    """
+    demands = len(owed)
+    headroom = room[len(room) - demands :]
+    prices = np.zeros(len(room))
+    for resource in range(len(room)):
+        prices[resource] = 0.0 if room[resource] > 0 else math.inf
+    buffer, size = np.empty(1024, np.int32), np.int64(0)
+    rates, offsets, count = np.zeros(searches), np.empty(searches, np.int64), 0
+    candidate = np.full(demands, -1)
+    keys = np.full(demands, -math.inf)
+    heap = np.empty((demands + 1, 3))
+    for owing in (True, False):
+        waiting = np.int64(0)
+        for demand in range(demands):
+            if mode == LEAST_LOSS:
+                keys[demand] = max(keys[demand], least_loss[demand])
+            if least_loss[demand] <= limits[demand] and (owed[demand] > 0 or not owing):
+                key = -least_loss[demand] if owing else keys[demand]
+                waiting = push(heap, waiting, key, 0.0, float(demand))
+        while waiting and (owing or total_owed > 0):
+            key, demand = heap[0, 0], int(heap[0, 2])
+            waiting = drop_first(heap, waiting)
+            path = candidate[demand]
+            if path >= 0:
+                at = offsets[path] + 2
+                wanted = min(headroom[demand], owed[demand] if owing else math.inf)
+                rate = _fill(
+                    buffer[at : at + buffer[at - 1]],
+                    np.int64(terrain.source[demand]),
+                    wanted,
+                    ends,
+                    terrain.graph.swap_success,
+                    room,
+                    prices,
+                )
+                rates[path] += rate
+                headroom[demand] -= rate
+                owed[demand] -= rate
+                total_owed -= rate
+                if rate >= wanted * (1 - 1e-12):
+                    headroom[demand] *= headroom[demand] > 1e-12 * rate
+                    continue
+                candidate[demand] = -1
+            elif count == searches or space.stop[0] or headroom[demand] <= 0:
+                continue
+            else:
+                found, _, _, score = search(
+                    terrain, prices, demand, 1.0, limits[demand], mode, np.int64(24), space
+                )
+                if not found:
+                    continue
+                candidate[demand], offsets[count] = count, size
+                keys[demand] = score if mode == LEAST_LOSS else -score
+                label = np.int64(space.arrivals[0])
+                buffer, size = record(buffer, size, demand, label, space.label_links)
+                count += 1
+            waiting = push(heap, waiting, key if owing else keys[demand], 0.0, float(demand))
+    return buffer[:size], rates[:count]

@@ -1,0 +1,226 @@
+"""The master LP over paths, kept warm while paths join it and the loss threshold moves."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bellflow_server.solver.highs import LinearProgram, Option, Solution, Sparse, empty_vectors
+from bellflow_server.solver.kernels.columns import (
+    LARGEST_COEFFICIENT,
+    column_entries,
+    cover,
+    crowded_rows,
+)
+from bellflow_server.solver.model import Floats, Ints, Limit, LimitReached
+from bellflow_server.solver.monitor import Monitor
+from bellflow_server.solver.pool import Pool, Routing
+
+_PRIMAL, _DUAL = 4, 1
+_OPTIONS: dict[str, Option] = {
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_strategy": _PRIMAL,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+_STRETCH = np.zeros(1, np.int32)  # its column
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Maximise the stretch t, where each rate >= least and >= t x step. The total is entry K."""
+
+    least: Floats
+    step: Floats
+    most_stretch: float
+
+
+@dataclass(frozen=True)
+class Duals:
+    """Prices under which no column in the LP is profitable."""
+
+    worth: Floats  # price x capacity, by resource
+    value: Floats  # of a pair delivered to each demand, before its max_rate is priced
+    total_value: float
+    step_dual: Floats  # by demand, and then the total
+    committed: float  # the value of the rates that are required whatever the objective
+    per_objective: float  # the value of one unit of the objective
+    capped: bool  # a coefficient was cut down
+
+    def bound(self, discount: float, surcharge: float = 0.0) -> float:
+        """The most that the objective can be, if no path is profitable at value x discount."""
+        if self.per_objective <= 0:
+            return math.inf
+        spare = (float(self.worth.sum()) + surcharge) / discount - self.committed
+        return max(spare, 0.0) / self.per_objective
+
+
+class Master:
+    """Rate rows come first, each in units of what it asks. Capacity rows are added as needed."""
+
+    def __init__(self, pool: Pool, goal: Goal, monitor: Monitor) -> None:
+        self._pool, self.goal = pool, goal
+        self._lp = LinearProgram(monitor, _OPTIONS)
+        asked = np.concatenate([goal.least, goal.step])
+        self._asks = np.flatnonzero(asked > 0)
+        self._row_unit = asked[self._asks]
+        rows = len(self._asks)
+        row = np.full(len(asked), -1, np.int32)
+        row[self._asks] = np.arange(rows)
+        least_row, self._step_row = row.reshape(2, -1)
+        self._rate_rows = np.empty((len(least_row) - 1, 4), np.int32)
+        self._rate_rows[:, 0], self._rate_rows[:, 1] = least_row[:-1], self._step_row[:-1]
+        self._rate_rows[:, 2], self._rate_rows[:, 3] = least_row[-1], self._step_row[-1]
+        self._stretches = self._asks >= len(goal.least)
+        self._row_least = np.where(self._stretches, 0.0, 1.0)
+        self._lp.add_rows(self._row_least, np.full(rows, math.inf), empty_vectors(rows))
+        steps = np.flatnonzero(self._stretches).astype(np.int32)
+        column = Sparse(np.array([0, len(steps)], np.int32), steps, np.full(len(steps), -1.0))
+        self._lp.add_columns(np.ones(1), np.zeros(1), np.array([goal.most_stretch]), column)
+
+        self._row_of = np.full(len(pool.capacity), -1, np.int32)
+        self._row_resource = np.empty(0, np.int32)
+        self._crowding = np.zeros(len(pool.capacity))
+        self._columns = np.empty(0, np.int32)  # the path in each column after the stretch's
+        self._on = np.empty(0, np.bool_)
+        self._weight: Floats | None = None
+        self._rate_unit = 1.0  # of the objective, when that is the weighted total
+        self._held = 0.0
+
+    def admit(self, limits: Floats) -> None:
+        """Allow exactly the pool's paths that are within these loss limits."""
+        on = self._pool.within(self._columns, limits)
+        changed = np.flatnonzero(on != self._on).astype(np.int32)
+        if len(changed):
+            upper = on[changed].astype(np.float64)
+            self._lp.set_column_bounds(changed + 1, np.zeros(len(changed)), upper)
+        self._on = on
+        self.add(np.arange(self._pool.count, dtype=np.int32), limits)
+
+    def add(self, indices: Ints, limits: Floats) -> int:
+        """Add those of the paths that are new and within the limits. Returns how many."""
+        fresh = np.zeros(self._pool.count, np.bool_)
+        fresh[indices[self._pool.within(indices, limits)]] = True
+        fresh[self._columns] = False
+        new = np.flatnonzero(fresh).astype(np.int32)
+        if not len(new):
+            return 0
+        lp, paths = self._lp, self._pool.paths
+        resources, *rows = crowded_rows(
+            paths, self._columns, new, self._crowding, self._row_of, lp.rows
+        )
+        if count := len(resources):
+            lp.add_rows(np.full(count, -math.inf), np.ones(count), Sparse(*rows))  # type: ignore[arg-type]
+            self._row_resource = np.concatenate([self._row_resource, resources])
+        cost = self._costs(new)
+        if cost.max() > 1e4:
+            self._rescale(self._rate_unit * cost.max())
+            cost = self._costs(new)
+        entries = column_entries(paths, new, self._row_of, self._rate_rows, self._row_unit)
+        lp.add_columns(cost, np.zeros(len(new)), np.ones(len(new)), Sparse(*entries))
+        self._columns = np.concatenate([self._columns, new])
+        self._on = np.concatenate([self._on, np.ones(len(new), np.bool_)])
+        return len(new)
+
+    def pin(self, demand: int, stretch: float) -> None:
+        """Keep a demand at this stretch, however far the others go."""
+        row = int(self._step_row[demand])
+        self._stretches[row], self._row_least[row] = False, stretch
+        self._lp.set_coefficient(row, 0, 0.0)
+        self._lp.set_row_bounds(row, stretch, math.inf)
+
+    def maximize_total(self, weight: Floats, stretch: float) -> None:
+        """From now on hold the stretch here, and maximise the sum of weight x rate."""
+        self._weight, self._held = weight, stretch
+        self._lp.set_column_bounds(_STRETCH, np.array([stretch]), np.array([stretch]))
+        self._lp.set_costs(_STRETCH, np.zeros(1))
+        if self._step_row[-1] >= 0 and weight.min() == weight.max():
+            # The objective now sees to the total, and a tight row would inflate the prices.
+            row = int(self._step_row[-1])
+            self._stretches[row], self._row_least[row] = False, -math.inf
+            self._lp.set_row_bounds(row, -math.inf, math.inf)
+        self._rate_unit = 1.0
+        self._rescale(float(self._costs(self._columns[self._on]).max(initial=0.0)) or 1.0)
+
+    def solve(self) -> tuple[float, Routing, Solution]:
+        """Returns the objective, the allocation, and what `duals` needs."""
+        solution = self._run()
+        if self._weight is not None and 0 < solution.objective < 1e-2:
+            # The tolerances are absolute, so keep the objective near 1.
+            shrink = max(solution.objective, self._costs(self._columns[self._on]).max() / 1e9)
+            if shrink < 0.5:
+                self._rescale(self._rate_unit * shrink)
+                solution = self._run()
+        routing = self._pool.routing(self._columns, solution.values[1:] * self._on)
+        return max(solution.objective, 0.0) * self._rate_unit, routing, solution
+
+    def duals(self, solution: Solution) -> Duals:
+        paths, rows, demands = self._pool.paths, len(self._asks), len(self._rate_rows)
+        active = self._columns[self._on]
+        dual = np.maximum(-solution.duals[:rows], 0.0)
+        dual[self._row_least == -math.inf] = 0.0
+        # A cut coefficient understates its path. Its row's dual is then tiny, so do without it.
+        capped = False
+        if rows and len(active):
+            rates = paths.full_rate[active]
+            if rates.max() > LARGEST_COEFFICIENT * self._row_unit.min():
+                best = np.zeros(demands + 1)
+                np.maximum.at(best, paths.demand[active], rates)
+                best[-1] = rates.max()
+                cut = best[self._asks % (demands + 1)] / self._row_unit > LARGEST_COEFFICIENT
+                dual[cut], capped = 0.0, bool((cut & self._stretches).any())
+        owner = self._asks % (demands + 1)
+        value = np.bincount(owner, dual / self._row_unit, demands + 1).astype(np.float64)
+        total_value = float(value[-1])
+        value = value[:-1] + total_value
+        step_dual = np.bincount(owner, dual * self._stretches, demands + 1).astype(np.float64)
+        committed = float(dual @ np.maximum(self._row_least, 0.0))
+        per_objective = float(step_dual.sum())
+        if self._weight is not None:
+            value += self._weight / self._rate_unit
+            committed += per_objective * self._held
+            per_objective = 1 / self._rate_unit
+        worth = np.zeros(len(self._row_of))
+        worth[self._row_resource] = np.maximum(solution.duals[rows:], 0.0)
+        cover(paths, active, value, worth)
+        return Duals(worth, value, total_value, step_dual, committed, per_objective, capped)
+
+    def _costs(self, indices: Ints) -> Floats:
+        if self._weight is None:
+            return np.zeros(len(indices))
+        paths = self._pool.paths
+        return self._weight[paths.demand[indices]] * paths.full_rate[indices] / self._rate_unit
+
+    def _rescale(self, unit: float) -> None:
+        self._rate_unit = unit
+        columns = np.arange(1, len(self._columns) + 1, dtype=np.int32)
+        self._lp.set_costs(columns, np.minimum(self._costs(self._columns), 1e12))
+
+    def _run(self) -> Solution:
+        """Solve. The rows are known to be feasible, so any other verdict is down to rounding."""
+        failure = LimitReached(Limit.NUMERICAL, "HiGHS lost a feasible point")
+        for attempt, ease in enumerate((0.0, 0.0, 2e-9, 2e-8)):
+            if attempt:
+                self._lp.forget_basis()
+                self._lp.configure({"simplex_strategy": _DUAL})
+            if ease:
+                self._ease(1 - ease)
+            try:
+                if solution := self._lp.solve():
+                    return solution
+            except LimitReached as error:
+                if error.limit != Limit.NUMERICAL:
+                    raise
+                failure = error
+            finally:
+                if attempt:
+                    self._lp.configure({"simplex_strategy": _PRIMAL})
+        raise failure
+
+    def _ease(self, factor: float) -> None:
+        for row, least in enumerate(self._row_least.tolist()):
+            self._lp.set_row_bounds(row, least * factor, math.inf)
+        if self._weight is not None:
+            held = np.array([self._held * factor])
+            self._lp.set_column_bounds(_STRETCH, held, held)

@@ -1,0 +1,138 @@
+"""Every path that a solve has found, and allocations over them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bellflow_server.solver.kernels.columns import Paths, measure, shave
+from bellflow_server.solver.model import Floats, Flow, Instance, Ints
+
+_PATH_TYPES = (np.int32, np.int32, np.float64, np.float64, np.int32, np.int32, np.int32, np.float64)
+
+
+class Pool:
+    """Paths by index. None is ever moved or removed."""
+
+    def __init__(self, instance: Instance) -> None:
+        network = instance.network
+        self.instance = instance
+        self.capacity = np.concatenate([network.capacity, network.node_capacity, instance.max_rate])
+        # Subtract one end of a link from this to get the other.
+        self.ends = network.source + network.target
+        self.paths = Paths(*(np.zeros(1024, kind) for kind in _PATH_TYPES))  # type: ignore[arg-type]
+        self.count = 0
+        self._index: dict[bytes, int] = {}
+        self._load = np.zeros(len(self.capacity))
+
+    def add(self, found: Ints) -> Ints:
+        """Take paths as kernels.labels.record writes them, and return their indices."""
+        words, data = found.tolist(), found.tobytes()
+        indices, new, offset = [], [], 0
+        while offset < len(words):
+            end = offset + 2 + words[offset + 1]
+            known = len(self._index)
+            indices.append(self._index.setdefault(data[4 * offset : 4 * end], known))
+            if indices[-1] == known:
+                new.append(offset)
+            offset = end
+        if new:
+            self._reserve(len(self._index) + 1, self.paths.start[self.count] + 2 * len(words))
+            network = self.instance.network
+            measure(
+                found,
+                np.array(new, np.int32),
+                self.paths,
+                self.count,
+                self.instance.source,
+                self.ends,
+                network.loss,
+                network.swap_loss,
+                network.swap_success,
+                self.capacity,
+            )
+            self.count = len(self._index)
+        return np.array(indices, np.int32)
+
+    def add_flows(self, flows: Iterable[Flow]) -> Ints:
+        words = [w for flow in flows for w in (flow.demand, len(flow.links), *flow.links.tolist())]
+        return self.add(np.array(words, np.int32))
+
+    def within(self, indices: Ints, limits: Floats) -> np.ndarray:
+        """Which of these paths deliver anything, and are within their demand's loss limit."""
+        paths = self.paths
+        return (paths.loss[indices] <= limits[paths.demand[indices]]) & (
+            paths.full_rate[indices] > 0
+        )
+
+    def routing(self, indices: Ints, shares: Floats) -> "Routing":
+        """The allocation that gives each path this share of its bottleneck, made to fit."""
+        used = shares > 1e-13
+        indices = indices[used]
+        return Routing(self, indices, shave(self.paths, indices, shares[used], self._load))
+
+    def routing_at(self, indices: Ints, rates: Floats) -> "Routing":
+        """The same from delivered rates. A path may be listed more than once."""
+        used = (rates > 0) & (self.paths.full_rate[indices] > 0)
+        indices, place = np.unique(indices[used], return_inverse=True)
+        shares = np.bincount(place, rates[used], len(indices)) / self.paths.full_rate[indices]
+        return Routing(self, indices, shave(self.paths, indices, shares, self._load))
+
+    def _reserve(self, paths: int, entries: int) -> None:
+        sizes = [paths] * 6 + [entries] * 2
+        if any(len(array) < size for array, size in zip(self.paths, sizes, strict=True)):
+            grown: list[Any] = [np.resize(a, 2 * n) for a, n in zip(self.paths, sizes, strict=True)]
+            self.paths = Paths(*grown)
+
+
+class Routing(Sequence[Flow]):
+    """An allocation within all capacities. It becomes Flow objects only if someone looks."""
+
+    def __init__(self, pool: Pool, indices: Ints, rates: Floats) -> None:
+        self.pool, self.indices, self.rates = pool, indices, rates
+
+    @cached_property
+    def demand_rates(self) -> Floats:
+        demands = self.pool.paths.demand[self.indices]
+        return np.bincount(demands, self.rates, self.pool.instance.demand_count).astype(np.float64)
+
+    @cached_property
+    def losses(self) -> Floats:
+        return self.pool.paths.loss[self.indices]
+
+    @property
+    def max_loss(self) -> float:
+        return float(self.losses.max(initial=0.0))
+
+    def part(self, keep: np.ndarray) -> "Routing":
+        return Routing(self.pool, self.indices[keep], self.rates[keep])
+
+    def spare_capacity(self) -> Floats:
+        paths, capacity = self.pool.paths, self.pool.capacity
+        taken = np.zeros(len(capacity))
+        shares = self.rates / paths.full_rate[self.indices]
+        for path, share in zip(self.indices.tolist(), shares.tolist(), strict=True):
+            entries = slice(paths.start[path], paths.start[path + 1])
+            taken[paths.resource[entries]] += share * paths.share[entries]
+        return np.where(taken < 1 - 1e-9, capacity * np.maximum(1 - taken, 1e-9), 0.0)
+
+    @cached_property
+    def _flows(self) -> list[Flow]:
+        paths = self.pool.paths
+        columns = (
+            array[self.indices].tolist() for array in (paths.demand, paths.start, paths.hops)
+        )
+        return [
+            Flow(demand, paths.resource[start : start + hops], rate)
+            for demand, start, hops, rate in zip(*columns, self.rates.tolist(), strict=True)
+        ]
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __iter__(self) -> Iterator[Flow]:
+        return iter(self._flows)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._flows[index]
