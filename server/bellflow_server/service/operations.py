@@ -19,7 +19,7 @@ from bellflow_server.service.call_error import CallError
 from bellflow_server.service.encoding import embed, outline
 from bellflow_server.service.frames import Kind
 from bellflow_server.service.job import Job
-from bellflow_server.service.limits import check_size
+from bellflow_server.service.limits import Limits, check_size, refusal
 from bellflow_server.service.log import log
 from bellflow_server.service.metrics import Metrics
 from bellflow_server.service.pool import Pool
@@ -85,7 +85,9 @@ class Operations:
     def list_solves(self, request: v1.ListSolvesRequest) -> v1.ListSolvesResponse:
         if request.max_solves < 0:
             message = f"max_solves is {request.max_solves}; it must be at least 0"
-            raise CallError.invalid(_violation("max_solves", message))
+            raise CallError.invalid(
+                InvalidRequestError(message, [Violation("max_solves", message)])
+            )
         wanted = request.labels
         jobs = (
             job
@@ -125,31 +127,12 @@ class Operations:
                 self._pool.stop(job, v1.Limit.LIMIT_CANCELLED)
 
     def _make_job(self, kind: Kind, data: bytes, timeout: float | None) -> Job:
-        limits = self._settings.limits
-        request: v1.SolveRequest | v1.FrontierRequest
         try:
-            if len(data) > limits.max_request_bytes:
-                raise _violation(
-                    "request",
-                    f"the request is {len(data)} bytes; "
-                    f"max_request_bytes is {limits.max_request_bytes}",
-                )
-            if kind is Kind.SOLVE:
-                request = outline(v1.SolveRequest, data)
-            else:
-                request = outline(v1.FrontierRequest, data)
-            check_size(request, limits)
+            facts, options = _read_facts(kind, data, self._settings.limits)
         except InvalidRequestError as error:
             raise CallError.invalid(error) from None
-        facts = v1.SolveSummary(
-            solve_id=getattr(request, "solve_id", "") or uuid.uuid4().hex,
-            labels=dict(getattr(request, "labels", {})),
-            objective=request.problem.objective or v1.Objective.OBJECTIVE_MAX_FIDELITY,
-            link_count=len(request.problem.network.links),
-            demand_count=len(request.problem.demands),
-        )
         facts.create_time.FromNanoseconds(time.time_ns())
-        time_limit, warning = self._time_limit(request.options)
+        time_limit, warning = self._time_limit(options)
         deadline = math.inf
         if timeout is not None:
             deadline = time.monotonic() + timeout - _time_to_answer(timeout, len(data))
@@ -193,6 +176,31 @@ class Operations:
         )
 
 
+def _read_facts(kind: Kind, data: bytes, limits: Limits) -> tuple[v1.SolveSummary, v1.Options]:
+    """What the server itself needs of a request. Its worker reads and checks the rest."""
+    if len(data) > limits.max_request_bytes:
+        raise refusal("request", f"{len(data):,} bytes", limits, "max_request_bytes")
+    names = v1.SolveRequest()
+    request: v1.SolveRequest | v1.FrontierRequest
+    if kind is Kind.FRONTIER:
+        request = outline(v1.FrontierRequest, data)
+    else:
+        request = outline(v1.SolveRequest, data)
+        if len(request.labels) > limits.max_labels:  # before they are copied one by one
+            raise refusal("labels", f"{len(request.labels):,} labels", limits, "max_labels")
+        names = v1.SolveRequest(solve_id=request.solve_id, labels=dict(request.labels))
+    check_size(request, limits)
+    check_size(names, limits)  # an outline is of another class, so it has only its counts checked
+    facts = v1.SolveSummary(
+        solve_id=names.solve_id or uuid.uuid4().hex,
+        labels=names.labels,
+        objective=request.problem.objective or v1.Objective.OBJECTIVE_MAX_FIDELITY,
+        link_count=len(request.problem.network.links),
+        demand_count=len(request.problem.demands),
+    )
+    return facts, request.options
+
+
 def _time_to_answer(timeout: float, request_bytes: int) -> float:
     """The seconds before a deadline that are kept for stopping and for sending the answer."""
     return min(min(0.1 + timeout / 10, 2.0) + 0.05 * request_bytes / MIB, timeout / 2)
@@ -200,7 +208,3 @@ def _time_to_answer(timeout: float, request_bytes: int) -> float:
 
 def _encoded_id(job: Job) -> bytes:
     return embed(v1.SolveResponse.SOLVE_ID_FIELD_NUMBER, job.facts.solve_id.encode())
-
-
-def _violation(field: str, message: str) -> InvalidRequestError:
-    return InvalidRequestError(message, [Violation(field, message)])
