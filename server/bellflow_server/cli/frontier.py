@@ -42,7 +42,7 @@ def command(
     connection = take_connection(flags)
     if out is not None and Path(out).suffix.lower() != ".csv":
         raise FormatError(f"{out}: --out must end in .csv")
-    running.check_outputs(flags["file"], out, plot)
+    running.check_outputs(flags, out, plot)
     request = load_request(**flags)
     set_options(request.options, None, None, time_limit, None)
     numbers = itertools.count(1)

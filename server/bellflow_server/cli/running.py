@@ -28,13 +28,14 @@ def run_options(command: F) -> F:
     return command
 
 
-def check_outputs(source: str, out: str | None, plot: str | None) -> None:
+def check_outputs(flags: dict[str, Any], out: str | None, plot: str | None) -> None:
     """Refuse now, rather than after a long solve, what could not or should not be written."""
     if out is not None:
         target = Path(out)
         if target.is_dir() or not target.parent.is_dir():
             raise FormatError(f"{out}: --out must name a file in a directory that exists")
-        if target.exists() and Path(source).exists() and target.samefile(source):
+        inputs = (Path(flags[name]) for name in ("file", "demands", "nodes") if flags[name])
+        if target.exists() and any(each.exists() and target.samefile(each) for each in inputs):
             raise FormatError(f"{out}: --out would overwrite the input")
     if plot is not None:
         from bellflow.plot import save

@@ -45,7 +45,7 @@ def command(
     connection = take_connection(flags)
     if out is not None and Path(out).suffix.lower() not in (".csv", ".graphml", ".json"):
         raise FormatError(f"{out}: --out must end in .csv, .graphml or .json")
-    running.check_outputs(flags["file"], out, plot)
+    running.check_outputs(flags, out, plot)
     request = load_request(**flags)
     set_options(request.options, epsilon, delta, time_limit, method and method.replace("-", "_"))
     earlier = None if warm_start is None else formats.read_result(warm_start)
