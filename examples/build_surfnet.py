@@ -43,8 +43,8 @@ def build() -> v1.SolveRequest:
     return bellflow.build_request(
         bellflow.build_network(links, nodes=nodes, swap_success=0.8),
         [v1.Demand(id=f"{a} to {b}", source=a, target=b) for a, b in DEMANDS],
-        total_rate=2500,
-        min_rate=100,
+        total_rate=3000,
+        min_rate=150,
         labels={
             "topology": "SURFnet, from the Internet Topology Zoo (CC BY 4.0) through topohub",
             "links": "capacity and loss modelled from fibre length",

@@ -64,7 +64,7 @@ def main() -> None:
         for path in demand.paths:
             route = " > ".join(path.nodes) + ("  (worst)" if path.worst else "")
             print(f"  {path.rate:7.1f} at {path.fidelity:.4f}  {route}")
-    print("\nNext, try: .venv/bin/bellflow solve examples/surfnet.json --min-rate 150")
+    print("\nNext, try: .venv/bin/bellflow solve examples/surfnet.json --min-rate 100")
 
 
 if __name__ == "__main__":

@@ -204,7 +204,7 @@ def test_the_demo_runs():
     command = [sys.executable, ROOT / "examples/demo.py"]
     done = subprocess.run(command, capture_output=True, text=True, check=True, env=environment())
     assert done.stdout.count("<= fidelity <=") >= 3
-    assert "STATUS_OPTIMAL: worst fidelity 0.91" in done.stdout
+    assert "STATUS_OPTIMAL: worst fidelity 0.88" in done.stdout
 
 
 def test_the_surfnet_example_is_what_its_script_builds():
