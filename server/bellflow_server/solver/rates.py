@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bellflow_server.solver.feasibility import Tester
-from bellflow_server.solver.generation import Optimum, Window
-from bellflow_server.solver.levels import climb
+from bellflow_server.solver.generation import Window
+from bellflow_server.solver.levels import Level, climb
 from bellflow_server.solver.model import OPTIMALITY_GAP, Limit, LimitReached, Prices
 from bellflow_server.solver.pool import Routing
 
@@ -18,6 +18,10 @@ def in_rate_units(prices: Prices, per_rate: float) -> Prices:
     return Prices(
         prices.resources, prices.resource_price / per_rate, prices.demand_value / per_rate
     )
+
+
+def _ready(prices: Prices) -> Callable[[], Prices]:
+    return lambda: prices
 
 
 @dataclass
@@ -50,16 +54,12 @@ class RateSearch:
         tester.master.maximize_total(weight, tester.share_met(self.routing))
         on_bound = self._bound if self.streams_bounds else None
         best = generator.optimize(tester.master, window, offer, on_bound)
-        self.finish_total(best)
-
-    def finish_total(self, best: Optimum) -> None:
         assert best.prices and best.duals
-        prices = best.prices
-        self._bound(best.bound, lambda: prices)
+        self._bound(best.bound, _ready(best.prices))
         total = float(self.tester.instance.weight @ self.routing.demand_rates)
         if best.bound > total * (1 + OPTIMALITY_GAP / 2):
             raise LimitReached(Limit.NUMERICAL, "the total rate and its bound did not meet")
-        self.shadow_prices = in_rate_units(prices, best.duals.per_objective)
+        self.shadow_prices = in_rate_units(best.prices, best.duals.per_objective)
 
     def leximin(self, window: Window) -> None:
         tester, weight = self.tester, self.tester.instance.weight
@@ -75,27 +75,22 @@ class RateSearch:
 
         self._take(self.routing, float(ranked(self.routing)[0]))
         on_bound = self._bound if self.streams_bounds else None
-        proof: list[Prices] = []
-        doubtful = False
-        for level in climb(
-            tester.generator, window, tester.share_met(self.routing), offer, on_bound
-        ):
+        share = tester.share_met(self.routing)
+        levels: list[Level] = []
+        for level in climb(tester.generator, window, share, offer, on_bound):
             assert level.prices
-            if not proof:
-                self._bound(level.bound if level.rate else 0.0, lambda: proof[0])
-                self._proofs = [lambda: proof[0]]
-                per_rate = level.per_rate
-            else:
-                self._proofs.append(lambda index=len(proof): proof[index])  # type: ignore[misc]
-            proof.append(level.prices)
-            doubtful |= level.bound > level.rate * (1 + OPTIMALITY_GAP) > 0
-            if level.routing is not None:
-                if met := tester.meets(level.routing):
-                    self._take(level.routing, float(ranked(level.routing)[0]))
-                doubtful |= not met
-        if doubtful:
+            if not levels:
+                self._bound(level.bound if level.rate else 0.0, _ready(level.prices))
+                self._proofs = []
+            self._proofs.append(_ready(level.prices))
+            levels.append(level)
+            # Until the levels that tie with fair_rates are past, an allocation may not meet it.
+            if level.routing is not None and tester.meets(level.routing):
+                self._take(level.routing, float(ranked(level.routing)[0]))
+        doubtful = any(level.bound > level.rate * (1 + OPTIMALITY_GAP) > 0 for level in levels)
+        if doubtful or levels[-1].routing not in (None, self.routing):
             raise LimitReached(Limit.NUMERICAL, "a leximin level and its bound did not meet")
-        self.shadow_prices = in_rate_units(proof[0], per_rate)
+        self.shadow_prices = in_rate_units(self._proofs[0](), levels[0].per_rate)
 
     def _take(self, routing: Routing, objective: float) -> None:
         self.routing = routing
