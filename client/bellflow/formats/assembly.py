@@ -24,29 +24,31 @@ class Names:
 
     def __init__(self, network: v1.Network) -> None:
         ends = (end for link in network.links for end in (link.source, link.target))
-        self._exact = dict.fromkeys([*ends, *(node.id for node in network.nodes)])
+        self.all = dict.fromkeys([*ends, *(node.id for node in network.nodes)])
         self._folded: defaultdict[str, list[str]] = defaultdict(list)
-        for name in self._exact:
+        for name in self.all:
             self._folded[label(name, "a node").casefold()].append(name)
 
     def find(self, name: str, place: str) -> str:
-        if name in self._exact:
+        if name in self.all:
             return name
         folded = label(name, place).casefold()
         alike = self._folded.get(folded) or [
-            known for known in self._exact if known.casefold().startswith(folded + "#")
+            known for known in self.all if known.casefold().startswith(folded + "#")
         ]
         if len(alike) == 1 and folded in self._folded:
             return alike[0]
         if alike:
             raise FormatError(f"{place}: {shown(name)} could be {some(list(map(shown, alike)), 8)}")
-        hint = suggestion(name, self._exact) or f"; it has {some(list(map(shown, self._exact)), 5)}"
+        hint = suggestion(name, self.all) or f"; it has {some(list(map(shown, self.all)), 5)}"
         raise FormatError(f"{place}: the network has no node {shown(name)}{hint}")
 
-    def spelling(self, name: str) -> str:
-        """The network's spelling of a name, or the name itself if it is new."""
+    def spelling(self, name: str) -> str | None:
+        """The network's spelling of a name, if it has one."""
+        if name in self.all:
+            return name
         alike = self._folded.get(label(name, "a node").casefold(), [])
-        return alike[0] if len(alike) == 1 else name
+        return alike[0] if len(alike) == 1 else None
 
     def near_twins(self) -> list[str]:
         return [" and ".join(map(shown, same)) for same in self._folded.values() if len(same) > 1]
@@ -73,7 +75,7 @@ def read_topology(source: Source, settings: Settings, *, with_demands: bool) -> 
             settings.note(f"names that differ only in case are separate nodes: {some(twins)}")
         others = [other for other in loaded if other is not grid]
         if sheet := tables.choose(others, "nodes", settings):
-            _merge_nodes(topology.network, _node_rows(sheet, settings))
+            _merge_nodes(topology.network, _node_rows(sheet, settings), settings)
         if with_demands and (sheet := tables.choose(others, "demands", settings)):
             rows = _demand_rows(sheet, settings)
             topology.request.problem.demands.extend(_resolved(rows, Names(topology.network)))
@@ -85,9 +87,10 @@ def add_nodes(network: v1.Network, source: Source, settings: Settings) -> None:
     with naming(source):
         loaded = detect.load(source, "nodes", settings)
         if isinstance(loaded, Topology):
-            _merge_nodes(network, loaded.network.nodes)
+            _merge_nodes(network, loaded.network.nodes, settings)
         else:
-            _merge_nodes(network, _node_rows(_table(loaded, "nodes", settings), settings))
+            rows = _node_rows(_table(loaded, "nodes", settings), settings)
+            _merge_nodes(network, rows, settings)
 
 
 def replace_demands(topology: Topology, items: Iterable[DemandSource], settings: Settings) -> None:
@@ -151,11 +154,18 @@ def _resolved(rows: list[tuple[v1.Demand, str]], names: Names) -> list[v1.Demand
     return [demand for demand, _ in rows]
 
 
-def _merge_nodes(network: v1.Network, nodes: Iterable[v1.Node]) -> None:
+def _merge_nodes(network: v1.Network, nodes: Iterable[v1.Node], settings: Settings) -> None:
     names = Names(network)
     listed = {node.id: node for node in network.nodes}
+    strangers = []
     for node in nodes:
-        node.id = names.spelling(node.id)
+        if known := names.spelling(node.id):
+            node.id = known
+        else:
+            strangers.append(node.id)
         if node.id not in listed:
             listed[node.id] = network.nodes.add()
         listed[node.id].MergeFrom(node)
+    if strangers:
+        hint = suggestion(strangers[0], names.all)
+        settings.note(f"no link touches {some(list(map(shown, strangers)))}{hint}")

@@ -27,9 +27,10 @@ def complete(topology: Topology, settings: Settings) -> None:
         links[index].capacity = _capacity(model, spans[index], lengths[index])
     if no_capacity:
         rates = [links[index].capacity for index in no_capacity]
+        ends = dict.fromkeys(map(_rounded, (min(rates), max(rates))))
         settings.note(
             f"capacity is modelled for {len(rates):,} of {counted(len(links), 'link')} "
-            f"({min(rates):.3g} to {max(rates):.3g} pairs/s), from "
+            f"({' to '.join(ends)} pairs/s), from "
             + _constants(model, [spans[index] for index in no_capacity])
         )
     if useless := [index for index in no_capacity if links[index].capacity < _USELESS]:
@@ -85,6 +86,10 @@ def _constants(model: FibreModel, spans: list[Span]) -> str:
             words[name] += " or the file's"
     scaled = f"length x {model.length_scale:g}" if model.length_scale != 1 else "length"
     return ", ".join([scaled, *words.values()])
+
+
+def _rounded(rate: float) -> str:
+    return f"{rate:,.0f}" if 100 <= rate < 1e9 else f"{rate:.3g}"
 
 
 def _between(link: v1.Link) -> str:

@@ -36,13 +36,17 @@ def read_node_link(document: dict[str, Any], settings: Settings) -> Topology:
             ends = {e: name_of(item.get(e), names, f"{place}: {e}") for e in ("source", "target")}
             demands.append(make_demand(read_values(item, "demands", place) | ends, place))
         return topology
+    entries = []
     for source, target, cell in _matrix(given, list(names)):
         place = f"demands[{str(source)[:40]!r}][{str(target)[:40]!r}]"
         volume = 0.0 if cell is None else quantities.number(cell, quantities.AMOUNT, place)
         a, b = (name_of(end, names, f"an end of {place}") for end in (source, target))
         if volume and a != b:
-            demands.add(source=a, target=b)
-            topology.volumes.append(volume)
+            entries.append((a, b, volume))
+    rank = {name: index for index, name in enumerate(names.values())}
+    for a, b, volume in sorted(entries, key=lambda e: (rank.get(e[0], 0), rank.get(e[1], 0))):
+        demands.add(source=a, target=b)
+        topology.volumes.append(volume)
     return topology
 
 

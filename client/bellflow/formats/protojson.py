@@ -37,7 +37,12 @@ def load(text: str) -> Any:
         place = f"line {error.lineno}, column {error.colno}"
         if error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated"):
             raise FormatError(f"the JSON ends early, at {place}; is it truncated?") from None
-        raise FormatError(f"not valid JSON at {place}: {error.msg.removesuffix(' at')}") from None
+        rest, cause = text[error.pos : error.pos + 20], error.msg.removesuffix(" at")
+        if rest[0] in "]}" and text[: error.pos].rstrip().endswith(","):
+            cause = "a comma must not follow the last item"
+        elif rest.startswith(("//", "/*", "#")):
+            cause = "JSON has no comments"
+        raise FormatError(f"not valid JSON at {place}, before {shown(rest)}: {cause}") from None
     except RecursionError:
         raise FormatError("the JSON is nested too deeply") from None
     except FormatError:
@@ -155,7 +160,7 @@ def _scalar(field: Any, value: Any, path: str) -> Any:
                 return known.number
         wanted = "one of " + ", ".join(known.name for known in values if known.number)
     elif field.type == Field.TYPE_STRING:
-        if type(value) is int:
+        if type(value) in (int, YamlScalar):
             return str(value)
         wanted = "text"
     elif field.type == Field.TYPE_BOOL:
@@ -169,8 +174,6 @@ def _scalar(field: Any, value: Any, path: str) -> Any:
                 return float(value)
             except ValueError:
                 pass
-    if field.type == Field.TYPE_STRING and isinstance(value, YamlScalar):
-        return str(value)
     raise FormatError(f"{path} is {shown(value)}; it must be {wanted}")
 
 

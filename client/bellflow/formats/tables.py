@@ -1,6 +1,7 @@
 """Tables of links, nodes and demands."""
 
 import difflib
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -13,6 +14,8 @@ from bellflow.formats.topology import Settings, value_of
 from bellflow.formats.vocabulary import Kind
 
 Record = tuple[dict[str, Any], str]  # a row's values by field, and its place
+
+_TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal", "average")
 
 
 class _Column(NamedTuple):
@@ -64,14 +67,24 @@ def records(grid: Grid, kind: Kind, settings: Settings) -> Iterator[Record]:
         wanted = "node and latitude" if kind == "nodes" else "source and target (or From and To)"
         raise FormatError(f"no table of {kind} found: no row has headings such as {wanted}")
     headings = grid.rows[top]
-    columns = _columns(headings, kind, grid.place(top), settings)
     keys = ("id",) if kind == "nodes" else ("source", "target")
+    below = grid.rows[top + 1] if top + 1 < len(grid.rows) else []
+    has_units = _is_units_row(below) and all(
+        position >= len(below) or not str(below[position] or "").strip().isalnum()
+        for position, cell in enumerate(headings)
+        if (found := vocabulary.meaning(str(cell), kind)) and found.field in keys
+    )
+    titles = _with_units(headings, below) if has_units else headings
+    columns = _columns(titles, kind, grid.place(top), settings)
+    start = top + 1 + has_units
     body = [
         (index, row)
-        for index, row in enumerate(grid.rows[top + 1 :], top + 1)
+        for index, row in enumerate(grid.rows[start:], start)
         if row != headings and not _is_aside(row, [columns[key] for key in keys])
     ]
     named = columns.get("id")
+    if kind == "nodes" and body and str(_cell(body[-1][1], columns["id"])).lower() in _TOTALS:
+        del body[-1]
     if named and named.meaning.loose and kind != "nodes" and not _all_differ(body, named):
         del columns["id"]  # a description, not a name
     marks = _decimal_marks(grid, columns, [row for _, row in body], settings)
@@ -97,6 +110,23 @@ def records(grid: Grid, kind: Kind, settings: Settings) -> Iterator[Record]:
         yield values, place
 
 
+def _is_units_row(row: list[object]) -> bool:
+    """A row under the headings that holds nothing but units, such as km and (pairs/s)."""
+    cells = [str(cell).strip() for cell in row if not _blank(cell)]
+    units = {unit for quantity in vocabulary.QUANTITIES.values() for unit in quantity.units}
+    return len(cells) > 0 and all(
+        cell[0] + cell[-1] in ("()", "[]", "--") or quantities.unit_name(cell) in units
+        for cell in cells
+    )
+
+
+def _with_units(headings: list[object], units: list[object]) -> list[object]:
+    return [
+        f"{heading} ({text})" if (text := str(unit or "").strip("()[]- ")) else heading
+        for heading, unit in itertools.zip_longest(headings, units[: len(headings)])
+    ]
+
+
 def _all_differ(body: list[tuple[int, list[object]]], column: _Column) -> bool:
     names = [str(cell).strip() for _, row in body if not _blank(cell := _cell(row, column))]
     return len(set(names)) == len(names)
@@ -117,9 +147,6 @@ def _is_aside(row: list[object], keys: list[_Column]) -> bool:
         return True
     unnamed = any(_blank(_cell(row, key)) for key in keys)
     return unnamed and (first[0] == "#" or vocabulary.squash(first) in _TOTALS)
-
-
-_TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal", "average")
 
 
 def _check_width(grid: Grid, index: int, width: int) -> None:

@@ -17,9 +17,13 @@ _MARKS = (
 _CODE_PAGES = [f"cp{n}" for n in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257, 932, 936, 949)]
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,200}encoding=["']([\w.-]+)["']""")
 _BINARY = re.compile(r"[\x00-\x08]")
+_NOT_TEXT = "the file is not text: it holds NUL or other control bytes"
+_CYRILLIC = re.compile(r"([\u0400-\u042f]*+[\u0430-\u045f]*+([\d_().-]|$))*+")
 _WORD = re.compile(r"""[^\s,;"'<>|]+""", re.ASCII)
 # Seldom seen in Western text, but what other alphabets look like when read as cp1252.
-_NOT_WESTERN = re.compile(r"[\xc0-\xff]{4}|[A-Za-z][£¥³¹¼¾¿¯Ÿ]|[£¥³¹¼¾¯Œ][a-zà-ÿ]|[ƒ†‡‰¤¦¨¬¶]")
+_NOT_WESTERN = re.compile(
+    r"[\xc0-\xff]{4}|[\xa1-\xff]{5}|[A-Za-z][£¥³¹¼¾¿¯Ÿ]|[£¥³¹¼¾¯Œ][a-zà-ÿ]|[ƒ†‡‰¤¦¨¬¶]"
+)
 
 
 def decode(data: bytes, encoding: str | None = None, note: Note | None = None) -> str:
@@ -43,7 +47,7 @@ def decode(data: bytes, encoding: str | None = None, note: Note | None = None) -
         text = _guess(data, note)
     text = text.lstrip("\ufeff").rstrip("\x1a")  # Ctrl-Z ends files from DOS tools
     if _BINARY.search(text, 0, 4096):
-        raise FormatError("the file is not text")
+        raise FormatError(_NOT_TEXT)
     if not text or text.isspace():
         raise FormatError("the file is empty")
     return text
@@ -69,20 +73,35 @@ def _declared(data: bytes) -> str | None:
 
 def _guess(data: bytes, note: Note) -> str:
     if b"\0" in data[:4096]:
-        raise FormatError("the file is not text")
-    encoding = "cp1252"
-    text = data.decode(encoding, errors="replace")
-    if "\ufffd" in text or _NOT_WESTERN.search(text):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
-        if best is not None:
-            encoding, text = best.encoding, str(best)
-    if "\ufffd" in text:
+        raise FormatError(_NOT_TEXT)
+    as_utf8 = data.decode(errors="replace")
+    bad = as_utf8.count("\ufffd")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) >= 2 * bad:
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise FormatError(f"line {line} has a byte that is not UTF-8, though the rest is")
+    encoding = _code_page(data)
+    if encoding is None:
         raise FormatError("the text is not UTF-8; name its encoding with --encoding")
-    words = dict.fromkeys(word for word in _WORD.findall(text) if not word.isascii())
+    text = data.decode(encoding)
     note(
         f"the text is not UTF-8, so it was read as {encoding}, giving "
-        f"{some([shown(word) for word in words])}; if that is wrong, use --encoding"
+        f"{some([shown(word) for word in _foreign_words(text)])}; if that is wrong, use --encoding"
     )
     return text
+
+
+def _code_page(data: bytes) -> str | None:
+    """A few names among numbers are too little for statistics, so the plain cases come first."""
+    western = data.decode("cp1252", errors="replace")
+    if "\ufffd" not in western and not _NOT_WESTERN.search(western):
+        return "cp1252"
+    if all(map(_CYRILLIC.fullmatch, _foreign_words(data.decode("cp1251", errors="replace")))):
+        return "cp1251"
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(data, cp_isolation=_CODE_PAGES)
+    return next((match.encoding for match in matches), None)
+
+
+def _foreign_words(text: str) -> list[str]:
+    return list(dict.fromkeys(word for word in _WORD.findall(text) if not word.isascii()))

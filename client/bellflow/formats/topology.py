@@ -13,6 +13,7 @@ from bellflow.formats.messages import Note
 from bellflow.formats.vocabulary import QUANTITIES, SWITCHES
 
 MAX_DEPTH = 64
+_NO_LIMIT = ("inf", "infinity", "unlimited", "\u221e")
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def value_of(name: str, raw: object, place: str, unit: str = "", decimal: str = 
     """One field's value, checked; None if the file leaves it out."""
     if name not in QUANTITIES and name not in SWITCHES:
         return quantities.label(raw, place) or None
-    if quantities.is_missing(raw):
+    if quantities.is_missing(raw) or (name == "max_rate" and str(raw).strip().lower() in _NO_LIMIT):
         return None
     if name in SWITCHES:
         return quantities.truth(raw, place)

@@ -29,7 +29,10 @@ def load_yaml(text: str) -> Any:
         ]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise FormatError(f"not valid YAML at line {line}: {error.problem}") from None
+        near = "".join(text.splitlines()[line - 1 : line])
+        raise FormatError(
+            f"not valid YAML at line {line}, {shown(near)}: {error.problem}"
+        ) from None
     except (yaml.YAMLError, ValueError) as error:
         if isinstance(error, FormatError):
             raise
