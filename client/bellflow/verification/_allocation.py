@@ -163,7 +163,7 @@ def _check_usage(
             raise FlawError(
                 f"{name} is wrongly marked as {'' if usage.saturated else 'un'}saturated"
             )
-        if not 0 <= usage.shadow_price <= (math.inf if usage.saturated else 0):
+        if not 0 <= usage.shadow_price < math.inf or (usage.shadow_price and not usage.saturated):
             raise FlawError(f"{name} cannot have a shadow price of {usage.shadow_price:g}")
     if unlisted:
         missing = next(name for name, at in index.items() if at in unlisted)

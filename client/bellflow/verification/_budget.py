@@ -43,6 +43,9 @@ class Budget:
     margin: Fraction  # the part of the money that stands for rounding
     blocked: list[int]
 
+    def without_margin(self) -> "Budget":
+        return Budget(self.costs, self.money - self.margin, Fraction(0), self.blocked)
+
     def slack(self, box: Box) -> Fraction | None:
         """The money left at the cheapest corner of the box. None if it has no bound."""
         left = self.money

@@ -20,6 +20,7 @@ from bellflow.verification._graph import Graph
 from bellflow.verification._levels import MAX_RISE_FROM_ZERO, check_leximin, check_refutation
 from bellflow.verification._problem import Problem, fidelity_of
 from bellflow.verification._search import Scope
+from bellflow.verification._shadow_prices import check_shadow_prices
 from bellflow.verification._verdict import (
     Clock,
     FlawError,
@@ -59,6 +60,7 @@ class _Audit:
         self.request, self.result, self.clock = request, result, clock
         self.certificate = result.certificate
         self.achieved: Achieved | None = None
+        self.optimal_prices: Budget | None = None  # rate_proof[0], if it proved the rates optimal
         self.proved: list[str] = []
         self.unproved: list[str] = []
         self.failed: list[str] = []
@@ -111,8 +113,13 @@ class _Audit:
             self._loss_bound()
             if self.achieved:
                 self._rates_at_fidelity(self.achieved)
-        if any(u.shadow_price for u in (*result.allocation.links, *result.allocation.nodes)):
-            self.notes.append("The sizes of the shadow prices were not checked.")
+        usages = (*result.allocation.links, *result.allocation.nodes)
+        if self.achieved and any(usage.HasField("shadow_price") for usage in usages):
+            with self.claim("That the shadow prices are right", required=False):
+                if not self.optimal_prices:
+                    raise UnprovedError("the rates were not proved optimal")
+                check_shadow_prices(self.problem, result, self.optimal_prices, self.achieved)
+                self.proved.append("No added capacity gains more than its shadow price says.")
 
     def _need(self, evidence: object, name: str) -> None:
         if evidence:
@@ -166,12 +173,12 @@ class _Audit:
             for number, prices in enumerate(self.certificate.rate_proof)
         ]
 
-    def _greatest(self, budgets: list[Budget]) -> float:
+    def _greatest(self, budget: Budget) -> float:
         """The proved bound on what objective_rate measures."""
         box, weights = Box.of(self.problem), [demand.weight for demand in self.problem.demands]
         if self.problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR:
-            return budgets[0].greatest_level(box, weights)
-        return budgets[0].greatest_total(box, weights)
+            return budget.greatest_level(box, weights)
+        return budget.greatest_total(box, weights)
 
     def _rate_bound(self) -> None:
         problem, achieved = self.problem, self.achieved
@@ -186,10 +193,12 @@ class _Audit:
         with self.claim(f"The upper bound on the {measure}", required=optimal):
             scope = Scope(self.graph)
             budgets = self._budgets(scope)
-            bound = self._greatest(budgets)
+            bound = self._greatest(budgets[0])
             reached = objective_rate(problem, achieved) if achieved else math.nan
             if not (fair and reached == 0 and bound <= self._nearly_zero(budgets[0])):
-                if not bound <= upper * (1 + 1e-11):
+                # Costly minimum rates magnify the margin for rounding, which is ours to bear.
+                bare = self._greatest(budgets[0].without_margin())
+                if not (bare <= upper * (1 + 1e-11) and bound <= upper * (1 + OPTIMAL_GAP)):
                     raise FlawError(f"it is {upper:.13g}, but rate_proof shows only {bound:.13g}")
                 if optimal and not bound <= reached * (1 + OPTIMAL_GAP):
                     raise FlawError(f"the allocation has {reached:.9g} of a possible {bound:.9g}")
@@ -197,6 +206,8 @@ class _Audit:
                 f"No allocation that meets the requirement has a {measure} above {bound:.9g}"
                 + (f"; this one has {reached:.9g}." if achieved else ".")
             )
+            if optimal:
+                self.optimal_prices = budgets[0]
             if fair and achieved:
                 with self.claim("That the rates are leximin", required=optimal):
                     precision = check_leximin(scope, budgets, achieved)
@@ -218,8 +229,9 @@ class _Audit:
             if self.problem.fair_rates:
                 detail = check_leximin(scope, budgets, achieved)
             else:
-                total, bound = sum(achieved.rates), self._greatest(budgets)
+                total, bound = sum(achieved.rates), self._greatest(budgets[0])
                 if not bound <= total * (1 + OPTIMAL_GAP):
                     raise UnprovedError(f"it is {total:.9g}, and rate_proof allows {bound:.9g}")
                 detail = f": it is {total:.9g}, and none is above {bound:.9g}"
             self.proved.append(f"At this fidelity {best}{detail}.")
+            self.optimal_prices = budgets[0]

@@ -1,0 +1,61 @@
+"""Whatever the solver returns must verify."""
+
+import json
+import random
+from pathlib import Path
+
+import pytest
+
+from bellflow import v1
+from bellflow.formats import protojson
+from bellflow.verification import verify
+from bellflow_server.generate import random_request as generated_request
+from bellflow_server.service import engine
+from tests.oracle.random_cases import random_request
+
+CASES = [
+    json.loads(line)
+    for path in sorted((Path(__file__).parents[1] / "cases").glob("*.jsonl"))
+    for line in path.read_text().splitlines()
+]
+
+
+def assert_verifies(request):
+    result = engine.solve(request)
+    verdict = verify(request, result)
+    assert verdict.holds and verdict.proved, f"{verdict}\n{protojson.to_json(request, indent=None)}"
+    assert not result.limit
+    return result
+
+
+@pytest.mark.parametrize("epsilon", [0, 0.3])
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_cases_verify(case, epsilon):
+    request = protojson.fill(case["request"], v1.SolveRequest())
+    request.options.epsilon = epsilon
+    assert_verifies(request)
+
+
+def test_random_requests_verify():
+    statuses = {assert_verifies(random_request(seed)).status for seed in range(300)}
+    assert {v1.Status.STATUS_OPTIMAL, v1.Status.STATUS_INFEASIBLE} <= statuses
+
+
+@pytest.mark.parametrize("problem", ["ors", "ors-mrc", "ommfair", "max-total-rate", "max-min-fair"])
+def test_larger_networks_verify(problem):
+    assert_verifies(generated_request("erdos-renyi", 200, 1, problem=problem, demands=12))
+
+
+def test_results_cut_short_verify():
+    statuses = set()
+    for seed in range(150):
+        request, polls = random_request(seed), iter(range(random.Random(seed).randrange(40)))
+
+        def should_stop(polls=polls):
+            return v1.Limit.LIMIT_CANCELLED if next(polls, None) is None else None
+
+        result = engine.solve(request, should_stop=should_stop)
+        verdict = verify(request, result)
+        assert verdict.holds, f"seed {seed}: {verdict}"
+        statuses.add(result.status)
+    assert {v1.Status.STATUS_FEASIBLE, v1.Status.STATUS_UNKNOWN} <= statuses
