@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from bellflow import v1
 from bellflow.errors import InvalidRequestError
 from bellflow.plot import _style
+from bellflow.plot._names import write_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,8 +19,7 @@ if TYPE_CHECKING:
     from bellflow.plot._layout import Point
 
 SIZE = (8.0, 7.0)  # inches
-_UNUSED_LINKS_UP_TO = 5_000  # links in the network; past this they only hide what is used
-_ALL_NAMES_UP_TO = 60  # nodes
+_UNUSED_LINKS_UP_TO = 2_000  # links in the network; past this they only hide what is used
 _MAX_NAMES = 60
 
 _HEADLINES = {
@@ -54,9 +54,9 @@ def plot_allocation(request: v1.SolveRequest, result: v1.Result, ax: Axes | None
     ends = [end for demand in request.problem.demands for end in (demand.source, demand.target)]
     ends = [end for end in dict.fromkeys(ends) if end in points]
     nodes = list(dict.fromkeys(e for link in links.values() for e in (link.source, link.target)))
-    scale = max(0.35, min(1.0, (150 / max(len(nodes), 1)) ** 0.3))
+    scale = max(0.3, min(1.0, (60 / max(len(nodes), 1)) ** 0.4))
 
-    _draw_links(ax, curves, used, scale)
+    _draw_links(ax, curves, used, blocked_links, scale)
     _mark(ax, [points[node] for node in nodes], s=12 * scale**3, c=_style.FAINT, linewidths=0)
     _mark(
         ax,
@@ -71,7 +71,7 @@ def plot_allocation(request: v1.SolveRequest, result: v1.Result, ax: Axes | None
     _mark(
         ax,
         marks,
-        s=36 * scale,
+        s=max(13, 32 * scale * min(1, 40 / max(len(marks), 1))),
         marker="D",
         c=_style.VERMILION,
         edgecolors="white",
@@ -80,10 +80,11 @@ def plot_allocation(request: v1.SolveRequest, result: v1.Result, ax: Axes | None
     )
     _frame(ax, points, geographic)
     _style.set_heading(ax, _HEADLINES.get(result.status, "No allocation found"), _detail(result))
-    if len(nodes) <= _ALL_NAMES_UP_TO:
-        _name(ax, list(dict.fromkeys(ends + nodes)), points, set(ends))
-    elif len(ends) <= _MAX_NAMES:
-        _name(ax, ends, points, set(ends))
+    named = ends if len(nodes) > _MAX_NAMES else list(dict.fromkeys(ends + nodes))
+    if len(named) <= _MAX_NAMES:
+        spots = [points[node] for node in named] + marks[:200]
+        strokes = [curves[name] for name in [*used, *blocked_links][:200]]
+        write_names(ax, {node: points[node] for node in named}, set(ends), spots, strokes)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(
             loc="upper center",
@@ -130,7 +131,11 @@ def _curves(links: Mapping[str, v1.Link], points: Mapping[str, Point]) -> dict[s
 
 
 def _draw_links(
-    ax: Axes, curves: Mapping[str, list[Point]], used: Mapping[str, float], scale: float
+    ax: Axes,
+    curves: Mapping[str, list[Point]],
+    used: Mapping[str, float],
+    blocked: list[str],
+    scale: float,
 ) -> None:
     from matplotlib.collections import LineCollection
     from matplotlib.colors import LinearSegmentedColormap, Normalize
@@ -139,6 +144,10 @@ def _draw_links(
         style: dict[str, Any] = {"colors": _style.FAINT, "alpha": 0.6, "linewidths": 0.8 * scale}
         ax.add_collection(LineCollection(idle, label="Unused link", zorder=1, **style))
     if not used:
+        in_the_way = [curves[name] for name in blocked]
+        ax.add_collection(
+            LineCollection(in_the_way, colors=_style.VERMILION, linewidths=1.4 * scale)
+        )
         return
     names = sorted(used, key=used.__getitem__)
     lines = LineCollection(
@@ -172,38 +181,6 @@ def _frame(ax: Axes, points: Mapping[str, Point], geographic: bool) -> None:
     else:
         ax.set_aspect("equal", adjustable="datalim")
         ax.set_axis_off()
-
-
-def _name(ax: Axes, nodes: list[str], points: Mapping[str, Point], ends: set[str]) -> None:
-    """Names nodes in order, each above or below its point, but never over another name."""
-    from matplotlib.patheffects import withStroke
-    from matplotlib.transforms import Bbox
-
-    ax.apply_aspect()
-    dots = ax.figure.dpi / 72
-    taken: list[Bbox] = []
-    for node in nodes:
-        text, size = _style.shorten(node), 8.5 if node in ends else 7
-        x, y = ax.transData.transform(points[node]) / dots
-        width = 0.66 * size * len(text) + 4
-        for rise in (9, -10):
-            box = Bbox.from_bounds(x - width / 2, y + rise - size * 0.6, width, size * 1.2)
-            if not any(box.overlaps(other) for other in taken):
-                taken.append(box)
-                ax.annotate(
-                    text,
-                    points[node],
-                    xytext=(0, rise),
-                    textcoords="offset points",
-                    horizontalalignment="center",
-                    verticalalignment="center",
-                    fontsize=size,
-                    fontweight="bold" if node in ends else "normal",
-                    alpha=1 if node in ends else 0.7,
-                    path_effects=[withStroke(linewidth=2.5, foreground=ax.get_facecolor())],
-                    **_style.LITERAL,
-                )
-                break
 
 
 def _detail(result: v1.Result) -> str:

@@ -29,19 +29,21 @@ def plot_frontier(frontier: v1.Frontier, ax: Axes | None = None) -> Axes:
         ax.text(0.5, 0.5, "No points", ha="center", transform=ax.transAxes, color=_style.FAINT)
         return ax
 
-    fidelities = [point.min_fidelity for point in frontier.points]
-    rates = [point.total_rate for point in frontier.points]
-    # A point's rate holds for every lower floor, down to the next point.
+    # Nothing is delivered above the first floor. A point's rate holds down to the next point.
+    fidelities = [point.min_fidelity for point in [frontier.points[0], *frontier.points]]
+    rates = [0, *(point.total_rate for point in frontier.points)]
     (line,) = ax.step(
         fidelities,
         rates,
         where="post",
         marker="o" if len(rates) <= _DOTS_UP_TO else "",
         markersize=4,
+        markevery=slice(1, None),
         color=None if ax.lines else _style.BLUE,
     )
     if len(ax.lines) == 1:
         ax.fill_between(fidelities, rates, step="post", color=line.get_color(), alpha=0.1, lw=0)
+    line.sticky_edges.y.append(0)  # type: ignore[union-attr]
     ax.grid(alpha=0.25)
     ax.ticklabel_format(axis="x", useOffset=False)
     return ax

@@ -1,27 +1,31 @@
-// Pans and zooms the map: by dragging, pinching or Ctrl + wheel, by the keys, or by buttons.
+// Frames what is in use, until the user pans or zooms: by pointer, Ctrl + wheel, keys or buttons.
 import { byId } from "./dom.js";
 import { pointerIn } from "./tooltip.js";
 
 const MAX_ZOOM = 200;
 
+const centreOf = (box) => [box.left + box.width / 2, box.top + box.height / 2];
+
 export class Camera {
-  zoom = 1;
-  #x = 0;
-  #y = 0;
   #element;
   #onMove;
+  #whole;
+  #focus;
+  #maxFocus;
+  #chosen = null; // the user's own view: its centre, and its zoom relative to the whole network
 
   constructor(element, onMove) {
     this.#element = element;
     this.#onMove = onMove;
-    const fit = () => this.#zoomBy(0);
     const [closer, farther] = [1.6, 1 / 1.6].map((factor) => () => this.#zoomBy(factor));
+    const reset = () => this.reset();
     byId("zoom-in").addEventListener("click", closer);
     byId("zoom-out").addEventListener("click", farther);
-    byId("zoom-fit").addEventListener("click", fit);
+    byId("zoom-used").addEventListener("click", reset);
+    byId("zoom-all").addEventListener("click", () => this.#zoomBy(0));
     const pan = (dx, dy) => () => this.#panBy(dx, dy);
     const keys = {
-      "+": closer, "=": closer, "-": farther, 0: fit,
+      "+": closer, "=": closer, "-": farther, 0: reset,
       ArrowLeft: pan(60, 0), ArrowRight: pan(-60, 0), ArrowUp: pan(0, 60), ArrowDown: pan(0, -60),
     };
     element.addEventListener("keydown", (event) => {
@@ -37,37 +41,59 @@ export class Camera {
     }, { passive: false });
     element.addEventListener("dblclick", (event) => this.#zoomBy(2, event));
     element.addEventListener("pointerdown", (event) => element.setPointerCapture(event.pointerId));
-    element.addEventListener("pointermove", (event) => event.buttons && this.#panBy(event.movementX, event.movementY));
+    element.addEventListener("pointermove", (event) => {
+      // A finger scrolls the page, unless the user has zoomed in.
+      const scrolling = event.pointerType === "touch" && !element.classList.contains("zoomed");
+      if (event.buttons && !scrolling) this.#panBy(event.movementX, event.movementY);
+    });
+  }
+
+  /** Takes the boxes around the network and around its used part, and how close to go by itself. */
+  aim(whole, focus, maxFocus) {
+    [this.#whole, this.#focus, this.#maxFocus] = [whole, focus, maxFocus];
   }
 
   reset() {
-    this.#zoomBy(0);
+    this.#choose(null);
   }
 
-  /** The function from a node to its pixel, such that `box` fills the view at zoom 1. */
-  projection(box) {
+  /** The function from a node to its pixel. */
+  projection() {
     const { clientWidth: width, clientHeight: height } = this.#element;
-    const fit = Math.min((width - 72) / (box.width || 1e-9), (height - 56) / (box.height || 1e-9));
-    return ({ x, y }) => [
-      width / 2 + this.#x + (x - box.left - box.width / 2) * fit * this.zoom,
-      height / 2 + this.#y + (y - box.top - box.height / 2) * fit * this.zoom,
-    ];
+    const { centre, scale } = this.#view();
+    return ({ x, y }) => [width / 2 + (x - centre[0]) * scale, height / 2 + (y - centre[1]) * scale];
+  }
+
+  #scaleToFit(box) {
+    const { clientWidth: width, clientHeight: height } = this.#element;
+    return Math.min((0.8 * width) / (box.width || 1e-9), (0.86 * height) / (box.height || 1e-9));
+  }
+
+  #view() {
+    const base = this.#scaleToFit(this.#whole);
+    const zoom = this.#chosen?.zoom ?? Math.min(this.#maxFocus, this.#scaleToFit(this.#focus) / base);
+    return { centre: this.#chosen?.centre ?? centreOf(this.#focus), zoom, scale: base * zoom };
   }
 
   #zoomBy(factor, event) {
-    const centre = [this.#element.clientWidth / 2, this.#element.clientHeight / 2];
-    const [x, y] = (event ? pointerIn(this.#element, event) : centre).map((at, axis) => at - centre[axis]);
-    const zoom = Math.max(1, Math.min(MAX_ZOOM, this.zoom * factor));
-    const growth = zoom / this.zoom - 1;
-    this.zoom = zoom;
-    this.#element.classList.toggle("zoomed", zoom > 1);
-    this.#panBy((this.#x - x) * growth, (this.#y - y) * growth);
+    const { centre, zoom, scale } = this.#view();
+    const next = Math.max(1, Math.min(MAX_ZOOM, zoom * factor));
+    const middle = [this.#element.clientWidth / 2, this.#element.clientHeight / 2];
+    const fixed = event ? pointerIn(this.#element, event) : middle;
+    const moved = centre.map((at, axis) => at + ((fixed[axis] - middle[axis]) / scale) * (1 - zoom / next));
+    this.#choose({ zoom: next, centre: next === 1 ? centreOf(this.#whole) : moved });
   }
 
   #panBy(dx, dy) {
-    const clamp = (value, size) => Math.max(-size, Math.min(size, value));
-    this.#x = clamp(this.#x + dx, ((this.zoom - 1) * this.#element.clientWidth) / 2);
-    this.#y = clamp(this.#y + dy, ((this.zoom - 1) * this.#element.clientHeight) / 2);
+    const { centre: [x, y], zoom, scale } = this.#view();
+    const { left, top, width, height } = this.#whole;
+    const within = (value, from, size) => Math.max(from, Math.min(from + size, value));
+    this.#choose({ zoom, centre: [within(x - dx / scale, left, width), within(y - dy / scale, top, height)] });
+  }
+
+  #choose(view) {
+    this.#chosen = view;
+    this.#element.classList.toggle("zoomed", view?.zoom > 1);
     this.#onMove();
   }
 }

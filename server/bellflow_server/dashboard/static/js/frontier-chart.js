@@ -31,7 +31,7 @@ export function showFrontier(points, required, choose) {
           svg("path", { class: "series lower", d: `${outline}H${left}` }),
           ...dots.map(([cx, cy]) => svg("circle", { class: "dot lower", cx, cy, r: 2.5 })),
           line && svg("path", { class: "required", d: `M${left} ${py(line)}H${right}` }),
-          line && svg("text", { x: right, y: py(line) - 5, "text-anchor": "end" }, "required"),
+          line && svg("text", { x: left + 4, y: py(line) + 13 }, "required"),
         ],
         stops: steps.toReversed().map(([floor, rate]) => ({
           x: px(floor),

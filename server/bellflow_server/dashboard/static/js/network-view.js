@@ -2,11 +2,12 @@
 import { Camera } from "./camera.js";
 import { byId, oncePerFrame, svg } from "./dom.js";
 import * as format from "./format.js";
+import { between, course, distance, distanceToSegment, endsOf, shapes } from "./map-shapes.js";
 import { nodeNames } from "./node-names.js";
 import { box, place } from "./placement.js";
 import { hideTooltip, pointerIn, showTooltip } from "./tooltip.js";
 
-const IDLE_LINKS_UP_TO = 5000; // links in the network; past this they only hide what is used
+const IDLE_LINKS_UP_TO = 2000; // links in the network; past this they only hide what is used
 const ALL_NAMES_UP_TO = 70; // nodes in view
 const END_NAMES_UP_TO = 44;
 const SHADES = 5;
@@ -34,44 +35,30 @@ export function showNetwork(network, { loads, bottlenecks }, { allocation, chose
     lit: [...new Set(paths.flatMap((path) => path.links))].map((id) => network.linkById.get(id)),
     litEnds: chosen === null ? [] : endsOf(network.demands[chosen]),
   };
+  const busy = [...ends, ...[...loads.keys(), ...blocked].flatMap((item) => (item.source ? endsOf(item) : item))];
+  camera.aim(network.box, allocation || blocked.size ? box(busy) : network.box, all ? 2.5 : 30);
   const notes = [network.geographic ? "" : "Laid out by hop count, for want of coordinates."];
   if (!all) notes.push(`Only what is used is drawn: ${format.number(links.length)} of ${format.number(network.links.length)} links.`);
   byId("network-note").textContent = notes.join(" ").trim();
   byId("ramp-key").hidden = !loads.size;
+  byId("bottleneck-key").hidden = !blocked.size;
   byId("lit-key").hidden = chosen === null;
   draw();
-}
-
-const endsOf = ({ source, target }) => [source, target];
-
-/** A link's start, middle and end, in pixels. */
-function course(link, toPixel) {
-  const [[x0, y0], [x1, y1]] = endsOf(link).map(toPixel);
-  return [[x0, y0], [(x0 + x1) / 2 - link.bend * (y1 - y0), (y0 + y1) / 2 + link.bend * (x1 - x0)], [x1, y1]];
 }
 
 function draw() {
   const { clientWidth: width, clientHeight: height } = element;
   if (!scene || !width) return;
   const { network, loads, blocked, links, ends, lit, litEnds } = scene;
-  const toPixel = camera.projection(network.box);
+  const toPixel = camera.projection();
   const inView = (node) => {
     const [x, y] = toPixel(node);
     return x > -5 && x < width + 5 && y > -5 && y < height + 5;
   };
   const nodes = scene.nodes.filter(inView);
   const size = Math.max(0.4, Math.min(1, ((width * height) / 2500 / (nodes.length || 1)) ** 0.3));
-  const point = ([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`;
-  const line = (link) => {
-    const [start, middle, end] = course(link, toPixel);
-    const control = middle.map((value, axis) => 2 * value - (start[axis] + end[axis]) / 2);
-    return link.bend ? `M${point(start)}Q${point(control)} ${point(end)}` : `M${point(start)}L${point(end)}`;
-  };
-  const ring = (r) => (node) => `M${point(toPixel(node))}m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
-  const diamond = (item) => {
-    const [r, at] = item.source ? [6 * size, course(item, toPixel)[1]] : [10 * size, toPixel(item)];
-    return `M${point(at)}m0 ${-r}l${r} ${r}l${-r} ${r}l${-r} ${-r}z`;
-  };
+  const thickness = size * Math.max(0.6, Math.min(1, (100 / (loads.size || 1)) ** 0.3));
+  const { dot, ring, line, diamond } = shapes(toPixel, size);
   const layer = (name, items, shape, stroke) =>
     items.length && svg("path", { class: name, d: items.map(shape).join(""), "stroke-width": stroke });
 
@@ -83,9 +70,10 @@ function draw() {
   const base = svg(
     "g",
     { class: litEnds.length ? "dimmed" : undefined },
-    layer("idle", links.filter((link) => !loads.has(link)), line, 1.2 * size),
-    shades.map((shade, level) => layer(`use-${level}`, shade, line, (2.4 + 0.55 * level) * size)),
-    layer("nodes", nodes, (node) => `M${point(toPixel(node))}h0`, 5 * size ** 1.5),
+    layer("idle", links.filter((link) => !loads.has(link) && !blocked.has(link)), line, 1.2 * size),
+    layer("blocked", links.filter((link) => !loads.has(link) && blocked.has(link)), line, 2 * size),
+    shades.map((shade, level) => layer(`use-${level}`, shade, line, (2.2 + 0.45 * level) * thickness)),
+    layer("nodes", nodes, dot, 5 * size ** 1.5),
     layer("bottlenecks", [...blocked], diamond, size),
     layer("ends", [...ends], ring(5 * size), 1.8 * size),
   );
@@ -97,36 +85,45 @@ function draw() {
     "g",
     {},
     layer("lit", lit, line, 2 + 2.5 * size),
-    layer("nodes", [...litNodes], (node) => `M${point(toPixel(node))}h0`, 5 * size),
+    layer("nodes", [...litNodes], dot, 5 * size),
     layer("bottlenecks", lit.filter((link) => blocked.has(link)), diamond, size),
     layer("ends lit", litEnds, ring(6.5), 2),
-    nodeNames(named, litEnds.length ? new Set(litEnds) : ends, toPixel, width),
+    nodeNames(named, litEnds.length ? new Set(litEnds) : ends, toPixel, clutter(toPixel), { width, height }),
   );
   picture.replaceChildren(base, top);
 }
 
-function distanceToSegment([x, y], [x0, y0], [x1, y1]) {
-  const [dx, dy] = [x1 - x0, y1 - y0];
-  const along = Math.max(0, Math.min(1, ((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1)));
-  return Math.hypot(x - x0 - along * dx, y - y0 - along * dy);
+/** Weighted points on what matters in the picture, for names to keep clear of. */
+function clutter(toPixel) {
+  const { links, loads, blocked, lit, litEnds, ends } = scene;
+  const strong = litEnds.length ? lit : links.filter((link) => loads.has(link) || blocked.has(link));
+  const nodes = litEnds.length ? lit.flatMap(endsOf) : scene.nodes;
+  const points = nodes.slice(0, 1000).map((node) => [...toPixel(node), ends.has(node) ? 50 : 5]);
+  for (const link of strong.slice(0, 200)) {
+    const [start, middle, end] = course(link, toPixel);
+    if (blocked.has(link)) points.push([...middle, 10]);
+    const steps = Math.min(40, Math.ceil(distance(start, end) / 10));
+    for (let step = 1; step < steps; step++) points.push([...between(start, end, step / steps), 1]);
+  }
+  return points;
 }
 
-function nearest(items, distance) {
+function nearest(items, measure) {
   let [best, least] = [undefined, 7];
   for (const item of items) {
-    const away = distance(item);
+    const away = measure(item);
     if (away < least) [best, least] = [item, away];
   }
   return best;
 }
 
 function itemAt(at) {
-  const toPixel = camera.projection(scene.network.box);
+  const toPixel = camera.projection();
   const toLink = (link) => {
     const [start, middle, end] = course(link, toPixel);
     return Math.min(distanceToSegment(at, start, middle), distanceToSegment(at, middle, end));
   };
-  const toNode = (node) => distanceToSegment(at, toPixel(node), toPixel(node));
+  const toNode = (node) => distance(at, toPixel(node));
   return nearest(scene.nodes, toNode) ?? nearest(scene.links, toLink);
 }
 

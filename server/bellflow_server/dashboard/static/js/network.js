@@ -22,6 +22,7 @@ export function indexProblem({ network = {}, demands = [], requirement = {} }) {
   const bundles = new Map();
   const links = (network.links ?? []).map((given, index) => {
     const link = pair(given, index, given.directed ? "→" : "–");
+    if (!given.id) link.name += ` (${index})`; // as an explanation calls it
     link.source.neighbours.push(link.target);
     link.target.neighbours.push(link.source);
     const key = JSON.stringify([link.source.id, link.target.id].sort());

@@ -1,25 +1,32 @@
-// Writes as many names on the map as fit without touching.
+// Writes as many names on the map as fit, each on the side of its node where it hides least.
 import { svg } from "./dom.js";
 import { shorten } from "./format.js";
 
-const MAX_NAMES = 70;
-
-/** `nodes` come most important first; `ends` are written in bold, and their rings kept clear. */
-export function nodeNames(nodes, ends, toPixel, width) {
-  const taken = nodes.filter((node) => ends.has(node)).map((node) => [...toPixel(node), 5, 3]);
+/**
+ * `nodes` come most important first, and `ends` are written in bold. `clutter` holds the
+ * [x, y, weight] of what a name should not cover.
+ */
+export function nodeNames(nodes, ends, toPixel, clutter, { width, height }) {
+  const taken = [];
   const names = [];
-  for (const node of nodes.slice(0, 4 * MAX_NAMES)) {
+  for (const node of nodes) {
+    const bold = ends.has(node);
     const text = shorten(node.id, 22);
-    const half = text.length * (ends.has(node) ? 3.5 : 2.8) + 2;
+    const half = text.length * (bold ? 3.4 : 2.8) + 2;
     const [x, y] = toPixel(node);
-    const spots = [[x, y - 13], [x, y + 13], [x + half + 8, y], [x - half - 8, y]];
-    const free = spots
-      .map(([a, b]) => [Math.max(half, Math.min(width - half, a)), b])
-      .find(([a, b]) => taken.every(([c, d, w, h]) => Math.abs(a - c) > half + w || Math.abs(b - d) > 6 + h));
-    if (!free) continue;
-    taken.push([...free, half, 6]);
-    names.push(svg("text", { class: ends.has(node) ? "end" : undefined, x: free[0], y: free[1] + 4 }, text));
-    if (names.length === MAX_NAMES) break;
+    const hidden = ([a, b]) =>
+      clutter.reduce((sum, [c, d, weight]) => sum + (Math.abs(a - c) < half + 3 && Math.abs(b - d) < 10 ? weight : 0), 0);
+    const sides = [[0, -14], [0, 14], [half + 8, 0], [-half - 8, 0]];
+    const corners = [[half + 4, -11], [-half - 4, -11], [half + 4, 11], [-half - 4, 11]];
+    const [best] = [...sides, ...corners]
+      .map(([dx, dy]) => [x + dx, y + dy])
+      .filter(([a, b]) => a > half && a < width - half && b > 6 && b < height - 6)
+      .filter(([a, b]) => taken.every(([c, d, other]) => Math.abs(a - c) > half + other || Math.abs(b - d) > 12))
+      .map((spot) => ({ spot, cost: hidden(spot) }))
+      .sort((a, b) => a.cost - b.cost);
+    if (!best || (!bold && best.cost >= 5)) continue;
+    taken.push([...best.spot, half]);
+    names.push(svg("text", { class: bold ? "end" : undefined, x: best.spot[0], y: best.spot[1] + 4 }, text));
   }
   return names;
 }

@@ -3,6 +3,7 @@ import { arrowKeys, byId, html, row, table } from "./dom.js";
 import * as format from "./format.js";
 
 const MAX_ROWS = 250;
+const WORST_PATHS = 8;
 const NONE = "–";
 const container = byId("rates");
 
@@ -41,13 +42,13 @@ export function showRates({ request, network, allocation, result, chosen }, choo
   const rows = matches.slice(0, MAX_ROWS).map(({ id, index, name, required: least }) => {
     const attributes = { type: "button", title: name, tabindex: -1, "aria-pressed": index === chosen, "data-index": index };
     const last = blamed.has(id) ? html("span", { class: "badge bad" }, blamed.get(id)) : worstFidelity(allocation?.demands[index]);
-    const line = row([html("button", attributes, name), meter(rateOf(index), least, full), ...figures(rateOf(index), least), last]);
+    const line = row([html("button", attributes, name), allocation && meter(rateOf(index), least, full), ...figures(rateOf(index), least), last]);
     line.addEventListener("click", () => choose(index));
     return line;
   });
   const total = allocation?.total_rate ?? 0;
   const worst = total ? format.fidelity(allocation.min_fidelity) : NONE;
-  const sum = ["All demands", meter(total, required, Math.max(total, required)), ...figures(total, required), worst];
+  const sum = ["All demands", allocation && meter(total, required, Math.max(total, required)), ...figures(total, required), worst];
 
   const focused = container.contains(document.activeElement) && document.activeElement.dataset.index;
   const headings = ["Demand", "", "Rate", "Required", "Fidelity"];
@@ -56,20 +57,25 @@ export function showRates({ request, network, allocation, result, chosen }, choo
   if (stop) stop.tabIndex = 0;
   if (focused) container.querySelector(`[data-index="${focused}"]`)?.focus({ preventScroll: true });
 
-  const notes = ["A tick marks what was required. Choose a demand to light its paths."];
+  const notes = [allocation ? "A tick marks what was required. Choose a demand to light its paths." : ""];
   if (!matches.length) notes[0] = "No demand matches.";
   if (matches.length > MAX_ROWS) notes.push(`These are ${MAX_ROWS} of ${format.number(matches.length)}; filter to find the rest.`);
   const fair = request.problem.requirement?.fair_rates;
   if (fair) notes.push(`The sorted rates must be lexicographically at least ${format.shorten(fair.map(format.number).join("; "), 80)}.`);
-  byId("rates-note").textContent = notes.join(" ");
+  byId("rates-note").textContent = notes.join(" ").trim();
   byId("demand-filter").hidden = demands.length <= 10;
 }
 
-export function showPaths({ allocation, chosen }) {
-  const paths = allocation?.demands[chosen]?.paths ?? [];
+/** The chosen demand's paths; until there is one, the allocation's worst. */
+export function showPaths({ network, allocation, chosen }) {
+  const pathsOf = (demand) => demand?.paths ?? [];
+  const worst = () => (allocation?.demands ?? []).flatMap(pathsOf).sort((a, b) => a.fidelity - b.fidelity).slice(0, WORST_PATHS);
+  const paths = chosen === null ? worst() : pathsOf(allocation?.demands[chosen]);
   const rows = paths.map((path) => row([path.nodes.join(" → "), format.number(path.rate), format.fidelity(path.fidelity)]));
-  byId("paths").replaceChildren(table([format.count(paths.length, "path"), "Rate (pairs/s)", "Fidelity"], rows));
-  byId("paths").hidden = chosen === null || !allocation;
+  const hint = chosen === null ? "No path is in use." : "It gets no rate, so it has no paths.";
+  byId("paths").replaceChildren(rows.length ? table(["Path", "Rate (pairs/s)", "Fidelity"], rows) : html("p", { class: "hint" }, hint));
+  byId("paths-title").textContent = chosen === null ? "Paths of lowest fidelity" : `Paths of ${format.shorten(network.demands[chosen].name, 60)}`;
+  byId("paths-card").hidden = !allocation;
 }
 
 arrowKeys(container, "button");

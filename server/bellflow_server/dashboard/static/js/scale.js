@@ -2,7 +2,7 @@
 
 function roundStep(rough) {
   const power = 10 ** Math.floor(Math.log10(rough));
-  return power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
+  return power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.8);
 }
 
 function label(value, step) {
