@@ -28,10 +28,10 @@ class PathLp:
     def __init__(self, reader, routes):
         self.reader, self.count = reader, len(reader.least)
         self.rate = [
-            [mpq(route.gain) * (route.demand == k) for route in routes] for k in range(self.count)
+            [route.gain * (route.demand == k) for route in routes] for k in range(self.count)
         ]
-        self.total = [mpq(route.gain) for route in routes]
-        self.weighted = [mpq(route.gain) * mpq(reader.weight[route.demand]) for route in routes]
+        self.total = [route.gain for route in routes]
+        self.weighted = [route.gain * mpq(reader.weight[route.demand]) for route in routes]
         used = sorted({name for route in routes for name in route.uses})
         self.rows = [([route.uses[n] for route in routes] + [0], reader.capacity[n]) for n in used]
         for rate, most in zip(self.rate, reader.most, strict=True):

@@ -39,7 +39,7 @@ def check_allocation(request, allocation):
             assert route.loss <= reader.budget[index]
             assert close(path.fidelity, 0.25 + 0.75 * math.exp(-route.loss))
             for used, times in route.uses.items():
-                load[used] += times * path.rate / route.gain
+                load[used] += times * path.rate / float(route.gain)
             worst = max(worst, route.loss)
         assert close(served.rate, sum(path.rate for path in served.paths))
         assert reader.least[index] * (1 - 1e-7) <= served.rate <= reader.most[index] * (1 + 1e-9)

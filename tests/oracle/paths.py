@@ -4,11 +4,13 @@ import math
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
+from gmpy2 import mpq
+
 
 class Route(NamedTuple):
     demand: int
     loss: float
-    gain: float
+    gain: mpq  # exact, since the least rounding can break a leximin tie
     uses: Counter  # elementary pairs taken from ("link", id) and ("node", id), for each one sent
 
 
@@ -42,12 +44,12 @@ class Reader:
         self.weight = [d.weight or 1.0 for d in demands]
 
     def route(self, demand, nodes, links):
-        loss, gain = sum(link_loss(self.links[name]) for name in links), 1.0
+        loss, gain = sum(link_loss(self.links[name]) for name in links), mpq(1)
         for name in nodes[1:-1]:
             node = self.nodes.get(name)
-            gain *= (node and node.swap_success) or self.problem.network.swap_success
+            gain *= mpq((node and node.swap_success) or self.problem.network.swap_success)
             if node:
-                gain *= not node.end_only
+                gain *= int(not node.end_only)
                 loss -= math.log(node.swap_werner or 1)
         uses = Counter(("link", name) for name in links)
         uses.update(("node", n) for n in [*nodes[1:], *nodes[:-1]] if ("node", n) in self.capacity)

@@ -32,7 +32,8 @@ def random_request(seed, *, node_attributes=True, spread=0):
             demand.min_fidelity = rng.choice([0.775, 0.85, rng.uniform(0.5, 1)])
     if rng.random() < 0.2:
         problem.requirement.max_loss = rng.choice([-math.log(0.72), rng.uniform(0, 0.8)])
-    _require(rng, problem)
+    # Over many orders of magnitude, the tolerances would decide an exact tie either way.
+    _require(rng, problem, 0.999 if spread else 1)
     weighable = seed % 4 > 1 and not problem.requirement.fair_rates
     if node_attributes and weighable and rng.random() < 0.4:
         for demand in problem.demands:
@@ -67,14 +68,16 @@ def _add_nodes(rng, network, names):
             node.capacity = rng.choice([0, 8, 8, 16, rng.uniform(5, 100), rng.uniform(5, 100)])
 
 
-def _require(rng, problem):
+def _require(rng, problem, whole):
     """Ask for a share of what is possible at some threshold: often all of it, to force ties."""
     brute = BruteForce(problem)
     lp = brute.within(rng.choice([*brute.losses, math.inf]))
     fair, requirement = lp.leximin(), problem.requirement
 
     def share():
-        return rng.choice([1, 1, 0.5, 1.01, rng.uniform(0.1, 1), rng.uniform(0.1, 1.2)])
+        return rng.choice(
+            [whole, whole, 0.5 * whole, 1.01, rng.uniform(0.1, 1), rng.uniform(0.1, 1.2)]
+        )
 
     if rng.random() < 0.5:
         requirement.total_rate = lp.greatest_total() * share()
@@ -84,7 +87,7 @@ def _require(rng, problem):
         if rng.random() < 0.15:
             demand.min_rate = min(rate * share(), demand.max_rate or math.inf)
     if problem.objective != v1.Objective.OBJECTIVE_MAX_TOTAL_RATE and rng.random() < 0.4:
-        requirement.fair_rates.extend(sorted(rate * rng.choice([1, share()]) for rate in fair))
+        requirement.fair_rates.extend(sorted(rate * rng.choice([whole, share()]) for rate in fair))
     asked = requirement.total_rate or requirement.min_rate or any(requirement.fair_rates)
     if problem.objective == v1.Objective.OBJECTIVE_MAX_FIDELITY and not asked:
         requirement.total_rate = sum(fair) * share() or 1

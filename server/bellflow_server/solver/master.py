@@ -154,7 +154,15 @@ class Master:
             if shrink < 0.5:
                 self._rescale(self._rate_unit * shrink)
                 solution = self._run()
-        routing = self._pool.routing(self._columns, solution.values[1:] * self._on)
+        # Drop what is only rounding error: next to nothing both to its links and to its rows.
+        shares, paths = solution.values[1:] * self._on, self._pool.paths
+        dust = np.flatnonzero((shares > 0) & (shares < 1e-11))
+        if len(dust):
+            rates = shares[dust] * paths.full_rate[self._columns[dust]]
+            rows = self._rate_rows[paths.demand[self._columns[dust]]]
+            least_unit = np.append(self._row_unit, math.inf)[rows].min(axis=1)
+            shares[dust[rates < 1e-11 * least_unit]] = 0.0
+        routing = self._pool.routing(self._columns, shares)
         return max(solution.objective, 0.0) * self._rate_unit, routing, solution
 
     def duals(self, solution: Solution) -> Duals:

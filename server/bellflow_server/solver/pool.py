@@ -68,7 +68,7 @@ class Pool:
 
     def routing(self, indices: Ints, shares: Floats) -> "Routing":
         """The allocation that gives each path this share of its bottleneck, made to fit."""
-        used = shares > 1e-13
+        used = shares > 0
         indices = indices[used]
         return Routing(self, indices, shave(self.paths, indices, shares[used], self._load))
 

@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from bellflow_server.solver.feasibility import Tester
 from bellflow_server.solver.generation import Window
 from bellflow_server.solver.levels import Level, climb
-from bellflow_server.solver.model import OPTIMALITY_GAP, Limit, LimitReached, Prices
+from bellflow_server.solver.model import OPTIMALITY_GAP, RATE_TOLERANCE, Limit, LimitReached, Prices
 from bellflow_server.solver.pool import Routing
 
 
@@ -64,16 +62,21 @@ class RateSearch:
     def leximin(self, window: Window) -> None:
         tester, weight = self.tester, self.tester.instance.weight
 
-        def ranked(routing: Routing) -> np.ndarray:
-            return np.sort(routing.demand_rates / weight)
+        def least_rate(routing: Routing) -> float:
+            return float((routing.demand_rates / weight).min())
+
+        def take(routing: Routing) -> None:
+            # Later levels can cost the first a rounding error, and a bound must never loosen.
+            self._take(routing, least_rate(routing) * (1 - 2 * RATE_TOLERANCE))
 
         def offer(routing: Routing) -> bool:
-            least = float(ranked(routing)[0])
-            if least > ranked(self.routing)[0] * (1 + 1e-9) and tester.meets(routing):
-                self._take(routing, least)
+            if least_rate(routing) > least_rate(self.routing) * (1 + 1e-9) and tester.meets(
+                routing
+            ):
+                take(routing)
             return False
 
-        self._take(self.routing, float(ranked(self.routing)[0]))
+        take(self.routing)
         on_bound = self._bound if self.streams_bounds else None
         share = tester.share_met(self.routing)
         levels: list[Level] = []
@@ -86,7 +89,9 @@ class RateSearch:
             levels.append(level)
             # Until the levels that tie with fair_rates are past, an allocation may not meet it.
             if level.routing is not None and tester.meets(level.routing):
-                self._take(level.routing, float(ranked(level.routing)[0]))
+                take(level.routing)
+        if self.streams_bounds:
+            tester.generator.monitor.improve(lower=least_rate(self.routing))
         doubtful = any(level.bound > level.rate * (1 + OPTIMALITY_GAP) > 0 for level in levels)
         if doubtful or levels[-1].routing not in (None, self.routing):
             raise LimitReached(Limit.NUMERICAL, "a leximin level and its bound did not meet")

@@ -15,7 +15,7 @@ from bellflow_server.solver.kernels.compiler import kernel
 from bellflow_server.solver.model import Floats, Ints
 
 # A larger coefficient in a rate row is cut down to this, which only over-serves the demand.
-LARGEST_COEFFICIENT = 1e9
+LARGEST_COEFFICIENT = 1e11
 
 
 class Paths(NamedTuple):
