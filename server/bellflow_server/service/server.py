@@ -100,6 +100,9 @@ async def serve(
         await readiness.enter_graceful_shutdown()
         log("draining")
         await _unless_signalled(drain(), signals)
+    # Calls that were cut off must unwind before the loop closes, or gRPC logs each as an error.
+    if unwinding := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(unwinding, timeout=1)
     log("stopped")
 
 
