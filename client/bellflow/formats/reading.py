@@ -72,6 +72,8 @@ def read_request(
         if not topology.native or options.get("fibre"):
             _complete(source, topology, settings)
         if demands is not None:
+            if isinstance(demands, tuple) and all(isinstance(end, str) for end in demands):
+                raise FormatError("demands must be a list of pairs, as in [(source, target)]")
             items = [demands] if isinstance(demands, str | os.PathLike) else demands
             assembly.replace_demands(topology, items, settings)
         _use_matrix(topology, top_demands, matrix_as, settings)

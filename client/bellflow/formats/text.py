@@ -18,7 +18,7 @@ _CODE_PAGES = [f"cp{n}" for n in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,200}encoding=["']([\w.-]+)["']""")
 _BINARY = re.compile(r"[\x00-\x08]")
 _NOT_TEXT = "the file is not text: it holds NUL or other control bytes"
-_CYRILLIC = re.compile(r"([\u0400-\u042f]*+[\u0430-\u045f]*+([\d_().-]|$))*+")
+_CYRILLIC = re.compile(r"[\u0400-\u042f]*[\u0430-\u045f]*")  # a word in upper, title or lower case
 _WORD = re.compile(r"""[^\s,;"'<>|]+""", re.ASCII)
 # Seldom seen in Western text, but what other alphabets look like when read as cp1252.
 _NOT_WESTERN = re.compile(
@@ -95,7 +95,8 @@ def _code_page(data: bytes) -> str | None:
     western = data.decode("cp1252", errors="replace")
     if "\ufffd" not in western and not _NOT_WESTERN.search(western):
         return "cp1252"
-    if all(map(_CYRILLIC.fullmatch, _foreign_words(data.decode("cp1251", errors="replace")))):
+    words = " ".join(_foreign_words(data.decode("cp1251", errors="replace")))
+    if all(map(_CYRILLIC.fullmatch, re.split(r"[\d _().:-]+", words))):
         return "cp1251"
     from charset_normalizer import from_bytes
 

@@ -10,11 +10,13 @@ from decimal import Decimal
 from typing import Any
 
 import openpyxl
+from openpyxl.cell.read_only import EMPTY_CELL
 
 from bellflow.errors import FormatError
 from bellflow.formats.files import MAX_BYTES
 from bellflow.formats.grids import Grid, Unusable
 
+_MAX_ROWS = 2**20  # the format's own
 _MAX_CELLS = 10_000_000  # empty ones too: a tiny file can claim a cell far from the rest
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 
@@ -70,7 +72,9 @@ def _grids(data: bytes) -> list[Grid]:
             cells += len(row) + 1
             if cells > _MAX_CELLS:
                 raise FormatError(f"the workbook is too large; the limit is {_MAX_CELLS:,} cells")
-            grid.rows.append([_value(cell) for cell in row])
+            if len(grid.rows) == _MAX_ROWS:
+                raise FormatError(f"the workbook is too large; the limit is {_MAX_ROWS:,} rows")
+            grid.rows.append([None if cell is EMPTY_CELL else _value(cell) for cell in row])
         grids.append(grid)
     return grids
 

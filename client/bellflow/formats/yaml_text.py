@@ -14,6 +14,7 @@ from bellflow.formats.messages import shown
 from bellflow.formats.protojson import YamlScalar
 from bellflow.formats.topology import MAX_DEPTH
 
+_TOO_DEEP = "the YAML is nested too deeply"
 _STANDARD_TAG = "tag:yaml.org,2002:"
 _TAGS = {None, "!"} | {_STANDARD_TAG + t for t in ("str", "int", "float", "bool", "map", "seq")}
 
@@ -28,14 +29,14 @@ def load_yaml(text: str) -> Any:
             if isinstance(event, yaml.DocumentStartEvent)
         ]
     except yaml.MarkedYAMLError as error:
+        if "depth" in str(error.problem):  # newer parsers have a limit of their own
+            raise FormatError(_TOO_DEEP) from None
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         near = "".join(text.splitlines()[line - 1 : line])
         raise FormatError(
             f"not valid YAML at line {line}, {shown(near)}: {error.problem}"
         ) from None
-    except (yaml.YAMLError, ValueError) as error:
-        if isinstance(error, FormatError):
-            raise
+    except (yaml.YAMLError, UnicodeError):
         raise FormatError("not valid YAML: it holds a character that YAML forbids") from None
     documents = [document for document in documents if document is not None]
     if len(documents) != 1:
@@ -52,7 +53,7 @@ class _Builder:
 
     def build(self, event: Any, depth: int) -> Any:
         if depth > MAX_DEPTH:
-            raise FormatError("the YAML is nested too deeply")
+            raise FormatError(_TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise _fault(event, f"the alias {shown(event.anchor)} has no finished anchor")
