@@ -12,7 +12,7 @@ import grpc
 
 from bellflow import _addresses
 from bellflow._addresses import Address
-from bellflow.service_errors import ConfigurationError
+from bellflow.service_errors import ConfigurationError, UnavailableError
 from bellflow.tls import TLS
 
 _OPTIONS: list[tuple[str, int | str]] = [
@@ -76,7 +76,10 @@ class Channels:
 
     def replicas(self) -> list[grpc.Channel]:
         """One channel for each address that the names have now, healthy or not."""
-        current = _addresses.resolve(self._addresses)
+        try:
+            current = _addresses.resolve(self._addresses)
+        except UnavailableError:
+            current = self._addresses  # a proxy may know the names; if not, gRPC will say so
         with self._lock:
             # A departed replica's channel is dropped, not closed: a watch may still be on it.
             self._direct = {

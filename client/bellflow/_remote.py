@@ -20,7 +20,7 @@ from bellflow.v1.service_pb2_grpc import AllocatorServiceStub
 T = TypeVar("T")
 Outcome = TypeVar("Outcome", v1.Result, v1.Frontier)
 
-_CANCEL_TIMEOUT = 5.0  # seconds
+_CANCEL_TIMEOUT = 2.0  # seconds
 _CANCEL_INTERVAL = 0.2
 
 
@@ -164,12 +164,15 @@ class RemoteBackend:
         ended = threading.Event()
 
         def insist() -> None:
+            # Again and again, since the request may still be on its way. If the solve is never
+            # found, a balancer in between hides its replica, and dropping the call is all we have.
+            search, found = Call(_CANCEL_TIMEOUT), False
             while rpc.is_active():
                 try:
                     self._replicas.cancel(solve_id, Call(_CANCEL_TIMEOUT))
-                except (grpc.RpcError, BellflowError, ValueError) as error:
-                    # Not found means that the request is still on its way.
-                    if not isinstance(error, NotFoundError):
+                    found = True
+                except (BellflowError, ValueError):  # the second is a closed channel's
+                    if not found and not search.remaining():
                         rpc.cancel()
                 ended.wait(_CANCEL_INTERVAL)
 

@@ -53,6 +53,8 @@ def translate(failure: grpc.RpcError, server: str) -> BellflowError:
             )
     if code == grpc.StatusCode.UNAVAILABLE:
         cause = text.rpartition("last error: ")[2].removeprefix("UNKNOWN: ")
+        if "unhealthy" in cause:
+            cause = "it is starting or shutting down"
         return UnavailableError(f"{server} is unavailable: {cause}", code.name)
     return _ERRORS.get(code, ServiceError)(f"{server}: {text} ({code.name})", code.name)
 
@@ -81,7 +83,9 @@ def with_retries(
             error = translate(failure, server)
         except UnavailableError as failure:
             error = failure
-        except grpc.FutureCancelledError:
+        except (grpc.FutureCancelledError, ValueError):  # the second is a closed channel's
+            if not call.stopping.is_set():
+                raise
             error = ServiceError("the call was cancelled", "CANCELLED")
         if tries < retries and isinstance(error, UnavailableError | BusyError):
             delay = _delay(tries, error.retry_after if isinstance(error, BusyError) else 0.0)

@@ -230,7 +230,38 @@ def test_a_replica_that_reports_itself_unwell_gets_no_work():
         scripted_server(serving=True, Allocate=answer("well")) as well,
         scripted_server(serving=False, Allocate=answer("unwell")) as unwell,
         bellflow.Client([unwell, well]) as both,
-        bellflow.Client(unwell) as alone,
+        bellflow.Client(unwell, retries=0) as alone,
     ):
         assert {both.solve(paper()).warnings[0] for _ in range(20)} == {"well"}
         assert (both.health(), alone.health()) == (True, False)
+        with pytest.raises(bellflow.UnavailableError, match="starting or shutting down"):
+            alone.solve(paper())
+
+
+def test_stopping_drops_the_call_if_a_balancer_hides_its_replica():
+    dropped = threading.Event()
+
+    def solve(request, context):
+        context.add_callback(dropped.set)
+        yield progress(0.5, 0.9)
+        dropped.wait(60)
+
+    def cancel(request, context):
+        context.abort(Code.NOT_FOUND, "not here")
+
+    with (
+        scripted_server(Solve=solve, CancelSolve=cancel) as address,
+        bellflow.Client(address) as client,
+    ):
+        stream = client.stream_solve(paper())
+        next(stream)
+        result = stream.stop()
+    assert (result.status, result.bounds) == (v1.Status.STATUS_FEASIBLE, bounds(0.5, 0.9))
+
+
+def test_closing_in_the_midst_of_starting_a_call_is_no_error():
+    with dead_address() as address:
+        for _ in range(50):
+            with bellflow.Client(address) as client:
+                streams = [client.stream_solve(paper()) for _ in range(3)]
+            assert {stream.result().limit for stream in streams} == {v1.Limit.LIMIT_CANCELLED}
