@@ -104,6 +104,7 @@ def test_a_large_network_shows_only_what_is_used(client, ax):
     plot_allocation(request, client.solve(request), ax)
     assert layer(ax, "Unused link") is None
     assert len(shaded(ax).get_segments()) == 1
+    assert any("1 of 6,000 links" in text.get_text() for text in ax.texts)
 
 
 def test_another_requests_result_is_refused(client, surfnet, ax):

@@ -79,7 +79,10 @@ def plot_allocation(request: v1.SolveRequest, result: v1.Result, ax: Axes | None
         label="Bottleneck",
     )
     _frame(ax, points, geographic)
-    _style.set_heading(ax, _HEADLINES.get(result.status, "No allocation found"), _detail(result))
+    detail = _detail(result)
+    if len(links) < len(network.links):
+        detail += f"\nOnly what is used is drawn: {len(links):,} of {len(network.links):,} links"
+    _style.set_heading(ax, _HEADLINES.get(result.status, "No allocation found"), detail.strip())
     named = ends if len(nodes) > _MAX_NAMES else list(dict.fromkeys(ends + nodes))
     if len(named) <= _MAX_NAMES:
         spots = [points[node] for node in named] + marks[:200]

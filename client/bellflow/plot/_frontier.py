@@ -43,7 +43,7 @@ def plot_frontier(frontier: v1.Frontier, ax: Axes | None = None) -> Axes:
     )
     if len(ax.lines) == 1:
         ax.fill_between(fidelities, rates, step="post", color=line.get_color(), alpha=0.1, lw=0)
-    line.sticky_edges.y.append(0)  # type: ignore[union-attr]
+    line.sticky_edges.y.append(0)
     ax.grid(alpha=0.25)
     ax.ticklabel_format(axis="x", useOffset=False)
     return ax

@@ -44,7 +44,7 @@ def write_names(
         text, size = _style.shorten(node), 8 if node in ends else 7
         half = (0.35 if node in ends else 0.3) * size * len(text) + 1
         x, y = on_paper(point)
-        options = []
+        options: list[tuple[int, int, float, float]] = []
         for across, up in _SIDES:
             a, b = x + across * (half + (3 if up else 6)), y + up * (8 if across else 10)
             if all(abs(a - c) > half + other or abs(b - d) > 10 for c, d, other in taken):

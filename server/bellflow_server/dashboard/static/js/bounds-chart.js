@@ -10,7 +10,7 @@ export function showBounds({ history, elapsed, objective, result, error }) {
   const ended = Boolean(result || error);
   setText(byId("bounds-title"), `Bounds on the ${objective.noun}`);
   // An infeasible request has no optimum to bound.
-  byId("bounds-card").hidden = result?.status === "STATUS_INFEASIBLE";
+  byId("bounds-card").hidden = result?.status === "STATUS_INFEASIBLE" || Boolean(error && !history.length);
   if (!history.length) {
     chart.showMessage(ended ? "It ended before any bound was known." : "Waiting for the first bounds…");
     return;

@@ -9,7 +9,7 @@ export function number(given = 0) {
 }
 
 export const fidelity = (value = 0) => Number(value).toFixed(4);
-export const percent = (share = 0) => `${Number((100 * share).toPrecision(3))}%`;
+export const percent = (share = 0) => `${Number((100 * share).toPrecision(4))}%`;
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 export function duration(seconds = 0) {

@@ -10,6 +10,7 @@ import { hideTooltip, pointerIn, showTooltip } from "./tooltip.js";
 const IDLE_LINKS_UP_TO = 2000; // links in the network; past this they only hide what is used
 const ALL_NAMES_UP_TO = 70; // nodes in view
 const END_NAMES_UP_TO = 44;
+const DOTS_UP_TO = 1500; // nodes in view; more would drown the links' shades
 const SHADES = 5;
 
 const element = byId("network");
@@ -49,15 +50,21 @@ export function showNetwork(network, { loads, bottlenecks }, { allocation, chose
 function draw() {
   const { clientWidth: width, clientHeight: height } = element;
   if (!scene || !width) return;
-  const { network, loads, blocked, links, ends, lit, litEnds } = scene;
+  const { network, loads, blocked, ends, lit, litEnds } = scene;
   const toPixel = camera.projection();
   const inView = (node) => {
     const [x, y] = toPixel(node);
     return x > -5 && x < width + 5 && y > -5 && y < height + 5;
   };
+  const crossesView = (link) => {
+    const [[x0, y0], [x1, y1]] = endsOf(link).map(toPixel);
+    return Math.max(x0, x1) > 0 && Math.min(x0, x1) < width && Math.max(y0, y1) > 0 && Math.min(y0, y1) < height;
+  };
   const nodes = scene.nodes.filter(inView);
+  // Few links are cheap to draw, in view or not.
+  const links = scene.links.length > IDLE_LINKS_UP_TO ? scene.links.filter(crossesView) : scene.links;
   const size = Math.max(0.4, Math.min(1, ((width * height) / 2500 / (nodes.length || 1)) ** 0.3));
-  const thickness = size * Math.max(0.6, Math.min(1, (100 / (loads.size || 1)) ** 0.3));
+  const thickness = size * Math.max(0.6, Math.min(1, (100 / (Math.min(loads.size, links.length) || 1)) ** 0.3));
   const { dot, ring, line, diamond } = shapes(toPixel, size);
   const layer = (name, items, shape, stroke) =>
     items.length && svg("path", { class: name, d: items.map(shape).join(""), "stroke-width": stroke });
@@ -73,7 +80,7 @@ function draw() {
     layer("idle", links.filter((link) => !loads.has(link) && !blocked.has(link)), line, 1.2 * size),
     layer("blocked", links.filter((link) => !loads.has(link) && blocked.has(link)), line, 2 * size),
     shades.map((shade, level) => layer(`use-${level}`, shade, line, (2.2 + 0.45 * level) * thickness)),
-    layer("nodes", nodes, dot, 5 * size ** 1.5),
+    layer("nodes", nodes.length <= DOTS_UP_TO ? nodes : [], dot, 5 * size ** 1.5),
     layer("bottlenecks", [...blocked], diamond, size),
     layer("ends", [...ends], ring(5 * size), 1.8 * size),
   );
