@@ -1,0 +1,1 @@
+"""Many solves at once, on local processes or a Dask cluster."""

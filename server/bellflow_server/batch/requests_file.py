@@ -1,0 +1,79 @@
+"""A file of requests, one a line, read as a stream."""
+
+import codecs
+import contextlib
+import hashlib
+import os
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from bellflow.errors import FormatError
+from bellflow.formats.files import name_of
+from bellflow_server.service.limits import Limits
+
+MAX_LINE_BYTES = Limits.max_request_bytes
+_BLOCK = 2**20
+
+
+class Line(NamedTuple):
+    number: int  # from 0
+    text: bytes | None  # None if it is past MAX_LINE_BYTES
+
+
+class RequestsFile:
+    """Reads the file once for its `sha256` and its `count` of lines, and again for the lines."""
+
+    def __init__(self, file: IO[bytes], name: str) -> None:
+        self._file, self.name = file, name
+        self._stamp = self._current_stamp()
+        digest, self.count, last = hashlib.sha256(), 0, b"\n"
+        file.seek(0)
+        if file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+            raise FormatError(f"{name}: it is UTF-16; JSON Lines must be UTF-8")
+        file.seek(0)
+        while block := file.read(_BLOCK):
+            digest.update(block)
+            self.count += block.count(b"\n")
+            last = block[-1:]
+        self.count += last != b"\n"
+        self.sha256 = digest.hexdigest()
+
+    def _current_stamp(self) -> tuple[int, int]:
+        status = os.fstat(self._file.fileno())
+        return status.st_size, status.st_mtime_ns
+
+    def lines(self, start: int) -> Iterator[Line]:
+        self._file.seek(0)
+        for number in range(self.count):
+            text = rest = self._file.readline(MAX_LINE_BYTES + 1)
+            while rest and not rest.endswith(b"\n"):
+                rest = self._file.readline(_BLOCK)
+            if self._current_stamp() != self._stamp:
+                raise FormatError(f"{self.name}: it changed while the batch was running")
+            if number >= start:
+                text = text.removesuffix(b"\n")
+                yield Line(number, text if len(text) <= MAX_LINE_BYTES else None)
+
+
+@contextlib.contextmanager
+def open_requests(source: str) -> Iterator[RequestsFile]:
+    """Open a file, or standard input for '-'. A pipe is first copied to a temporary file."""
+    with contextlib.ExitStack() as stack:
+        file: IO[bytes]
+        try:
+            file = (
+                sys.stdin.buffer if source == "-" else stack.enter_context(Path(source).open("rb"))
+            )
+            if source == "-" or not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+                pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(pipe, file)
+                file.flush()
+            requests = RequestsFile(file, name_of(source))
+        except OSError as error:
+            raise FormatError(f"{name_of(source)}: cannot read it: {error.strerror}") from None
+        yield requests

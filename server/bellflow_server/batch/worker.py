@@ -1,0 +1,52 @@
+"""What runs in a worker process, local or on Dask."""
+
+import functools
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+
+from bellflow import v1
+
+_GRACE_SECONDS = 5
+_abandoned = threading.Event()
+
+
+def start(lifeline: Connection) -> None:
+    """Tie a local worker to its parent, which holds the other end of `lifeline`."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group
+    threading.Thread(target=_leave_with_parent, args=(lifeline,), daemon=True).start()
+
+
+def _leave_with_parent(lifeline: Connection) -> None:
+    try:
+        lifeline.recv_bytes()  # nothing is ever sent: this ends when the parent closes it, or dies
+    except (EOFError, OSError):
+        # Exiting at once could cut an answer in half, and leave a living parent waiting for it.
+        _abandoned.set()
+    if parent := multiprocessing.parent_process():
+        parent.join(_GRACE_SECONDS)
+    os._exit(1)
+
+
+def ready() -> None:
+    """A task that succeeds wherever bellflow is installed."""
+
+
+def solve(request: v1.SolveRequest, time_limit: float | None) -> v1.Result:
+    return _warm_solver()(request, time_limit=time_limit, should_stop=_should_stop)
+
+
+@functools.cache
+def _warm_solver() -> Callable[..., v1.Result]:
+    # Here, so that a process that only hands out work never loads the solver.
+    from bellflow_server.service import engine
+
+    engine.warm_up()  # so that compiling is not charged to the first request's time limit
+    return engine.solve
+
+
+def _should_stop() -> "v1.Limit.ValueType | None":
+    return v1.Limit.LIMIT_CANCELLED if _abandoned.is_set() else None

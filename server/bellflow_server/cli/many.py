@@ -1,0 +1,65 @@
+"""What `batch` and `failures` share: where the solves run, and the progress bar."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from bellflow_server.cli import terminal
+
+if TYPE_CHECKING:
+    from bellflow_server.batch.pools import Pool
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def pool_options(command: F) -> F:
+    """Add the flags that `open_pool` takes."""
+    workers = click.option(
+        "--workers",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Local processes to solve on. Default: one a core.",
+    )
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler."
+    )
+    return workers(scheduler(command))
+
+
+@contextlib.contextmanager
+def open_pool(workers: int | None, scheduler: str | None) -> Iterator["Pool"]:
+    from bellflow_server.batch.pools import DaskPool, LocalPool
+
+    pool: Pool
+    if scheduler is None:
+        terminal.warm_up()  # compile once, here, and not in every worker
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        pool = LocalPool(workers or cores or 1)
+    elif workers is None:
+        pool = DaskPool(scheduler, terminal.say)
+    else:
+        raise click.UsageError("--workers is for local processes; a cluster brings its own.")
+    with contextlib.closing(pool):
+        yield pool
+
+
+@contextlib.contextmanager
+def progress_bar(total: int, done: int = 0) -> Iterator[Callable[[], None]]:
+    """Yields a function to call after each solve. The bar shows only on a terminal."""
+    from rich import progress
+
+    console = terminal.console(stderr=True)
+    with progress.Progress(
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    ) as bar:
+        task = bar.add_task("", total=total, completed=done)
+        yield lambda: bar.advance(task)

@@ -1,0 +1,146 @@
+"""`bellflow failures` against solving every case cold."""
+
+import contextlib
+import csv
+import io
+import itertools
+import json
+
+import pytest
+
+from bellflow import build_network, build_request, read_request, to_json, v1
+from bellflow_server.batch.failures import Sweep
+from bellflow_server.batch.pools import LocalPool
+from bellflow_server.batch.ranking import Failure, Outcome, figures, worst_first
+from bellflow_server.service import engine
+from tests.batch.support import ROOT, run
+from tests.oracle.random_cases import random_request
+
+SURFNET = ROOT / "examples" / "surfnet.json"
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with contextlib.closing(LocalPool(2)) as running:
+        yield running
+
+
+def solve_cold(request, name, nodes):
+    """Fails a node through its own capacity, which is not how the sweep does it."""
+    case = v1.SolveRequest()
+    case.CopyFrom(request)
+    case.ClearField("options")
+    network = case.problem.network
+    if nodes:
+        listed = [node for node in network.nodes if node.id == name]
+        (listed[0] if listed else network.nodes.add(id=name)).capacity = 0
+    else:
+        ids = [link.id or str(index) for index, link in enumerate(network.links)]
+        network.links[ids.index(name)].capacity = 0
+    return Outcome.of(case.problem, engine.solve(case))
+
+
+def assert_equals_cold(sweep, request, nodes):
+    ranked = worst_first(sweep.failures())
+    cold = worst_first(Failure(name, True, solve_cold(request, name, nodes)) for name in sweep.ids)
+    assert [failure.id for failure in ranked] == [failure.id for failure in cold]
+    for ours, theirs in zip(ranked, cold, strict=True):
+        assert ours.outcome.status == theirs.outcome.status
+        assert ours.outcome.loss == pytest.approx(theirs.outcome.loss)
+        assert ours.outcome.rates == pytest.approx(theirs.outcome.rates, rel=1e-5)
+    return ranked
+
+
+@pytest.mark.parametrize("nodes", [False, True])
+@pytest.mark.parametrize("goal", ["MAX_FIDELITY", "fair_rates", "MAX_TOTAL_RATE", "MAX_MIN_FAIR"])
+def test_the_surfnet_ranking_equals_solving_each_case_cold(pool, goal, nodes):
+    request = read_request(SURFNET)
+    request.options.epsilon = 0.5
+    if goal == "fair_rates":
+        request.problem.requirement.fair_rates[:] = [150] * len(request.problem.demands)
+    else:
+        request.problem.objective = v1.Objective.Value(f"OBJECTIVE_{goal}")
+    ranked = assert_equals_cold(Sweep(pool, request, nodes=nodes), request, nodes)
+    assert len(ranked) == (50 if nodes else 68)
+    assert {failure.solved for failure in ranked} == {True, False}
+
+
+def test_random_rankings_equal_solving_each_case_cold(pool):
+    compared = 0
+    for seed, nodes in itertools.product(range(40), (False, True)):
+        request = random_request(seed)
+        sweep = Sweep(pool, request, nodes=nodes)
+        if sweep.is_exact:
+            compared += len(assert_equals_cold(sweep, request, nodes))
+    assert compared > 200
+
+
+def test_leximin_ranks_by_the_lowest_level_that_falls(pool):
+    links = [("a", "b", 1, 0.9), ("c", "d", 4, 0.9), ("c", "d", 2, 0.9), ("e", "f", 90, 0.9)]
+    links += [("e", "f", 10, 0.9), ("x", "y", 5, 0.9)]
+    demands = [("a", "b"), ("c", "d"), ("e", "f")]
+    request = build_request(build_network(links, swap_success=1), demands, objective="max_min_fair")
+    sweep = Sweep(pool, request, nodes=False)
+    rows = {f.id: figures(sweep.base, f.outcome) for f in worst_first(sweep.failures())}
+    assert list(rows) == ["0", "1", "2", "3", "4", "5"]
+    assert [row["position"] for row in rows.values()] == [0, 1, 1, 2, 2, 0]
+    assert [row["rate_lost"] for row in rows.values()] == pytest.approx([1, 4, 2, 90, 10, 0])
+
+
+HOSTILE = "=[red]\x1b[2J"
+
+
+@pytest.fixture
+def request_file(tmp_path):
+    """One bridge, then three parallel links of which the best two are needed."""
+    links = [
+        v1.Link(id="spare", source="b", target="c", capacity=6, fidelity=0.7),
+        v1.Link(id="thin", source="b", target="c", capacity=1, fidelity=0.95),
+        v1.Link(id="wide", source="b", target="c", capacity=8, fidelity=0.9),
+        v1.Link(id=HOSTILE, source="a", target="b", capacity=99, fidelity=1),
+    ]
+    request = build_request(build_network(links, swap_success=1), [("a", "c")], total_rate=5)
+    (tmp_path / "request.json").write_text(to_json(request))
+    return tmp_path / "request.json"
+
+
+def test_json_ranks_infeasibility_then_fidelity_then_rate(request_file):
+    report = json.loads(run("failures", request_file, "--json", "--workers", 1).stdout)
+    assert report["kind"] == "link"
+    assert report["base"] == pytest.approx({"fidelity": 0.9, "rate": 9})
+    rows = report["failures"]
+    assert [row["id"] for row in rows] == [HOSTILE, "wide", "thin", "spare"]
+    assert [row["solved"] for row in rows] == [True, True, True, False]
+    assert rows[0]["status"] == "STATUS_INFEASIBLE" and rows[0]["reason"]
+    assert [row["fidelity_lost"] for row in rows[1:]] == pytest.approx([0.2, 0, 0])
+    assert [row["rate_lost"] for row in rows[1:]] == pytest.approx([2, 1, 0])
+
+
+def test_nodes_can_fail_too(request_file):
+    ran = run("failures", request_file, "--fail", "nodes", "--json", "--workers", 1)
+    rows = json.loads(ran.stdout)["failures"]
+    assert {row["id"]: row["status"] for row in rows} == dict.fromkeys("abc", "STATUS_INFEASIBLE")
+
+
+def test_a_table_and_csv_keep_names_as_text(request_file):
+    table = run("failures", request_file, "--workers", 1).stdout
+    assert r"=[red]\x1b[2J" in table and "infeasible" in table and "free to fail: 1 link" in table
+    text = run("failures", request_file, "--csv", "--workers", 1).stdout
+    rows = list(csv.DictReader(io.StringIO(text)))
+    assert [row["id"] for row in rows] == [r"'=[red]\x1b[2J", "wide", "thin", "spare"]
+    assert float(rows[1]["fidelity"]) == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "reason"),
+    [
+        (["--total-rate", 99], 3, "Infeasible before anything fails"),
+        (["--time-limit", 1e-9], 4, "time limit"),
+        (["--swap-success", 2], 2, "(0, 1]"),
+        (["--json", "--csv"], 2, "not both"),
+    ],
+)
+def test_with_no_base_there_is_no_ranking(request_file, flags, status, reason):
+    ran = run("failures", request_file, "--workers", 1, *flags)
+    assert (ran.exit_code, ran.stdout) == (status, "")
+    assert reason in ran.stderr
