@@ -14,6 +14,7 @@ from tests.service.calls import (
     connect,
     fails,
     health,
+    quick,
     result_of,
     retry_delay,
     slow,
@@ -109,3 +110,25 @@ def test_workers_die_with_a_killed_server():
         wait_until(lambda: all(map(gone, children)), "the workers to die", timeout=20)
         with fails("UNAVAILABLE"):
             list(stream)
+
+
+# Python runs this at the start of each process; it plants a bug in the workers' engine.
+BUG = """
+import sys
+if "--multiprocessing-fork" in sys.argv:
+    from bellflow_server.service import engine
+    solve = engine.solve
+    engine.solve = lambda request, **k: 1 / 0 if request.solve_id == "bug" else solve(request, **k)
+"""
+
+
+def test_a_bug_in_the_solver_is_logged_and_fails_only_its_call(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(BUG)
+    with (
+        running_server(env={"PYTHONPATH": str(tmp_path)}) as server,
+        connect(server.address) as stub,
+    ):
+        with fails("INTERNAL", "ZeroDivisionError"):
+            stub.Allocate(quick(solve_id="bug"))
+        assert "division by zero" in server.events("solver_error")[0]["traceback"]
+        assert_solves(stub)

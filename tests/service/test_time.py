@@ -85,6 +85,14 @@ def test_a_queued_call_gets_heartbeats_and_an_answer_before_its_deadline(stub):
     blocker.cancel()
 
 
+def test_a_waiting_frontier_gets_empty_heartbeats(stub):
+    blocker = start_slow(stub, slow())
+    stream = stub.Frontier(v1.FrontierRequest(problem=quick().problem))
+    assert next(stream) == v1.FrontierResponse()
+    blocker.cancel()
+    assert list(stream)[-1].frontier.status == v1.Status.STATUS_OPTIMAL
+
+
 def test_a_queued_call_can_be_cancelled(stub):
     blocker, request = start_slow(stub, slow()), quick()
     call = stub.Allocate.future(request)

@@ -134,3 +134,12 @@ def test_memory_of_ended_solves_is_bounded_in_number_and_bytes():
         assert listed(stub) == [*large[:2], running.solve_id]
         stream.cancel()
         wait_for_state(stub, running, "DONE", "FAILED")
+
+
+def test_a_running_unary_solve_can_be_watched_live(stub):
+    request = slow()
+    call = stub.Allocate.future(request)
+    wait_for_state(stub, request, "RUNNING")
+    next(event for event in watch(stub, request) if event.progress.bounds.loss.HasField("upper"))
+    cancel(stub, request)
+    assert_best_so_far(call.result().result, v1.Limit.LIMIT_CANCELLED)

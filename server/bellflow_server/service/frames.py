@@ -10,8 +10,9 @@ from typing import BinaryIO
 
 _HEADER = struct.Struct("<BIQ")
 
-# The head of a job: its time limit, and its deadline on time.monotonic(), which processes share.
-TIMES = struct.Struct("<dd")
+# The head of a job: its time limit; its deadline on time.monotonic(), which processes share; and
+# the seconds for which its first events may be held back.
+TIMES = struct.Struct("<ddd")
 
 
 class Kind(enum.IntEnum):

@@ -59,6 +59,7 @@ class Job:
     time_limit: float
     deadline: float
     on_end: Callable[["Job"], None]
+    streamed: bool = True  # its caller reads its events
     time_limit_warning: str = ""  # for the answer, if the time limit strikes
 
     accepted: float = field(default_factory=time.monotonic)

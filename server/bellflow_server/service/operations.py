@@ -56,7 +56,7 @@ class Operations:
 
     async def allocate(self, request: bytes, timeout: float | None = None) -> bytes:
         """An AllocateRequest in, an AllocateResponse out."""
-        with self._call(Kind.SOLVE, request, timeout) as job:
+        with self._call(Kind.SOLVE, request, timeout, streamed=False) as job:
             await job.done.wait()
             return embed(_ANSWER, job.answer(), _encoded_id(job))
 
@@ -104,11 +104,14 @@ class Operations:
         return response
 
     @contextlib.contextmanager
-    def _call(self, kind: Kind, request: bytes, timeout: float | None) -> Iterator[Job]:
+    def _call(
+        self, kind: Kind, request: bytes, timeout: float | None, *, streamed: bool = True
+    ) -> Iterator[Job]:
         """Run a job for as long as its caller stays."""
         job = None
         try:
             job = self._make_job(kind, request, timeout)
+            job.streamed = streamed
             self._registry.check_free(job.facts.solve_id)
             self._pool.submit(job)
         except CallError as error:
@@ -136,7 +139,9 @@ class Operations:
         deadline = math.inf
         if timeout is not None:
             deadline = time.monotonic() + timeout - _time_to_answer(timeout, len(data))
-        return Job(kind, data, facts, time_limit, deadline, self._on_end, warning)
+        return Job(
+            kind, data, facts, time_limit, deadline, self._on_end, time_limit_warning=warning
+        )
 
     def _time_limit(self, options: v1.Options) -> tuple[float, str]:
         """The limit in force, and what to tell a caller who did not choose it."""

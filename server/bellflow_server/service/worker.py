@@ -26,6 +26,7 @@ from bellflow_server.service.settings import MIB, Settings, StartupError
 
 _SPAWN = multiprocessing.get_context("spawn")  # forking is unsafe once gRPC has started
 _CHECK_SECONDS = 0.05
+_HOLD_SECONDS = 0.02  # so that a quick unary solve wakes the server once, not for each bound
 
 
 class Worker:
@@ -74,8 +75,8 @@ class Worker:
         job.started = time.monotonic()
         due = min(job.started + job.time_limit, job.deadline)
         self._kill_at = due + self._settings.stop_grace
-        head = frames.TIMES.pack(job.time_limit, job.deadline)
-        self._writer.write(frames.pack(job.kind, head, job.request))
+        head = frames.TIMES.pack(job.time_limit, job.deadline, 0 if job.streamed else _HOLD_SECONDS)
+        self._writer.write(memoryview(frames.pack(job.kind, head, job.request)))  # saves a copy
         self._timer = asyncio.get_running_loop().call_later(_CHECK_SECONDS, self._check)
 
     def stop_job(self, limit: v1.Limit.ValueType, grace: float) -> None:

@@ -46,6 +46,8 @@ class _Runner:
         self._stop = stop
         self._limits = limits
         self._last_news: tuple[int, v1.Bounds] | None = None
+        self._held: list[bytes] = []
+        self._hold_until = 0.0
 
     def warm_up(self) -> None:
         from bellflow_server.service import engine  # the server itself never loads the solver
@@ -71,7 +73,8 @@ class _Runner:
     def _run(self, kind: Kind, head: bytes, body: bytes) -> None:
         from bellflow_server.service import engine
 
-        time_limit, deadline = frames.TIMES.unpack(head)
+        time_limit, deadline, hold = frames.TIMES.unpack(head)
+        self._hold_until = time.monotonic() + hold
 
         def time_left() -> float:
             return float(max(min(time_limit, deadline - time.monotonic()), 1e-6))
@@ -100,6 +103,7 @@ class _Runner:
         self._send(Kind.DONE, brief.SerializeToString(), answer.SerializeToString())
 
     def _should_stop(self) -> v1.Limit.ValueType | None:
+        self._flush_if_due()
         return cast("v1.Limit.ValueType", self._stop.value) or None
 
     def _send_progress(self, progress: v1.Progress) -> None:
@@ -115,10 +119,20 @@ class _Runner:
         elif news == self._last_news:
             return  # a heartbeat: the server makes its own, which also cover a silent worker
         self._last_news = news
-        self._send(Kind.PROGRESS, progress.SerializeToString(), allocation)
+        self._held.append(frames.pack(Kind.PROGRESS, progress.SerializeToString(), allocation))
+        self._flush_if_due()
 
     def _send(self, kind: Kind, head: bytes = b"", body: bytes = b"") -> None:
-        self._channel.sendall(frames.pack(kind, head, body))
+        self._held.append(frames.pack(kind, head, body))
+        self._flush()
+
+    def _flush_if_due(self) -> None:
+        if self._held and time.monotonic() >= self._hold_until:
+            self._flush()
+
+    def _flush(self) -> None:
+        self._channel.sendall(b"".join(self._held))
+        self._held.clear()
 
 
 def _die_with_parent() -> None:
