@@ -53,6 +53,7 @@ def translate(failure: grpc.RpcError, server: str) -> BellflowError:
             )
     if code == grpc.StatusCode.UNAVAILABLE:
         cause = text.rpartition("last error: ")[2].removeprefix("UNKNOWN: ")
+        cause = cause.removeprefix(f"ipv4:{server}: ")
         if "unhealthy" in cause:
             cause = "it is starting or shutting down"
         return UnavailableError(f"{server} is unavailable: {cause}", code.name)

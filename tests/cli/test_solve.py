@@ -185,6 +185,15 @@ def test_a_long_table_is_cut_only_on_a_terminal(saved):
     assert re.search("hub > n59 .*worst", text)
 
 
+def test_a_long_frontier_keeps_both_ends_on_a_terminal(saved):
+    links = [("a", "b", 1, 0.99 - i / 1000) for i in range(60)]
+    network = bellflow.build_network(links, swap_success=1)
+    with on_terminal("frontier", saved(bellflow.build_request(network, [("a", "b")]))) as screen:
+        _, text = screen.finish()
+    rates = re.findall(r"^ +0\.9\d+ +[\d.]+ +(\d+)", text, re.MULTILINE)
+    assert (rates[0], rates[-1], len(rates)) == ("1", "60", 40)
+
+
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [

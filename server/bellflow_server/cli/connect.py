@@ -49,6 +49,7 @@ def connect(server: str | None, **flags: Any) -> Client:
                 raise click.UsageError(f"{_flag(name)} needs --server.")
         terminal.warm_up()
         return Client.in_process()
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # or it logs each failed handshake itself
     tls = TLS(
         ca=flags["tls_ca"],
         cert=flags["client_cert"],

@@ -13,6 +13,7 @@ from bellflow_server.cli.terminal import printable
 from bellflow_server.cli.wording import fidelity, number
 
 _SCREEN_ROWS = 40  # of one table on a terminal; a pipe gets them all
+_THE_REST = "a pipe, --json or --out gets them all"
 _BUSIEST = 8
 _BAR = 20  # characters
 _HEADLINES = {
@@ -42,9 +43,13 @@ def print_result(problem: v1.Problem, result: v1.Result) -> None:
 
 
 def print_frontier(problem: v1.Problem, frontier: v1.Frontier) -> None:
-    console, points = terminal.console(), frontier.points
+    console, points = terminal.console(), list(frontier.points)
     _headline(console, frontier, wording.count(len(points), "point") if points else "")
     _explanation(console, problem, frontier.explanation)
+    if console.is_terminal and len(points) > _SCREEN_ROWS:
+        step = (len(points) - 1) / (_SCREEN_ROWS - 1)
+        points = [points[round(row * step)] for row in range(_SCREEN_ROWS)]
+        console.print(f"{_SCREEN_ROWS} are shown, from first to last; {_THE_REST}.")
     greatest = max((point.total_rate for point in points), default=0) or 1
     block = "#" if console.options.ascii_only else "\N{FULL BLOCK}"
     rows = [
@@ -187,4 +192,4 @@ def _table(console: Console, headers: Row, rows: Sequence[Row]) -> None:
     console.file.write("".join(f"\n{line.rstrip()}" for line in captured.get().splitlines()) + "\n")
     if len(shown) < len(rows):
         more = len(rows) - len(shown)
-        console.print(f"and {more:,} more; a pipe, --json or --out gets them all", style="dim")
+        console.print(f"and {more:,} more; {_THE_REST}", style="dim")

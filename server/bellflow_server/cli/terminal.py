@@ -1,5 +1,6 @@
 """Writing to a terminal. Importing this is cheap: Rich loads only when a console is asked for."""
 
+import gc
 import sys
 from typing import TYPE_CHECKING
 
@@ -36,6 +37,17 @@ def console(*, stderr: bool = False) -> "Console":
 
 def warm_up() -> None:
     """Load the solver into this process, and say so if it must first be compiled."""
-    from bellflow_server.service import engine
 
-    engine.warm_up(lambda: say("Compiling the path search. Only the first run waits for this."))
+    def on_compile() -> None:
+        say("Compiling the path search. Only the first run waits for this.")
+        gc.enable()
+
+    # Loading Numba makes many objects that last to the end: scanning them only costs time.
+    gc.disable()
+    try:
+        from bellflow_server.service import engine
+
+        engine.warm_up(on_compile)
+        gc.freeze()
+    finally:
+        gc.enable()
