@@ -136,6 +136,5 @@ class Scheme:
 
 def scale(loss: Floats, alpha: float, theta: float) -> Floats:
     """The scaled loss floor(theta x loss) + 1, with theta given for a loss of `alpha`."""
-    with np.errstate(over="ignore"):
-        scaled: Floats = np.floor(loss / alpha * theta) + 1
+    scaled: Floats = np.floor(loss / alpha * theta) + 1
     return scaled

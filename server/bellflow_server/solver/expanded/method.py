@@ -30,7 +30,9 @@ def solve(instance: Instance, epsilon: float, monitor: Monitor) -> Outcome:
     by_fidelity = instance.objective == Objective.MAX_FIDELITY
     outcome = Outcome(Status.UNKNOWN)
     try:
-        if not _run(instance, epsilon, monitor):
+        with np.errstate(over="ignore"):  # inf is right wherever this happens
+            feasible = _run(instance, epsilon, monitor)
+        if not feasible:
             obstacles = Obstacles(least_losses(instance, monitor), share=None, prices=None)
             return Outcome(Status.INFEASIBLE, obstacles=obstacles)
     except (LimitReached, TooLarge) as stop:

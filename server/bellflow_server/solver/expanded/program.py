@@ -6,22 +6,35 @@ from bellflow_server.solver.expanded.extraction import NOISE, best_path, extract
 from bellflow_server.solver.expanded.graph import ExpandedGraph, Indices
 from bellflow_server.solver.expanded.widths import measure
 from bellflow_server.solver.highs import LinearProgram, Option, Sparse, empty_vectors
-from bellflow_server.solver.model import RATE_TOLERANCE, Bools, Floats, Flow, Instance
+from bellflow_server.solver.model import (
+    RATE_TOLERANCE,
+    Bools,
+    Floats,
+    Flow,
+    Instance,
+    Limit,
+    LimitReached,
+)
 from bellflow_server.solver.monitor import Monitor
 
 # The choices that benchmarks/section9 compares. `ALGORITHM` is the quickest of them.
 ALGORITHMS: dict[str, dict[str, Option]] = {
-    "primal": {"solver": "simplex", "simplex_strategy": 4, "presolve": "off"},
-    "primal-presolve": {"solver": "simplex", "simplex_strategy": 4, "presolve": "on"},
     "dual": {"solver": "simplex", "simplex_strategy": 1, "presolve": "off"},
     "dual-presolve": {"solver": "simplex", "simplex_strategy": 1, "presolve": "on"},
+    "primal": {"solver": "simplex", "simplex_strategy": 4, "presolve": "off"},
+    "primal-presolve": {"solver": "simplex", "simplex_strategy": 4, "presolve": "on"},
     "ipm": {"solver": "ipx", "presolve": "off"},
     "ipm-presolve": {"solver": "ipx", "presolve": "on"},
 }
 ALGORITHM = "dual"
 # For the later LPs on one graph. The last optimum stays feasible, so it is a good start.
-_WARM = ALGORITHMS["primal"]
-_TOLERANCES = {"primal_feasibility_tolerance": NOISE, "dual_feasibility_tolerance": 1e-9}
+# Devex is for any dual clean-up: exact weights for a warm basis take long, with no interrupt.
+_WARM = {**ALGORITHMS["primal"], "simplex_dual_edge_weight_strategy": 1}
+_COMMON: dict[str, Option] = {
+    "primal_feasibility_tolerance": NOISE,
+    "dual_feasibility_tolerance": 1e-9,
+    "simplex_callback_frequency": 10,  # a pivot on a large graph takes milliseconds
+}
 
 
 class ArcProgram:
@@ -44,7 +57,7 @@ class ArcProgram:
         self.least: Floats = np.zeros(instance.demand_count)  # the bounds on R_k
         self.rates: Floats = self.least  # R_k at the last optimum
         self._values = np.empty(0)
-        self._lp = LinearProgram(monitor, {**ALGORITHMS[ALGORITHM], **_TOLERANCES})
+        self._lp = LinearProgram(monitor, {**ALGORITHMS[ALGORITHM], **_COMMON})
         self._build()
         self.require(self.least)
 
@@ -110,7 +123,15 @@ class ArcProgram:
 
     def _solve(self, cost: Floats) -> Floats | None:
         self._lp.set_costs(self._goals, cost)
-        solution = self._lp.solve()
+        try:
+            solution = self._lp.solve()
+        except LimitReached as stop:
+            if stop.limit != Limit.NUMERICAL:
+                raise
+            # A warm basis can leave HiGHS undecided where a fresh start does not.
+            self._lp.forget_basis()
+            self._lp.configure(ALGORITHMS["dual"])
+            solution = self._lp.solve()
         if solution is None:
             return None
         self._lp.configure(_WARM)
@@ -127,8 +148,7 @@ class ArcProgram:
 
     def _in_units(self, rates: Floats) -> Floats:
         served = self.rate_unit > 0
-        with np.errstate(over="ignore"):
-            return np.where(served, rates / np.where(served, self.rate_unit, 1.0), 0.0)
+        return np.where(served, rates / np.where(served, self.rate_unit, 1.0), 0.0)
 
     def _build(self) -> None:
         lp, count = self._lp, self._instance.demand_count
@@ -145,7 +165,7 @@ class ArcProgram:
         self._monitor.check()
         demands = np.arange(count)
         share = self.rate_unit / np.where(self.best_rate > 0, self.best_rate, 1.0)
-        self._add_columns([demands, count + demands], [-share, np.ones(count)])
+        self._add_columns([demands, count + demands], [-share, np.ones(count)], np.zeros(count))
         lp.add_columns(np.zeros(1), np.zeros(1), np.full(1, np.inf), empty_vectors(1))
 
     def _add_flow(self, demand: int, link_row: Indices) -> None:
@@ -154,24 +174,27 @@ class ArcProgram:
         inner = ~graph.terminal & (graph.hops > 0)
         state_row = np.where(inner, self._lp.rows + np.cumsum(inner) - 1, demand)
         self._add_rows(int(inner.sum()), 0.0, 0.0)
-        unit = widths.edge_unit
+        unit, capacity = widths.edge_unit, self._instance.network.capacity[graph.link]
+        # The upper bounds follow from (5.1c). Stating them speeds up the dual simplex method.
+        upper = np.where(unit > 1e-6 * capacity, capacity / unit, np.inf)
         delivered = unit * widths.gain[graph.head] / (widths.best_rate or 1.0)
         self._add_columns(
             [link_row[graph.link], state_row[graph.tail], state_row[graph.head]],
             [
-                unit / self._instance.network.capacity[graph.link],
+                unit / capacity,
                 -unit / widths.state_unit[graph.tail] * inner[graph.tail],
                 np.where(inner[graph.head], unit / widths.state_unit[graph.head], delivered),
             ],
+            upper,
         )
 
     def _add_rows(self, count: int, lower: float, upper: float) -> None:
         self._lp.add_rows(np.full(count, lower), np.full(count, upper), empty_vectors(count))
 
-    def _add_columns(self, rows: list[Indices], values: list[Floats]) -> None:
+    def _add_columns(self, rows: list[Indices], values: list[Floats], upper: Floats) -> None:
         """Column j has values[i][j] in row rows[i][j], for each i where that is not 0."""
         value = np.column_stack(values)
         kept, count = value != 0, len(value)
         start = np.append(0, np.cumsum(kept.sum(axis=1))).astype(np.int32)
         columns = Sparse(start, np.column_stack(rows)[kept].astype(np.int32), value[kept])
-        self._lp.add_columns(np.zeros(count), np.zeros(count), np.full(count, np.inf), columns)
+        self._lp.add_columns(np.zeros(count), np.zeros(count), upper, columns)
