@@ -115,6 +115,31 @@ def test_a_forged_result_is_rejected(reason, forge):
     assert_rejected(request, result, reason)
 
 
+def numbers_in(message):
+    for field, value in message.ListFields():
+        if isinstance(value, float):
+            yield message, field.name, value
+        elif field.message_type and field.name != "stats":
+            for part in value if field.is_repeated else [value]:
+                yield from numbers_in(part)
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [paper(total_rate=6), paper(fair_rates=[3, 3]), paper("MAX_TOTAL_RATE"), paper("MAX_MIN_FAIR")],
+)
+def test_no_number_can_be_nan_and_none_can_crash_the_verifier(request_):
+    request, result = solved(request_)
+    numbers = list(numbers_in(result))
+    assert len(numbers) > 30
+    for message, name, true in numbers:
+        for false in (math.nan, math.inf, -math.inf, -1e308, 1e308, 5e-324, 0):
+            setattr(message, name, false)
+            verdict = verify(request, result)
+            assert verdict.failed or not math.isnan(false), name
+        setattr(message, name, true)
+
+
 def add_link(problem, werner):
     problem.network.links.add(id="new", source="a", target="c", capacity=1, werner=werner)
 
