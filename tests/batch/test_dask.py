@@ -45,22 +45,25 @@ def test_a_failure_sweep_equals_the_local_one(cluster):
 
 
 def test_a_batch_survives_a_worker_and_resumes_after_its_scheduler(tmp_path):
-    count, out = 500, tmp_path / "out.jsonl"
-    arguments = write_requests(tmp_path / "in.jsonl", count), "--out", out
-    with (
-        dask_cluster(tmp_path, workers=2) as cluster,
-        started_batch(*arguments, "--scheduler", cluster.address) as batch,
-    ):
-        wait_for(lambda: lines_in(out) > 50)
-        cluster.workers[0].kill()
-        cluster.workers[0].wait()
-        before = lines_in(out)
-        wait_for(lambda: lines_in(out) > before + 100)
-        cluster.scheduler.kill()
-        errors = batch.communicate(timeout=120)[1]
-    assert batch.returncode == 5 and "scheduler" in errors and "Traceback" not in errors
-    assert run("batch", *arguments, "--workers", 2).exit_code == 0
-    assert_complete(out, count)
+    count = 250
+    source = write_requests(tmp_path / "in.jsonl", count)
+
+    def batch_losing(process, out):
+        with started_batch(source, "--out", out, "--scheduler", cluster.address) as batch:
+            wait_for(lambda: lines_in(out) > 30)
+            process.kill()
+            assert lines_in(out) < count
+            errors = batch.communicate(timeout=120)[1]
+        assert "Traceback" not in errors
+        return batch.returncode, errors
+
+    with dask_cluster(tmp_path, workers=2) as cluster:
+        assert batch_losing(cluster.workers[0], tmp_path / "first")[0] == 0
+        assert_complete(tmp_path / "first", count)
+        status, errors = batch_losing(cluster.scheduler, tmp_path / "second")
+    assert status == 5 and "scheduler" in errors
+    assert run("batch", source, "--out", tmp_path / "second", "--workers", 1).exit_code == 0
+    assert_complete(tmp_path / "second", count)
 
 
 def test_an_absent_scheduler_exits_5(tmp_path, monkeypatch):
