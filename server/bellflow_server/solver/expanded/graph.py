@@ -19,8 +19,8 @@ Indices = NDArray[np.intp]
 
 # What an expanded edge comes to once HiGHS is at work on it, with room to spare.
 _BYTES_PER_EDGE = 1_000
-# HiGHS cannot be interrupted while it loads a model, so memory is not the only limit.
-MAX_EDGES = 4_000_000
+# This many fit in a server's worker at its default memory cap.
+MAX_EDGES = 3_000_000
 
 
 class TooLarge(Exception):

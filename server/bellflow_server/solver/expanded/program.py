@@ -136,10 +136,10 @@ class ArcProgram:
             return None
         self._lp.configure(_WARM)
         self._values = solution.values
-        rates = solution.values[self._goals[:-1]]
+        rates: Floats = solution.values[self._goals[:-1]]
         rates = np.where(rates > NOISE, rates, 0.0) * self.rate_unit
-        self.rates = np.clip(rates, self.least, self._instance.max_rate)
-        return self.rates
+        self.rates = np.clip(rates, self.least, self._instance.max_rate, out=rates)
+        return rates
 
     def _reach(self) -> Floats:
         """A bound on R_k: an optimum needs at most one path a link, and none beats the best."""
