@@ -37,7 +37,8 @@ def command(out: str | None, **settings: Any) -> None:
 
     try:
         if settings["total_rate"] is None and not settings["problem"].startswith("max-"):
-            random_request(**settings | {"total_rate": 1.0})  # a mistake need not wait for Numba
+            unsolved: dict[str, Any] = settings | {"total_rate": 1.0}
+            random_request(**unsolved)  # so that a mistake need not wait for Numba
             warm_up()
         text = formats.to_json(random_request(**settings))
     except SettingError as error:

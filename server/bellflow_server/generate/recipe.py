@@ -23,9 +23,11 @@ class SettingError(BellflowError, ValueError):
     """A setting is out of range. `setting` is its keyword."""
 
     def __init__(self, setting: str, value: object, rule: str) -> None:
-        super().__init__(f"{setting} is {value!r}; it must be {rule}")
-        self.setting = setting
-        self.rule = rule
+        super().__init__(setting, value, rule)
+        self.setting, self.value, self.rule = setting, value, rule
+
+    def __str__(self) -> str:
+        return f"{self.setting} is {self.value!r}; it must be {self.rule}"
 
 
 def random_network(
