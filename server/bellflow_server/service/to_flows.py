@@ -29,7 +29,7 @@ def warm_flows(allocation: v1.Allocation, job: Job) -> list[Flow]:
             links = [link_index.get(name, -1) for name in path.links]
             if links and -1 not in links and 0 < path.rate < math.inf:
                 flows.append(Flow(index, np.array(links, np.int32), path.rate))
-    # A path through something that is down or never swaps has no rate to give, so the solver drops it.
+    # The solver itself drops a path through something that is down or never swaps.
     sums = tally(job.instance, flows)
     return [
         flow

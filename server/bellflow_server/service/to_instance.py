@@ -142,7 +142,8 @@ def _demand_arrays(problem: v1.Problem, faults: Faults) -> tuple[Floats, Floats,
     faults.check_each(f"{_DEMANDS}[{{}}].max_rate", max_rate, rules.NOT_NEGATIVE, limited)
     faults.check_each(f"{_DEMANDS}[{{}}].weight", weight, rules.POSITIVE)
     for index in np.flatnonzero((min_rate > max_rate) & (max_rate >= 0)).tolist():
-        complaint = f"is {number(max_rate[index])}; it must be at least its min_rate, {number(min_rate[index])}"
+        most, least = number(max_rate[index]), number(min_rate[index])
+        complaint = f"is {most}; it must be at least its min_rate, {least}"
         faults.add(f"{_DEMANDS}[{index}].max_rate", complaint)
     floors = [
         _floor(demand, f"{_DEMANDS}[{index}]", faults) for index, demand in enumerate(demands)
@@ -172,7 +173,8 @@ def _fair_rates(problem: v1.Problem, faults: Faults) -> Floats | None:
     rates = np.array(problem.requirement.fair_rates, np.float64)
     faults.check_each(f"{field}[{{}}]", rates, rules.NOT_NEGATIVE)
     for index in np.flatnonzero(rates[1:] < rates[:-1]).tolist():
-        complaint = f"is {number(rates[index + 1])}, after {number(rates[index])}; entries must not decrease"
+        before, after = map(number, rates[index : index + 2])
+        complaint = f"is {after}, after {before}; the entries must be nondecreasing"
         faults.add(f"{field}[{index + 1}]", complaint)
     return rates
 
@@ -200,7 +202,7 @@ def _check_objective(problem: v1.Problem, instance: Instance, faults: Faults) ->
     ):
         faults.add(
             _REQUIREMENT,
-            "requires no rate, so under OBJECTIVE_MAX_FIDELITY the best allocation is to send nothing; "
+            "requires no rate, so under OBJECTIVE_MAX_FIDELITY it is best to send nothing; "
             "give total_rate, min_rate or fair_rates, or, as you probably meant, choose "
             f"{'OBJECTIVE_MAX_MIN_FAIR' if fair else 'OBJECTIVE_MAX_TOTAL_RATE'}",
         )

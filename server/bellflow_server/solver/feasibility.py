@@ -80,7 +80,7 @@ class Tester:
         if stranded.any():
             values = (stranded & (instance.max_rate > 0)).astype(np.float64)
             return Verdict(refutation=[unpriced(values)])
-        routing = generator.pool.routing(np.empty(0, np.int32), np.empty(0))
+        routing = generator.pool.nothing()
         if self._required.any():
             best = generator.optimize(
                 self.master, window, lambda found: meets_minimums(instance, found.demand_rates)

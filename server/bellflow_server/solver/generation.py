@@ -25,7 +25,7 @@ from bellflow_server.solver.pricing import MOST_LABELS, Findings, Pricer
 from bellflow_server.solver.threads import Crew
 
 # A path must beat its price by this share to count. It widens when the duals prove noisier.
-_MARGINS = (1e-12, 1e-11, 1e-10, 1e-9)
+_MARGINS = (1e-13, 1e-12, 1e-11, 1e-10, 1e-9)
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,6 @@ class PathGenerator:
         self._crew = Crew(self._graph, monitor)
         self._exact = self._rounded = Pricer(instance, self._graph, self._crew)
         self._priced = instance.network.link_count + instance.network.node_count
-        self._has_max_rates = bool((instance.max_rate < math.inf).any())
 
     def close(self) -> None:
         self._crew.close()
@@ -126,28 +125,30 @@ class PathGenerator:
         `on_bound` gets each bound on the objective met on the way, with a maker of its proof.
         """
         master.admit(window.limits)
+        master.sharpen(sharpened := False)
         while True:
             objective, routing, solution = master.solve()
             if suffices and suffices(routing):
                 return Optimum(objective, routing)
             duals = master.duals(solution)
-            prices = self._prices(duals)
-            if not math.isfinite(prices.max() + duals.value.max()):
-                raise LimitReached(Limit.NUMERICAL, "a price overflowed")
+            prices = duals.prices[: self._priced]
             for margin in _MARGINS:
                 values = self._values(duals, margin)
                 found = self._find(window, prices, values, MOST_PROFIT, window.threshold)
-                if not len(found.paths):
-                    proof = self._proof(prices, values, duals, margin)
-                    return Optimum(objective, routing, duals.bound(1 - margin), proof, duals)
-                if (found.score > 2e-9 * duals.value).any() or margin == _MARGINS[-1]:
+                indices = self.pool.add(found.paths)
+                if not len(indices) or self._beat_noise(indices, duals):
                     break
-                if self._beats_margin(found, duals):
-                    break
-            if on_bound and found.complete:
-                self._interim_bound(duals, prices, values, margin, found.score, on_bound)
-            if not master.add(self.pool.add(found.paths), window.limits):
-                raise LimitReached(Limit.NUMERICAL, "a profitable path could not be added")
+            if len(indices):
+                if on_bound and found.complete:
+                    self._interim_bound(duals, prices, values, margin, found.score, on_bound)
+                if not master.add(indices, window.limits):
+                    raise LimitReached(Limit.NUMERICAL, "a profitable path could not be added")
+                continue
+            bound = duals.bound(1 - margin)
+            if sharpened or not objective * (1 + 1e-8) < bound < math.inf:
+                proof = self._proof(prices, values, duals, margin)
+                return Optimum(objective, routing, bound, proof, duals)
+            master.sharpen(sharpened := True)
 
     def next_loss(self, window: Window, proof: Prices, ceiling: float) -> float:
         """The least loss, up to `ceiling`, of a path that is profitable at these prices."""
@@ -179,30 +180,20 @@ class PathGenerator:
                 complete &= found.complete
         return Findings(np.concatenate(paths), score, complete)
 
-    def _beats_margin(self, found: Findings, duals: Duals) -> bool:
-        """Whether any path's profit is more than noise, for its own gain."""
-        indices = self.pool.add(found.paths)
-        worth = duals.worth.copy()
-        cover(self.pool.paths, indices, duals.value * (1 - 2e-9), worth)
-        return bool((worth > duals.worth).any())
-
-    def _prices(self, duals: Duals) -> Floats:
-        prices = np.zeros(self._priced)
-        priced = np.flatnonzero(duals.worth[: self._priced])
-        prices[priced] = duals.worth[priced] / self.pool.capacity[priced]
-        return prices
+    def _beat_noise(self, indices: Ints, duals: Duals) -> bool:
+        """Whether any of these paths is profitable even at the widest margin."""
+        values = duals.value * (1 - _MARGINS[-1])
+        return cover(self.pool.paths, indices, values, duals.prices.copy())
 
     def _values(self, duals: Duals, margin: float) -> Floats:
-        values = duals.value * (1 - margin)
-        if self._has_max_rates:
-            max_rate = self.instance.max_rate
-            charge = duals.worth[self._priced :] / np.where(max_rate > 0, max_rate, 1.0)
-            values = np.where(max_rate > 0, np.maximum(values - charge, 0.0), 0.0)
-        return values
+        """What a delivered pair is worth to each demand, once its max_rate is paid for."""
+        values = duals.value * (1 - margin) - duals.prices[self._priced :]
+        return np.maximum(values, 0.0) * (self.instance.max_rate > 0)
 
     def _proof(self, prices: Floats, values: Floats, duals: Duals, margin: float) -> Prices:
         resources: Ints = np.flatnonzero(prices).astype(np.int32)
-        capped = tuple(np.flatnonzero(duals.worth[self._priced :] > 1e-9).tolist())
+        charges = (duals.prices * self.pool.finite_capacity)[self._priced :]
+        capped = tuple(np.flatnonzero(charges > 1e-9 * duals.worth).tolist())
         total_value = duals.total_value * (1 - margin)
         return Prices(resources, prices[resources], values, total_value, capped=capped)
 

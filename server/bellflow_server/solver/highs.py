@@ -1,6 +1,6 @@
 """The one door to HiGHS: every status is checked here, and every run can be interrupted."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import highspy
@@ -100,11 +100,12 @@ class LinearProgram:
     def forget_basis(self) -> None:
         _checked(self._highs.clearSolver(), "clear its basis")
 
-    def solve(self) -> Solution | None:
+    def solve(self, holds: Callable[[Solution], bool] | None = None) -> Solution | None:
         """Return an optimum, or None if HiGHS finds the rows infeasible.
 
-        Any other ending raises LimitReached. The model needs a column: without one, HiGHS
-        calls it empty even if a row cannot hold.
+        Any other ending raises LimitReached, unless HiGHS only misses its absolute tolerances
+        and the caller finds that the solution `holds`. The model needs a column: without one,
+        HiGHS calls it empty even if a row cannot hold.
         """
         self._monitor.check()
         if self._nonzeros >= _INTERRUPTIBLE_NONZEROS and not self._interruptible:
@@ -118,15 +119,14 @@ class LinearProgram:
             return None
         if status == _ModelStatus.kMemoryLimit:
             raise LimitReached(Limit.MEMORY, "HiGHS ran out of memory")
-        if status != _ModelStatus.kOptimal:
-            ending = self._highs.modelStatusToString(status)
-            raise LimitReached(Limit.NUMERICAL, f"HiGHS ended with status '{ending}'")
-        solution = self._highs.getSolution()
-        return Solution(
-            self._highs.getObjectiveValue(),
-            np.asarray(solution.col_value, np.float64),
-            np.asarray(solution.row_dual, np.float64),
-        )
+        if status in (_ModelStatus.kOptimal, _ModelStatus.kUnknown):
+            raw = self._highs.getSolution()
+            values, duals = np.array(raw.col_value, np.float64), np.array(raw.row_dual, np.float64)
+            solution = Solution(self._highs.getObjectiveValue(), values, duals)
+            if status == _ModelStatus.kOptimal or (raw.dual_valid and holds and holds(solution)):
+                return solution
+        ending = self._highs.modelStatusToString(status)
+        raise LimitReached(Limit.NUMERICAL, f"HiGHS ended with status '{ending}'")
 
     def _listen(self) -> None:
         monitor, interruptions = self._monitor, self._interruptions

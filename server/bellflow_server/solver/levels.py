@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,13 +59,17 @@ class Stretcher:
             self._master = None
         raise LimitReached(Limit.NUMERICAL, "the scale of a rate would not settle")
 
-    def pin(self, demand: int, stretch: float) -> None:
-        """Keep a demand at this stretch, and leave it out of later ones."""
-        self._least[demand] = max(self._least[demand], stretch * self._step[demand])
-        self._step[demand] = 0.0
-        self._reached = stretch
+    def pin(self, demands: Sequence[int], best: Optimum) -> None:
+        """Keep these demands at the stretch reached, and leave them out of later ones."""
+        pinned = list(demands)
+        self._least[pinned] = np.maximum(self._least[pinned], best.objective * self._step[pinned])
+        self._step[pinned] = 0.0
+        # The rows leave no room at all, so ask for no more than a real allocation has given.
+        rates = best.routing.demand_rates
+        self._least = np.minimum(self._least, np.append(rates, rates.sum()))
+        self._reached = best.objective
         if self._master:
-            self._master.pin(demand, stretch / self.scale)
+            self._master.pin(demands, self._least)
 
     def _guess(self, window: Window) -> float:
         """The stretch if each demand had its best known path to itself."""
@@ -81,7 +85,7 @@ class Stretcher:
 
 @dataclass(frozen=True)
 class Level:
-    """The next least rate / weight. With no `prices`, its allocation sufficed and nothing is proved."""
+    """The next least rate / weight. With no `prices`, its allocation sufficed."""
 
     rate: float
     bound: float
@@ -113,16 +117,15 @@ def climb(
         if not (best.prices and best.duals):
             yield Level(best.objective, math.inf, best.routing, None)
             return
-        # Block a demand only if its dual is large enough for the prices to prove it.
+        # A demand could rise by at most doubt / dual, so a smaller dual may be mere noise.
         dual = best.duals.step_dual[:-1]
         doubt = (best.bound - best.objective) / best.objective if best.objective else 1e-8
-        sure = min(max(2e5 * doubt, 1e-7), dual.max())
+        sure = min(max(1e3 * doubt, 1e-10), dual.max())
         if not sure > 0:
             raise LimitReached(Limit.NUMERICAL, "no demand is clearly blocked at a leximin level")
         blocked = tuple(np.flatnonzero(dual >= sure).tolist())
         prices = dataclasses.replace(best.prices, blocked=blocked)
         per_rate = best.duals.per_objective / stretcher.scale
         yield Level(best.objective, best.bound, best.routing, prices, per_rate)
-        for demand in blocked:
-            stretcher.pin(demand, best.objective)
-            rising[demand] = False
+        stretcher.pin(blocked, best)
+        rising[list(blocked)] = False

@@ -1,6 +1,7 @@
 """The master LP over paths, kept warm while paths join it and the loss threshold moves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,8 @@ class Goal:
 class Duals:
     """Prices under which no column in the LP is profitable."""
 
-    worth: Floats  # price x capacity, by resource
+    prices: Floats  # by resource
+    worth: float  # of all capacity at those prices
     value: Floats  # of a pair delivered to each demand, before its max_rate is priced
     total_value: float
     step_dual: Floats  # by demand, and then the total
@@ -52,8 +54,8 @@ class Duals:
         """The most that the objective can be, if no path is profitable at value x discount."""
         if self.per_objective <= 0:
             return math.inf
-        # The padding covers a checker that sums in another order, and allows itself some error.
-        priced = (float(self.worth.sum()) + surcharge) / discount * (1 + 3e-11)
+        # The padding covers a checker that sums in another order.
+        priced = (self.worth + surcharge) / discount * (1 + 1e-13)
         spare = priced - self.committed
         return max(spare, 0.0) / self.per_objective
 
@@ -89,6 +91,7 @@ class Master:
         self._weight: Floats | None = None
         self._rate_unit = 1.0  # of the objective, when that is the weighted total
         self._held = 0.0
+        self._zoom = 1.0  # on every cost
 
     def admit(self, limits: Floats) -> None:
         """Allow exactly the pool's paths that are within these loss limits."""
@@ -120,17 +123,22 @@ class Master:
             self._rescale(self._rate_unit * cost.max())
             cost = self._costs(new)
         entries = column_entries(paths, new, self._row_of, self._rate_rows, self._row_unit)
-        lp.add_columns(cost, np.zeros(len(new)), np.ones(len(new)), Sparse(*entries))
+        lp.add_columns(cost * self._zoom, np.zeros(len(new)), np.ones(len(new)), Sparse(*entries))
         self._columns = np.concatenate([self._columns, new])
         self._on = np.concatenate([self._on, np.ones(len(new), np.bool_)])
         return len(new)
 
-    def pin(self, demand: int, stretch: float) -> None:
-        """Keep a demand at this stretch, however far the others go."""
-        row = int(self._step_row[demand])
-        self._stretches[row], self._row_least[row] = False, stretch
-        self._lp.set_coefficient(row, 0, 0.0)
-        self._lp.set_row_bounds(row, stretch, math.inf)
+    def pin(self, demands: Sequence[int], least: Floats) -> None:
+        """Leave these demands out of the stretch, and hold every rate to `least` instead."""
+        rows = self._step_row[list(demands)]
+        self._stretches[rows], self._row_least[rows] = False, math.inf
+        for row in rows.tolist():
+            self._lp.set_coefficient(row, 0, 0.0)
+        wanted = np.minimum(self._row_least, least[self._asks % len(least)] / self._row_unit)
+        changed = np.flatnonzero(wanted < self._row_least * (1 - 1e-14))
+        for row, bound in zip(changed.tolist(), wanted[changed].tolist(), strict=True):
+            self._row_least[row] = bound
+            self._lp.set_row_bounds(row, bound, math.inf)
 
     def maximize_total(self, weight: Floats, stretch: float) -> None:
         """From now on hold the stretch here, and maximise the sum of weight x rate."""
@@ -145,6 +153,13 @@ class Master:
         self._rate_unit = 1.0
         self._rescale(float(self._costs(self._columns[self._on]).max(initial=0.0)) or 1.0)
 
+    def sharpen(self, on: bool) -> None:
+        """Make HiGHS heed smaller duals, which matter beside huge coefficients. It is slower."""
+        if on != (self._zoom > 1):
+            self._zoom = 1e4 if on else 1.0
+            self._lp.set_costs(_STRETCH, np.array([self._zoom if self._weight is None else 0.0]))
+            self._rescale(self._rate_unit)
+
     def solve(self) -> tuple[float, Routing, Solution]:
         """Returns the objective, the allocation, and what `duals` needs."""
         solution = self._run()
@@ -154,6 +169,9 @@ class Master:
             if shrink < 0.5:
                 self._rescale(self._rate_unit * shrink)
                 solution = self._run()
+        return max(solution.objective, 0.0) * self._rate_unit, self._routing(solution), solution
+
+    def _routing(self, solution: Solution) -> Routing:
         # Drop what is only rounding error: next to nothing both to its links and to its rows.
         shares, paths = solution.values[1:] * self._on, self._pool.paths
         dust = np.flatnonzero((shares > 0) & (shares < 1e-11))
@@ -162,8 +180,14 @@ class Master:
             rows = self._rate_rows[paths.demand[self._columns[dust]]]
             least_unit = np.append(self._row_unit, math.inf)[rows].min(axis=1)
             shares[dust[rates < 1e-11 * least_unit]] = 0.0
-        routing = self._pool.routing(self._columns, shares)
-        return max(solution.objective, 0.0) * self._rate_unit, routing, solution
+        return self._pool.routing(self._columns, shares)
+
+    def _holds(self, solution: Solution) -> bool:
+        """Whether the rate rows hold in relative terms, once any overload has been shaved."""
+        rates = self._routing(solution).demand_rates
+        given = np.append(rates, rates.sum())[self._asks % (len(rates) + 1)] / self._row_unit
+        wanted = self._row_least + self._stretches * solution.values[0]
+        return bool((given >= wanted * (1 - 1e-8)).all())
 
     def duals(self, solution: Solution) -> Duals:
         paths, rows, demands = self._pool.paths, len(self._asks), len(self._rate_rows)
@@ -181,20 +205,26 @@ class Master:
                 cut = best[self._asks % (demands + 1)] / self._row_unit > LARGEST_COEFFICIENT
                 dual[cut], capped = 0.0, bool((cut & self._stretches).any())
         owner = self._asks % (demands + 1)
+        step_dual = np.bincount(owner, dual * self._stretches, demands + 1).astype(np.float64)
+        money = self._pool.money
+        dual *= money
         value = np.bincount(owner, dual / self._row_unit, demands + 1).astype(np.float64)
         total_value = float(value[-1])
         value = value[:-1] + total_value
-        step_dual = np.bincount(owner, dual * self._stretches, demands + 1).astype(np.float64)
         committed = float(dual @ np.maximum(self._row_least, 0.0))
-        per_objective = float(step_dual.sum())
+        per_objective = money * float(step_dual.sum())
         if self._weight is not None:
-            value += self._weight / self._rate_unit
+            value += self._weight * (money / self._rate_unit)
             committed += per_objective * self._held
-            per_objective = 1 / self._rate_unit
-        worth = np.zeros(len(self._row_of))
-        worth[self._row_resource] = np.maximum(solution.duals[rows:], 0.0)
-        cover(paths, active, value, worth)
-        return Duals(worth, value, total_value, step_dual, committed, per_objective, capped)
+            per_objective = money / self._rate_unit
+        prices, capacity = np.zeros(len(self._row_of)), self._pool.finite_capacity
+        row_worth = money * np.maximum(solution.duals[rows:], 0.0)
+        prices[self._row_resource] = row_worth / capacity[self._row_resource]
+        cover(paths, active, value, prices)
+        worth = float(np.einsum("i,i", prices, capacity))
+        if not math.isfinite(worth + value.max()):
+            raise LimitReached(Limit.NUMERICAL, "a price overflowed")
+        return Duals(prices, worth, value, total_value, step_dual, committed, per_objective, capped)
 
     def _costs(self, indices: Ints) -> Floats:
         if self._weight is None:
@@ -205,20 +235,26 @@ class Master:
     def _rescale(self, unit: float) -> None:
         self._rate_unit = unit
         columns = np.arange(1, len(self._columns) + 1, dtype=np.int32)
-        self._lp.set_costs(columns, np.minimum(self._costs(self._columns), 1e12))
+        self._lp.set_costs(columns, np.minimum(self._costs(self._columns), 1e12) * self._zoom)
 
     def _run(self) -> Solution:
         """Solve. The rows are known to be feasible, so any other verdict is down to rounding."""
         failure = LimitReached(Limit.NUMERICAL, "HiGHS lost a feasible point")
-        for attempt, ease in enumerate((0.0, 0.0, 2e-9, 2e-8)):
+        # HiGHS can cycle on a degenerate LP, and no honest run takes this long.
+        self._lp.configure(
+            {"simplex_iteration_limit": 1000 + 10 * (self._lp.rows + self._lp.columns)}
+        )
+        for attempt, ease in enumerate((0.0, 0.0, 1e-12, 1e-10, 1e-9, 1e-8)):
             if attempt:
+                self.sharpen(False)
                 self._lp.forget_basis()
-                self._lp.configure({"simplex_strategy": _DUAL})
+                self._lp.configure({"simplex_strategy": _DUAL if attempt % 2 else _PRIMAL})
             if ease:
                 self._ease(1 - ease)
             try:
-                if solution := self._lp.solve():
-                    return solution
+                if solution := self._lp.solve(self._holds):
+                    objective, values, duals = solution
+                    return Solution(objective / self._zoom, values, duals / self._zoom)
             except LimitReached as error:
                 if error.limit != Limit.NUMERICAL:
                     raise
@@ -229,8 +265,10 @@ class Master:
         raise failure
 
     def _ease(self, factor: float) -> None:
+        self._row_least *= factor
         for row, least in enumerate(self._row_least.tolist()):
-            self._lp.set_row_bounds(row, least * factor, math.inf)
+            self._lp.set_row_bounds(row, least, math.inf)
         if self._weight is not None:
-            held = np.array([self._held * factor])
+            self._held *= factor
+            held = np.array([self._held])
             self._lp.set_column_bounds(_STRETCH, held, held)

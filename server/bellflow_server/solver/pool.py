@@ -9,7 +9,8 @@ import numpy as np
 from bellflow_server.solver.kernels.columns import Paths, measure, shave
 from bellflow_server.solver.model import Floats, Flow, Instance, Ints
 
-_PATH_TYPES = (np.int32, np.int32, np.float64, np.float64, np.int32, np.int32, np.int32, np.float64)
+_BY_PATH: list[Any] = [np.int32, np.int32, np.float64, np.float64, np.float64, np.int32, np.int32]
+_BY_ENTRY: list[Any] = [np.int32, np.float64, np.float64]
 
 
 class Pool:
@@ -19,9 +20,13 @@ class Pool:
         network = instance.network
         self.instance = instance
         self.capacity = np.concatenate([network.capacity, network.node_capacity, instance.max_rate])
+        # The unit of prices. A link across a continent is so thin that 1 / capacity overflows.
+        thinnest = self.capacity.min(where=self.capacity > 0, initial=1.0)
+        self.money = 2.0**-128 if thinnest < 1e-200 else 1.0
+        self.finite_capacity = np.where(self.capacity < np.inf, self.capacity, 0.0)
         # Subtract one end of a link from this to get the other.
         self.ends = network.source + network.target
-        self.paths = Paths(*(np.zeros(1024, kind) for kind in _PATH_TYPES))  # type: ignore[arg-type]
+        self.paths = Paths(*(np.zeros(1024, kind) for kind in _BY_PATH + _BY_ENTRY))
         self.count = 0
         self._index: dict[bytes, int] = {}
         self._load = np.zeros(len(self.capacity))
@@ -66,6 +71,9 @@ class Pool:
             paths.full_rate[indices] > 0
         )
 
+    def nothing(self) -> "Routing":
+        return Routing(self, np.empty(0, np.int32), np.empty(0))
+
     def routing(self, indices: Ints, shares: Floats) -> "Routing":
         """The allocation that gives each path this share of its bottleneck, made to fit."""
         used = shares > 0
@@ -80,10 +88,10 @@ class Pool:
         return Routing(self, indices, shave(self.paths, indices, shares, self._load))
 
     def _reserve(self, paths: int, entries: int) -> None:
-        sizes = [paths] * 6 + [entries] * 2
-        if any(len(array) < size for array, size in zip(self.paths, sizes, strict=True)):
-            grown: list[Any] = [np.resize(a, 2 * n) for a, n in zip(self.paths, sizes, strict=True)]
-            self.paths = Paths(*grown)
+        if len(self.paths.start) < paths or len(self.paths.share) < entries:
+            arrays: list[Any] = list(self.paths)
+            sizes = [2 * paths] * len(_BY_PATH) + [2 * entries] * len(_BY_ENTRY)
+            self.paths = Paths(*map(np.resize, arrays, sizes))
 
 
 class Routing(Sequence[Flow]):

@@ -56,17 +56,25 @@ class _BallStore:
             return False
         if self._used + work > len(self.balls.nodes):
             room = self._used + work + self._used // 2
-            self.balls = Balls(
-                *(array.copy() for array in self.balls[:3]),  # type: ignore[call-arg]
-                *(np.resize(array, room) for array in self.balls[3:]),
-            )
+            start, size, radius, nodes, distance = self.balls
+            stored = (np.resize(nodes, room), np.resize(distance, room))
+            self.balls = Balls(start.copy(), size.copy(), radius.copy(), *stored)
         self.balls.start[slots] = self._used + np.cumsum(sizes) - sizes
         self.sizes[slots] = sizes
         self._used += work
-        rest = (self._least_step, self._targets, self.sizes, self.balls, self._column)
+        costs = (*self._costs, self._least_step)
 
         def job(part: Ints, space: Workspace) -> None:
-            store_balls(part, space, self._graph, *self._costs, *rest)
+            store_balls(
+                part,
+                space,
+                self._graph,
+                *costs,
+                self._targets,
+                self.sizes,
+                self.balls,
+                self._column,
+            )
 
         crew.share(job, slots, labels, work)
         return True

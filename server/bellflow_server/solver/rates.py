@@ -92,7 +92,7 @@ class RateSearch:
                 take(level.routing)
         if self.streams_bounds:
             tester.generator.monitor.improve(lower=least_rate(self.routing))
-        doubtful = any(level.bound > level.rate * (1 + OPTIMALITY_GAP) > 0 for level in levels)
+        doubtful = levels[0].bound > levels[0].rate * (1 + OPTIMALITY_GAP / 2) > 0
         if doubtful or levels[-1].routing not in (None, self.routing):
             raise LimitReached(Limit.NUMERICAL, "a leximin level and its bound did not meet")
         self.shadow_prices = in_rate_units(self._proofs[0](), levels[0].per_rate)

@@ -24,13 +24,14 @@ _MOST_STEPS = 2**24
 class ThresholdSearch:
     """Closes the monitor's bounds on loss. What it holds stays good at a limit."""
 
+    rounding = False  # until an exact search proves hard
+
     def __init__(self, tester: Tester, epsilon: float) -> None:
         self._tester, self._epsilon = tester, epsilon
         self._generator, self._monitor = tester.generator, tester.generator.monitor
         self.routing: Routing | None = None
         self.refutation: list[Prices] = []
         self.loss_step = 0.0
-        self.rounding = False
 
     def bound_below(self) -> None:
         """The bound from least losses alone: each demand that is owed a rate needs some path."""
@@ -45,7 +46,10 @@ class ThresholdSearch:
             lower, values[worst] = float(least[worst]), 1.0
             proof = unpriced(values)
         elif instance.total_rate > 0:
-            lower, proof = float(least.min()), unpriced(1.0 * (instance.max_rate > 0), 1.0)
+            lower, proof = (
+                float(least.min()),
+                unpriced(np.where(instance.max_rate > 0, 1.0, 0.0), 1.0),
+            )
         if 0 < lower < math.inf:
             self.refutation = [proof]
         self._monitor.improve(lower=lower if self.refutation else 0.0)

@@ -20,7 +20,7 @@ class Balls(NamedTuple):
     """One stored ball for each distinct target, in shared arrays."""
 
     start: NDArray[np.int64]
-    count: NDArray[np.int64]
+    size: NDArray[np.int64]
     radius: Floats
     nodes: Ints
     distance: Floats
@@ -101,12 +101,13 @@ def store_balls(
                 nodes[at] = node
                 distances[at] = -math.exp(-distance) if column == GAIN else distance
                 at += 1
-        balls.count[slot] = at - balls.start[slot]
+        balls.size[slot] = at - balls.start[slot]
         balls.radius[slot] = -math.exp(-radius) if column == GAIN else radius
 
 
 @kernel
-def paint_ball(balls: Balls, slot: int, to_go: Floats, column: int, erase: bool) -> None:
+def paint_ball(balls: Balls, slot: int, to_go: Floats, least: float) -> None:
+    """Write a ball's distances, raised to `least`, into a column. Infinity erases them."""
     nodes, distances = balls.nodes, balls.distance
-    for at in range(balls.start[slot], balls.start[slot] + balls.count[slot]):
-        to_go[nodes[at], column] = math.inf if erase else distances[at]
+    for at in range(balls.start[slot], balls.start[slot] + balls.size[slot]):
+        to_go[nodes[at]] = max(distances[at], least)

@@ -24,10 +24,12 @@ class Paths(NamedTuple):
     demand: Ints
     hops: Ints
     loss: Floats
+    gain: Floats
     full_rate: Floats  # delivered when it has its bottleneck to itself
-    bottleneck: Ints
+    bottleneck: Ints  # its entry
     start: Ints
     resource: Ints
+    usage: Floats  # of the resource, for each elementary pair sent
     share: Floats  # of the resource, taken at the full rate
 
 
@@ -45,7 +47,7 @@ def measure(
     capacity: Floats,
 ) -> None:
     """Append the recorded paths at `offsets` to `paths`, from index `path` on."""
-    resources, shares = paths.resource, paths.share
+    resources, usage = paths.resource, paths.usage
     for offset in offsets:
         demand, hops = found[offset], found[offset + 1]
         first = paths.start[path]
@@ -54,28 +56,28 @@ def measure(
         for hop in range(hops + 1):
             swaps = 0 < hop < hops
             if capacity[len(ends) + node] < math.inf:
-                resources[end], shares[end] = len(ends) + node, 1 + swaps
+                resources[end], usage[end] = len(ends) + node, 1 + swaps
                 end += 1
             if swaps:
                 loss += swap_loss[node]
                 gain *= swap_success[node]
             if hop < hops:
                 link = found[offset + 2 + hop]
-                resources[first + hop], shares[first + hop] = link, 1.0
+                resources[first + hop], usage[first + hop] = link, 1.0
                 loss += link_loss[link]
                 node = ends[link] - node
         own_limit = len(ends) + len(swap_loss) + demand
         if capacity[own_limit] < math.inf:
-            resources[end], shares[end] = own_limit, gain
+            resources[end], usage[end] = own_limit, gain
             end += 1
-        unit, paths.bottleneck[path] = math.inf, resources[first]
+        unit, paths.bottleneck[path] = math.inf, first
         for at in range(first, end):
-            if capacity[resources[at]] / shares[at] < unit:
-                unit, paths.bottleneck[path] = capacity[resources[at]] / shares[at], resources[at]
+            if capacity[resources[at]] / usage[at] < unit:
+                unit, paths.bottleneck[path] = capacity[resources[at]] / usage[at], at
         for at in range(first, end):
-            shares[at] *= unit / capacity[resources[at]] if unit > 0 else 0.0
+            paths.share[at] = usage[at] * unit / capacity[resources[at]] if unit > 0 else 0.0
         paths.demand[path], paths.hops[path] = demand, hops
-        paths.loss[path], paths.full_rate[path] = loss, gain * unit
+        paths.loss[path], paths.gain[path], paths.full_rate[path] = loss, gain, gain * unit
         path += 1
         paths.start[path] = end
 
@@ -144,20 +146,24 @@ def column_entries(
 
 
 @kernel
-def cover(paths: Paths, columns: Ints, values: Floats, worth: Floats) -> None:
-    """Raise `worth` (price x capacity) at bottlenecks until none of `columns` is profitable.
+def cover(paths: Paths, columns: Ints, values: Floats, prices: Floats) -> bool:
+    """Raise prices at bottlenecks until none of `columns` is profitable. True if any was.
 
     This turns the dual of a column's upper bound into a price, and mends whatever the LP's
     absolute tolerances let through.
     """
-    start, resources, shares = paths.start, paths.resource, paths.share
+    start, resources, usage = paths.start, paths.resource, paths.usage
+    raised = False
     for path in columns:
-        income = values[paths.demand[path]] * paths.full_rate[path]
+        income = values[paths.demand[path]] * paths.gain[path]
         profit = income
         for at in range(start[path], start[path + 1]):
-            profit -= shares[at] * worth[resources[at]]
+            profit -= usage[at] * prices[resources[at]]
         if profit > 1e-14 * income:
-            worth[paths.bottleneck[path]] += profit
+            at = paths.bottleneck[path]
+            prices[resources[at]] += profit / usage[at]
+            raised = True
+    return raised
 
 
 @kernel

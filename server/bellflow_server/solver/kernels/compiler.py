@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -35,6 +36,9 @@ def _find_cache() -> Path | None:
 
 
 CACHE = _find_cache()
+
+# Numba compiles a function again for each literal and each width of integer that it is given.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: _Function) -> _Function:

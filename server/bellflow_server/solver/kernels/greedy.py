@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bellflow_server.solver.kernels.compiler import kernel
+from bellflow_server.solver.kernels.compiler import kernel, wide
 from bellflow_server.solver.kernels.graph import Workspace
 from bellflow_server.solver.kernels.heap import drop_first, push
 from bellflow_server.solver.kernels.labels import LEAST_LOSS, Terrain, record, search
@@ -32,7 +32,7 @@ def _fill(
     amount = min(amount, wanted / gain)
     node = source
     for link in links:
-        for resource in (np.int64(link), first_node + node, first_node + ends[link] - node):
+        for resource in (wide(link), first_node + node, first_node + ends[link] - node):
             left = room[resource] - amount
             if left <= 1e-12 * amount:
                 left, prices[resource] = 0.0, math.inf
@@ -64,13 +64,13 @@ def fill_greedily(
     prices = np.zeros(len(room))
     for resource in range(len(room)):
         prices[resource] = 0.0 if room[resource] > 0 else math.inf
-    buffer, size = np.empty(1024, np.int32), np.int64(0)
+    buffer, size = np.empty(1024, np.int32), wide(0)
     rates, offsets, count = np.zeros(searches), np.empty(searches, np.int64), 0
     candidate = np.full(demands, -1)
     keys = np.full(demands, -math.inf)
     heap = np.empty((demands + 1, 3))
     for owing in (True, False):
-        waiting = np.int64(0)
+        waiting = wide(0)
         for demand in range(demands):
             if mode == LEAST_LOSS:
                 keys[demand] = max(keys[demand], least_loss[demand])
@@ -86,7 +86,7 @@ def fill_greedily(
                 wanted = min(headroom[demand], owed[demand] if owing else math.inf)
                 rate = _fill(
                     buffer[at : at + buffer[at - 1]],
-                    np.int64(terrain.source[demand]),
+                    wide(terrain.source[demand]),
                     wanted,
                     ends,
                     terrain.graph.swap_success,
@@ -105,13 +105,13 @@ def fill_greedily(
                 continue
             else:
                 found, _, _, score = search(
-                    terrain, prices, demand, 1.0, limits[demand], mode, np.int64(24), space
+                    terrain, prices, demand, 1.0, limits[demand], mode, wide(24), space
                 )
                 if not found:
                     continue
                 candidate[demand], offsets[count] = count, size
                 keys[demand] = score if mode == LEAST_LOSS else -score
-                label = np.int64(space.arrivals[0])
+                label = wide(space.arrivals[0])
                 buffer, size = record(buffer, size, demand, label, space.label_links)
                 count += 1
             waiting = push(heap, waiting, key if owing else keys[demand], 0.0, float(demand))

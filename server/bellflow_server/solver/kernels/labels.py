@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bellflow_server.solver.kernels.balls import Balls, grow_ball, paint_ball
-from bellflow_server.solver.kernels.compiler import kernel
+from bellflow_server.solver.kernels.compiler import kernel, wide
 from bellflow_server.solver.kernels.graph import (
     GAIN,
     LINK,
@@ -163,15 +163,15 @@ def search(
     node_prices = prices[len(terrain.link_loss) :]
     target = int(terrain.target[demand])
     touched, radius = grow_ball(
-        terrain.graph, prices, node_prices, 2.0, target, price_ball, space, np.int64(PRICE)
+        terrain.graph, prices, node_prices, 2.0, target, price_ball, space, wide(PRICE)
     )
-    paint_ball(terrain.loss_balls, slot, to_go, np.int64(LOSS), np.bool_(False))
-    paint_ball(terrain.gain_balls, slot, to_go, np.int64(GAIN), np.bool_(False))
+    paint_ball(terrain.loss_balls, slot, to_go[:, LOSS], -math.inf)
+    paint_ball(terrain.gain_balls, slot, to_go[:, GAIN], -math.inf)
     found, used, complete, score = _explore(
         terrain, prices, demand, value, limit, mode, radius, space
     )
-    paint_ball(terrain.loss_balls, slot, to_go, np.int64(LOSS), np.bool_(True))
-    paint_ball(terrain.gain_balls, slot, to_go, np.int64(GAIN), np.bool_(True))
+    paint_ball(terrain.loss_balls, slot, to_go[:, LOSS], math.inf)
+    paint_ball(terrain.gain_balls, slot, to_go[:, GAIN], math.inf)
     for node in space.touched[:touched]:
         to_go[node, PRICE] = math.inf
     at_node, links = space.node_labels, space.label_links
@@ -214,16 +214,16 @@ def search_each(
     A demand's column of `report` gets its labels used, completeness and score. The labels that
     it used last time size its ball of prices, so that neither half of the work dwarfs the other.
     """
-    buffer, size = np.empty(1024, np.int32), np.int64(0)
+    buffer, size = np.empty(1024, np.int32), wide(0)
     for index in range(len(demands)):
-        demand = np.int64(demands[index])
+        demand = wide(demands[index])
         price_ball = 16 + int(report[0, demand])
         quick = QUICK_PROFIT if mode == MOST_PROFIT and limits[demand] == math.inf else mode
         found, report[0, demand], report[1, demand], report[2, demand] = search(
             terrain, prices, demand, values[demand], limits[demand], quick, price_ball, space
         )
         for label in space.arrivals[:found]:
-            buffer, size = record(buffer, size, demand, np.int64(label), space.label_links)
+            buffer, size = record(buffer, size, demand, wide(label), space.label_links)
         if space.stop[0]:
             break
     return buffer[:size]
