@@ -138,8 +138,9 @@ class ArcProgram:
         self._values = solution.values
         rates: Floats = solution.values[self._goals[:-1]]
         rates = np.where(rates > NOISE, rates, 0.0) * self.rate_unit
-        self.rates = np.clip(rates, self.least, self._instance.max_rate, out=rates)
-        return rates
+        promised: Floats = np.clip(rates, self.least, self._instance.max_rate)
+        self.rates = promised
+        return promised
 
     def _reach(self) -> Floats:
         """A bound on R_k: an optimum needs at most one path a link, and none beats the best."""
