@@ -29,7 +29,8 @@ class Verdict:
 
     routing: Routing | None = None
     refutation: list[Prices] = field(default_factory=list)
-    fair_share: float | None = None  # set if fair_rates is what failed
+    share: float = math.nan  # of the rates required, that the paths in hand can meet
+    unfair: bool = False  # fair_rates is what failed, and the share is of that
 
 
 def unpriced(values: Floats, total_value: float = 0.0) -> Prices:
@@ -53,6 +54,11 @@ class Tester:
             goal = Goal(np.zeros(len(self._required)), self._required, 4.0)
             self._master = Master(self.generator.pool, goal, self.generator.monitor)
         return self._master
+
+    @property
+    def has_maximized_total(self) -> bool:
+        """With only a total required, its greatest share is the greatest total."""
+        return self._master is not None and not self.instance.min_rate.any()
 
     def meets(self, routing: Routing) -> bool:
         return meets_rates(self.instance, routing.demand_rates)
@@ -79,19 +85,19 @@ class Tester:
         stranded = (instance.min_rate > 0) & ~generator.reachable(window.limits)
         if stranded.any():
             values = (stranded & (instance.max_rate > 0)).astype(np.float64)
-            return Verdict(refutation=[unpriced(values)])
-        routing = generator.pool.nothing()
+            return Verdict(refutation=[unpriced(values)], share=0.0)
+        routing, share = generator.pool.nothing(), math.nan
         if self._required.any():
             best = generator.optimize(
                 self.master, window, lambda found: meets_minimums(instance, found.demand_rates)
             )
             if best.prices and best.bound < 1 - 1e-9:
-                return Verdict(refutation=[best.prices])
+                return Verdict(refutation=[best.prices], share=best.objective)
             if best.prices:
                 raise LimitReached(Limit.NUMERICAL, "a threshold was neither met nor refuted")
-            routing = best.routing
+            routing, share = best.routing, best.objective
         if self.meets(routing):
-            return Verdict(routing)
+            return Verdict(routing, share=share)
         return self._test_fairness(window, self.share_met(routing))
 
     def _test_fairness(self, window: Window, share: float) -> Verdict:
@@ -100,7 +106,8 @@ class Tester:
         assert fair_rates is not None
         for level in climb(self.generator, window, share, self.meets):
             if not level.prices:
-                return Verdict(level.routing)
+                entry = float(fair_rates[settled])
+                return Verdict(level.routing, share=level.rate / entry if entry else math.nan)
             proof.append(level.prices)
             settled += len(level.prices.blocked)
             short = fair_rates[:settled] * (1 - RATE_TOLERANCE) > level.rate
@@ -109,14 +116,14 @@ class Tester:
                 entry = float(fair_rates[np.argmax(short)])
                 if level.bound >= entry * (1 - 1e-9):
                     break
-                return Verdict(refutation=proof, fair_share=level.rate / entry)
+                return Verdict(refutation=proof, share=level.rate / entry, unfair=True)
         raise LimitReached(Limit.NUMERICAL, "fair_rates was neither met nor refuted")
 
     def obstacles(self, verdict: Verdict) -> Obstacles:
         """Explain a refutation that holds at every threshold."""
         generator, prices = self.generator, verdict.refutation[-1]
-        if verdict.fair_share is not None:
-            return Obstacles(generator.least_loss, verdict.fair_share, prices)
+        if verdict.unfair or verdict.share > 1e-2:
+            return Obstacles(generator.least_loss, verdict.share, prices)
         window = generator.window(math.inf)
         reachable = generator.reachable(window.limits)
         if not reachable.any() or (self.instance.min_rate[~reachable] > 0).any():

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bellflow_server.solver.kernels.columns import cover
+from bellflow_server.solver.kernels.columns import profits
 from bellflow_server.solver.kernels.graph import build_graph
-from bellflow_server.solver.kernels.labels import LEAST_LOSS, MOST_PROFIT, QUICK_PROFIT
+from bellflow_server.solver.kernels.labels import LEAST_LOSS, PROFIT_BY_HOPE, QUICK_PROFIT
 from bellflow_server.solver.master import Duals, Master
 from bellflow_server.solver.model import (
     Floats,
@@ -26,6 +26,12 @@ from bellflow_server.solver.threads import Crew
 
 # A path must beat its price by this share to count. It widens when the duals prove noisier.
 _MARGINS = (1e-13, 1e-12, 1e-11, 1e-10, 1e-9)
+# Up to this many paths, listing them all costs less than the rounds of pricing that it saves.
+_FEW_PATHS = 600
+
+Suffices = Callable[[Routing], bool]
+# Takes a bound on the objective, and a maker of its proof.
+OnBound = Callable[[float, Callable[[], Prices]], None]
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,7 @@ class PathGenerator:
         self._graph = build_graph(instance.network)
         self._crew = Crew(self._graph, monitor)
         self._exact = self._rounded = Pricer(instance, self._graph, self._crew)
+        self._listed_up_to = -math.inf
         self._priced = instance.network.link_count + instance.network.node_count
 
     def close(self) -> None:
@@ -113,17 +120,27 @@ class PathGenerator:
         indices = np.concatenate([base.indices, pool.add(found)])
         return pool.routing_at(indices, np.concatenate([base.rates, rates]))
 
+    def has_listed(self, threshold: float) -> bool:
+        """Whether the pool is known to hold every path within the threshold."""
+        return threshold <= self._listed_up_to
+
+    def list_paths(self, threshold: float) -> None:
+        """Put every path within the threshold in the pool, if they are few."""
+        if not self.has_listed(threshold) and self.pool.count < _FEW_PATHS:
+            limits = np.minimum(self.budget, threshold)
+            demands = np.flatnonzero(self.reachable(limits)).astype(np.int32)
+            if (found := self._exact.list_all(demands, limits, _FEW_PATHS)) is not None:
+                self.pool.add(found)
+                self._listed_up_to = threshold
+
     def optimize(
         self,
         master: Master,
         window: Window,
-        suffices: Callable[[Routing], bool] | None = None,
-        on_bound: Callable[[float, Callable[[], Prices]], None] | None = None,
+        suffices: Suffices | None = None,
+        on_bound: OnBound | None = None,
     ) -> Optimum:
-        """Solve the master over every path in the window, or until an allocation `suffices`.
-
-        `on_bound` gets each bound on the objective met on the way, with a maker of its proof.
-        """
+        """Solve the master over every path in the window, or until an allocation `suffices`."""
         master.admit(window.limits)
         master.sharpen(sharpened := False)
         while True:
@@ -131,29 +148,42 @@ class PathGenerator:
             if suffices and suffices(routing):
                 return Optimum(objective, routing)
             duals = master.duals(solution)
-            prices = duals.prices[: self._priced]
-            for margin in _MARGINS:
-                values = self._values(duals, margin)
-                found = self._find(window, prices, values, MOST_PROFIT, window.threshold)
-                indices = self.pool.add(found.paths)
-                if not len(indices) or self._beat_noise(indices, duals):
-                    break
+            indices, margin = self.profitable_paths(window, duals, on_bound)
             if len(indices):
-                if on_bound and found.complete:
-                    self._interim_bound(duals, prices, values, margin, found.score, on_bound)
                 if not master.add(indices, window.limits):
                     raise LimitReached(Limit.NUMERICAL, "a profitable path could not be added")
                 continue
             bound = duals.bound(1 - margin)
             if sharpened or not objective * (1 + 1e-8) < bound < math.inf:
-                proof = self._proof(prices, values, duals, margin)
+                proof = self._proof(duals.prices[: self._priced], duals, margin)
                 return Optimum(objective, routing, bound, proof, duals)
             master.sharpen(sharpened := True)
 
+    def profitable_paths(
+        self, window: Window, duals: Duals, on_bound: OnBound | None
+    ) -> tuple[Ints, float]:
+        """Paths that beat their price by a margin, if any do, and that margin."""
+        if self.has_listed(window.threshold):
+            return np.empty(0, np.int32), _MARGINS[0]
+        prices = duals.prices[: self._priced]
+        for margin in _MARGINS:
+            values = self._values(duals, margin)
+            found = self._find(window, prices, values, PROFIT_BY_HOPE, window.threshold)
+            indices = self.pool.add(found.paths)
+            if not len(indices) or self._beat_noise(indices, duals):
+                break
+        if on_bound and found.complete and len(indices):
+            self._interim_bound(duals, margin, found.score, on_bound)
+        return indices, margin
+
     def next_loss(self, window: Window, proof: Prices, ceiling: float) -> float:
         """The least loss, up to `ceiling`, of a path that is profitable at these prices."""
-        prices = np.zeros(self._priced)
+        prices = np.zeros(len(self.pool.capacity))
         prices[proof.resources] = proof.resource_price
+        if self.has_listed(ceiling):
+            listed = self.pool.all_within(self.budget)
+            gainful = profits(self.pool.paths, listed, proof.demand_value, prices) > 0
+            return float(self.pool.paths.loss[listed[gainful]].min(initial=ceiling))
         found = self._find(window, prices, proof.demand_value, LEAST_LOSS, ceiling)
         self.pool.add(found.paths)
         return float(found.score.min(initial=ceiling))
@@ -183,40 +213,33 @@ class PathGenerator:
     def _beat_noise(self, indices: Ints, duals: Duals) -> bool:
         """Whether any of these paths is profitable even at the widest margin."""
         values = duals.value * (1 - _MARGINS[-1])
-        return cover(self.pool.paths, indices, values, duals.prices.copy())
+        return bool((profits(self.pool.paths, indices, values, duals.prices) > 0).any())
 
     def _values(self, duals: Duals, margin: float) -> Floats:
         """What a delivered pair is worth to each demand, once its max_rate is paid for."""
         values = duals.value * (1 - margin) - duals.prices[self._priced :]
         return np.maximum(values, 0.0) * (self.instance.max_rate > 0)
 
-    def _proof(self, prices: Floats, values: Floats, duals: Duals, margin: float) -> Prices:
+    def _proof(self, prices: Floats, duals: Duals, margin: float) -> Prices:
         resources: Ints = np.flatnonzero(prices).astype(np.int32)
         charges = (duals.prices * self.pool.finite_capacity)[self._priced :]
         capped = tuple(np.flatnonzero(charges > 1e-9 * duals.worth).tolist())
-        total_value = duals.total_value * (1 - margin)
+        values, total_value = self._values(duals, margin), duals.total_value * (1 - margin)
         return Prices(resources, prices[resources], values, total_value, capped=capped)
 
     def _interim_bound(
-        self,
-        duals: Duals,
-        prices: Floats,
-        values: Floats,
-        margin: float,
-        profit: Floats,
-        on_bound: Callable[[float, Callable[[], Prices]], None],
+        self, duals: Duals, margin: float, profit: Floats, on_bound: OnBound
     ) -> None:
         """Charging each demand's best profit on the links at its source leaves no profit."""
         network = self.instance.network
         at_node = np.zeros(network.node_count)
-        np.maximum.at(
-            at_node, self.instance.source, profit * (1 + 1e-9) + (profit > 0) * 1e-12 * values
-        )
+        charge = profit * (1 + 1e-9) + (profit > 0) * 1e-12 * duals.value
+        np.maximum.at(at_node, self.instance.source, charge)
         extra = np.maximum(at_node[network.source], at_node[network.target] * ~network.directed)
 
         def proof() -> Prices:
-            charged = prices.copy()
+            charged = duals.prices[: self._priced].copy()
             charged[: network.link_count] += extra
-            return self._proof(charged, values, duals, margin)
+            return self._proof(charged, duals, margin)
 
-        on_bound(duals.bound(1 - margin, float(extra @ network.capacity)), proof)
+        on_bound(duals.bound(1 - margin, float((extra * network.capacity).sum())), proof)

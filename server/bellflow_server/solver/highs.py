@@ -49,6 +49,7 @@ class LinearProgram:
     def __init__(self, monitor: Monitor, options: Mapping[str, Option]) -> None:
         self._monitor = monitor
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._options: dict[str, Option] = {}
         self._nonzeros = 0
         self._interruptible = False
         self._interruptions: list[BaseException] = []
@@ -60,7 +61,9 @@ class LinearProgram:
 
     def configure(self, options: Mapping[str, Option]) -> None:
         for name, value in options.items():
-            _checked(self._highs.setOptionValue(name, value), f"set {name}")
+            if self._options.get(name) != value:
+                _checked(self._highs.setOptionValue(name, value), f"set {name}")
+                self._options[name] = value
 
     def add_rows(self, lower: Floats, upper: Floats, rows: Sparse) -> None:
         count, size = len(lower), len(rows.value)
@@ -123,7 +126,10 @@ class LinearProgram:
             raw = self._highs.getSolution()
             values, duals = np.array(raw.col_value, np.float64), np.array(raw.row_dual, np.float64)
             solution = Solution(self._highs.getObjectiveValue(), values, duals)
-            if status == _ModelStatus.kOptimal or (raw.dual_valid and holds and holds(solution)):
+            if status == _ModelStatus.kOptimal:
+                return solution
+            nearly = raw.dual_valid and self._highs.getInfo().max_dual_infeasibility < 1e-8
+            if nearly and holds and holds(solution):
                 return solution
         ending = self._highs.modelStatusToString(status)
         raise LimitReached(Limit.NUMERICAL, f"HiGHS ended with status '{ending}'")

@@ -7,16 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bellflow_server.solver.generation import Optimum, PathGenerator, Window
+from bellflow_server.solver.generation import OnBound, Optimum, PathGenerator, Suffices, Window
 from bellflow_server.solver.master import Goal, Master
 from bellflow_server.solver.model import Floats, Limit, LimitReached, Prices
 from bellflow_server.solver.pool import Routing
 
 _MOST_STRETCH = 1e3
 _NOISE = 1e-9
-
-Suffices = Callable[[Routing], bool]
-OnBound = Callable[[float, Callable[[], Prices]], None]
 
 
 class Stretcher:
@@ -74,8 +71,7 @@ class Stretcher:
     def _guess(self, window: Window) -> float:
         """The stretch if each demand had its best known path to itself."""
         pool = self._generator.pool
-        usable = np.arange(pool.count, dtype=np.int32)
-        usable = usable[pool.within(usable, window.limits)]
+        usable = pool.all_within(window.limits)
         best = np.zeros(len(self._step))
         np.maximum.at(best, pool.paths.demand[usable], pool.paths.full_rate[usable])
         best[-1] = best.max()

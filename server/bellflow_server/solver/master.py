@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,8 +20,8 @@ from bellflow_server.solver.pool import Pool, Routing
 _PRIMAL, _DUAL = 4, 1
 _OPTIONS: dict[str, Option] = {
     "presolve": "off",
-    "solver": "simplex",
-    "simplex_strategy": _PRIMAL,
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
@@ -45,10 +45,10 @@ class Duals:
     worth: float  # of all capacity at those prices
     value: Floats  # of a pair delivered to each demand, before its max_rate is priced
     total_value: float
-    step_dual: Floats  # by demand, and then the total
     committed: float  # the value of the rates that are required whatever the objective
     per_objective: float  # the value of one unit of the objective
-    capped: bool  # a coefficient was cut down
+    step_dual: Floats = field(default_factory=lambda: np.empty(0))  # by demand, then the total
+    capped: bool = False  # a coefficient was cut down
 
     def bound(self, discount: float, surcharge: float = 0.0) -> float:
         """The most that the objective can be, if no path is profitable at value x discount."""
@@ -91,6 +91,8 @@ class Master:
         self._weight: Floats | None = None
         self._rate_unit = 1.0  # of the objective, when that is the weighted total
         self._held = 0.0
+        self._warm = False  # the last solution still fits the bounds, as primal simplex needs
+        self._afresh = False
         self._zoom = 1.0  # on every cost
 
     def admit(self, limits: Floats) -> None:
@@ -98,10 +100,12 @@ class Master:
         on = self._pool.within(self._columns, limits)
         changed = np.flatnonzero(on != self._on).astype(np.int32)
         if len(changed):
+            self._warm = False
             upper = on[changed].astype(np.float64)
             self._lp.set_column_bounds(changed + 1, np.zeros(len(changed)), upper)
         self._on = on
-        self.add(np.arange(self._pool.count, dtype=np.int32), limits)
+        if len(self._columns) < self._pool.count:
+            self.add(np.arange(self._pool.count, dtype=np.int32), limits)
 
     def add(self, indices: Ints, limits: Floats) -> int:
         """Add those of the paths that are new and within the limits. Returns how many."""
@@ -152,6 +156,10 @@ class Master:
             self._lp.set_row_bounds(row, -math.inf, math.inf)
         self._rate_unit = 1.0
         self._rescale(float(self._costs(self._columns[self._on]).max(initial=0.0)) or 1.0)
+
+    def start_afresh(self) -> None:
+        """Solve next by interior point and crossover, which beat simplex on a crowded network."""
+        self._afresh = True
 
     def sharpen(self, on: bool) -> None:
         """Make HiGHS heed smaller duals, which matter beside huge coefficients. It is slower."""
@@ -224,7 +232,7 @@ class Master:
         worth = float(np.einsum("i,i", prices, capacity))
         if not math.isfinite(worth + value.max()):
             raise LimitReached(Limit.NUMERICAL, "a price overflowed")
-        return Duals(prices, worth, value, total_value, step_dual, committed, per_objective, capped)
+        return Duals(prices, worth, value, total_value, committed, per_objective, step_dual, capped)
 
     def _costs(self, indices: Ints) -> Floats:
         if self._weight is None:
@@ -244,24 +252,25 @@ class Master:
         self._lp.configure(
             {"simplex_iteration_limit": 1000 + 10 * (self._lp.rows + self._lp.columns)}
         )
-        for attempt, ease in enumerate((0.0, 0.0, 1e-12, 1e-10, 1e-9, 1e-8)):
-            if attempt:
+        for attempt, ease in enumerate((0.0, 0.0, 0.0, 1e-12, 1e-10, 1e-9, 1e-8)):
+            primal = self._warm == (attempt % 2 == 0)
+            solver, self._afresh = "ipx" if self._afresh else "simplex", False
+            self._lp.configure({"solver": solver, "simplex_strategy": _PRIMAL if primal else _DUAL})
+            if attempt >= 2:
                 self.sharpen(False)
                 self._lp.forget_basis()
-                self._lp.configure({"simplex_strategy": _DUAL if attempt % 2 else _PRIMAL})
+                self._lp.configure({"simplex_scale_strategy": 2})
             if ease:
                 self._ease(1 - ease)
             try:
                 if solution := self._lp.solve(self._holds):
                     objective, values, duals = solution
+                    self._warm = True
                     return Solution(objective / self._zoom, values, duals / self._zoom)
             except LimitReached as error:
                 if error.limit != Limit.NUMERICAL:
                     raise
                 failure = error
-            finally:
-                if attempt:
-                    self._lp.configure({"simplex_strategy": _PRIMAL})
         raise failure
 
     def _ease(self, factor: float) -> None:

@@ -41,6 +41,11 @@ class Monitor:
         if now - self._last_report >= HEARTBEAT_SECONDS:
             self._report(None)
 
+    def announce(self, phase: Phase) -> None:
+        """Enter a phase, and report it even if it moves no bound."""
+        self.phase = phase
+        self._report(None)
+
     def improve(
         self, lower: float = -math.inf, upper: float = math.inf, flows: Sequence[Flow] | None = None
     ) -> None:

@@ -71,6 +71,10 @@ class Pool:
             paths.full_rate[indices] > 0
         )
 
+    def all_within(self, limits: Floats) -> Ints:
+        indices = np.arange(self.count, dtype=np.int32)
+        return indices[self.within(indices, limits)]
+
     def nothing(self) -> "Routing":
         return Routing(self, np.empty(0, np.int32), np.empty(0))
 

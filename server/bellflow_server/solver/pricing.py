@@ -6,14 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from bellflow_server.solver.kernels.balls import Balls, store_balls
+from bellflow_server.solver.kernels.enumeration import list_paths
 from bellflow_server.solver.kernels.graph import GAIN, LOSS, Graph, Workspace
 from bellflow_server.solver.kernels.greedy import fill_greedily
-from bellflow_server.solver.kernels.labels import LEAST_LOSS, Terrain, search_each
+from bellflow_server.solver.kernels.labels import (
+    LEAST_LOSS,
+    PROFIT_BY_HOPE,
+    PROFIT_BY_LOSS,
+    Terrain,
+    search_each,
+)
 from bellflow_server.solver.model import Floats, Instance, Ints, Limit, LimitReached
 from bellflow_server.solver.threads import Crew
 
 # A label takes 64 bytes, so this holds a search to about half a gigabyte.
 MOST_LABELS = 2**23
+_FEW_LABELS = 2**13
 # Each set of balls stays under this many nodes, at 12 bytes each.
 _MOST_BALL_NODES = 2**25
 
@@ -38,6 +46,7 @@ class _BallStore:
         self._graph, self._costs, self._targets = graph, (link_cost, node_cost), targets
         self._column = column
         self._least_step = float(link_cost.min(initial=math.inf) + node_cost.min())
+        self._uniform = self._least_step == link_cost.max() + node_cost.max()
         self._used = 0
         self.sizes = np.zeros(len(targets), np.int64)
         radius = np.full(len(targets), -1.0 if column == GAIN else 0.0)
@@ -62,7 +71,7 @@ class _BallStore:
         self.balls.start[slots] = self._used + np.cumsum(sizes) - sizes
         self.sizes[slots] = sizes
         self._used += work
-        costs = (*self._costs, self._least_step)
+        costs = (*self._costs, self._least_step, bool(self._uniform))
 
         def job(part: Ints, space: Workspace) -> None:
             store_balls(
@@ -103,7 +112,7 @@ class Pricer:
         first_size = min(self._nodes, 32 + 3 * math.isqrt(self._nodes))
         self._ball_size = np.full(len(targets), first_size, np.int32)
         self._labels_since_growth = np.zeros(len(targets))
-        self._labels = 2**13
+        self._labels = _FEW_LABELS
         self._report = np.zeros((3, instance.demand_count))
 
     def find(
@@ -125,6 +134,8 @@ class Pricer:
         by_loss = mode == LEAST_LOSS or bool((limits[demands] < math.inf).any())
         terrain, _ = self._terrain(demands, by_loss, values is not None)
         while True:
+            if mode == PROFIT_BY_HOPE and self._labels > _FEW_LABELS:
+                mode = PROFIT_BY_LOSS
             found += self._search(demands, terrain, prices, worth, limits, mode)
             used, complete, score = self._report
             self._plan_growth(demands, used[demands], complete[demands] == 0)
@@ -150,19 +161,39 @@ class Pricer:
         limits: Floats,
         mode: int,
     ) -> tuple[Ints, Floats]:
-        """Run kernels.greedy.fill_greedily."""
+        """Run kernels.greedy.fill_greedily, with larger balls whenever it has earned them."""
         demands = np.flatnonzero(least_loss <= limits).astype(np.int32)
         by_loss = mode == LEAST_LOSS or bool((limits < math.inf).any())
-        terrain, _ = self._terrain(demands, by_loss, mode != LEAST_LOSS)
-        searches = 64 + 16 * len(demands)
-        rest = (ends, room, owed, total_owed, least_loss, limits, mode, searches)
-        work = len(demands) * math.isqrt(self._nodes)
-        return self._crew.share(
-            lambda _, space: fill_greedily(terrain, space, *rest),
+        keys = np.full(len(limits), math.inf)
+        keys[demands] = least_loss[demands] if mode == LEAST_LOSS else -math.inf
+        paths, rates, done = np.empty(0, np.int32), np.empty(0), False
+
+        def job(_: Ints, space: Workspace) -> tuple[Ints, Floats, bool]:
+            state = (room, owed, total_owed - float(rates.sum()), least_loss, limits, mode, keys)
+            return fill_greedily(terrain, space, ends, *state, searches - len(rates), labels)
+
+        searches = 64 + 24 * len(demands)
+        while not done:
+            terrain, _ = self._terrain(demands, by_loss, mode != LEAST_LOSS)
+            labels = 4096 + 3 * int(self._ball_size.sum())
+            ((more_paths, more_rates, done),) = self._crew.share(
+                job, np.zeros(1, np.int32), self._labels, labels
+            )
+            paths, rates = np.append(paths, more_paths), np.append(rates, more_rates)
+            if not done:
+                np.minimum(4 * self._ball_size, self._nodes, out=self._ball_size)
+        return paths, rates
+
+    def list_all(self, demands: Ints, limits: Floats, most: int) -> Ints | None:
+        """Every path within the limits, unless there are more than `most` or they hide well."""
+        terrain, _ = self._terrain(demands, by_loss=True, by_gain=False)
+        ((paths, complete),) = self._crew.share(
+            lambda _, space: list_paths(demands, space, terrain, limits, most),
             np.zeros(1, np.int32),
             self._labels,
-            work,
-        )[0]
+            most,
+        )
+        return paths if complete else None
 
     def _search(
         self,

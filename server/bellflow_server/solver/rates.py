@@ -9,6 +9,7 @@ from bellflow_server.solver.generation import Window
 from bellflow_server.solver.levels import Level, climb
 from bellflow_server.solver.model import OPTIMALITY_GAP, RATE_TOLERANCE, Limit, LimitReached, Prices
 from bellflow_server.solver.pool import Routing
+from bellflow_server.solver.scout import scout
 
 
 def in_rate_units(prices: Prices, per_rate: float) -> Prices:
@@ -38,7 +39,7 @@ class RateSearch:
 
     def maximize_total(self, window: Window) -> None:
         tester, weight = self.tester, self.tester.instance.weight
-        generator = tester.generator
+        generator, instance = tester.generator, tester.instance
 
         def offer(routing: Routing) -> bool:
             total = float(weight @ routing.demand_rates)
@@ -47,10 +48,13 @@ class RateSearch:
             return False
 
         self._take(self.routing, float(weight @ self.routing.demand_rates))
-        offer(generator.fill((), tester.instance.min_rate, math.inf, window.limits, by_gain=True))
+        on_bound = self._bound if self.streams_bounds else None
+        if not (tester.has_maximized_total or generator.has_listed(window.threshold)):
+            offer(generator.fill((), instance.min_rate, math.inf, window.limits, by_gain=True))
+            if scout(generator, window, offer, on_bound):
+                tester.master.start_afresh()
         tester.master.admit(window.limits)
         tester.master.maximize_total(weight, tester.share_met(self.routing))
-        on_bound = self._bound if self.streams_bounds else None
         best = generator.optimize(tester.master, window, offer, on_bound)
         assert best.prices and best.duals
         self._bound(best.bound, _ready(best.prices))

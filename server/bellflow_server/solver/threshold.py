@@ -4,12 +4,14 @@ A threshold that is met lowers the upper bound to the worst path really needed. 
 leaves prices, and the lower bound jumps to the least loss of a path that beats them.
 """
 
+import bisect
 import math
 
 import numpy as np
 
 from bellflow_server.solver.feasibility import Tester, Verdict, unpriced
-from bellflow_server.solver.model import OPTIMALITY_GAP, Phase, Prices
+from bellflow_server.solver.kernels.columns import shortest_prefix
+from bellflow_server.solver.model import OPTIMALITY_GAP, RATE_TOLERANCE, Phase, Prices
 from bellflow_server.solver.pool import Routing
 from bellflow_server.solver.pricing import MOST_LABELS, TooManyLabels
 
@@ -19,6 +21,8 @@ TIE = 1e-11
 _EASY_LABELS = 2**15
 # Past this many steps to a threshold, rounding merges too few labels to help.
 _MOST_STEPS = 2**24
+
+_Sample = tuple[float, float]
 
 
 class ThresholdSearch:
@@ -56,14 +60,17 @@ class ThresholdSearch:
 
     def take(self, routing: Routing) -> None:
         """Lower the upper bound to an allocation, less the worst paths that it can do without."""
-        order = np.argsort(routing.losses, kind="stable")
-        too_few, enough = 0, len(order)
-        while enough - too_few > 1:
-            middle = (too_few + enough) // 2
-            if self._tester.meets(routing.part(order[:middle])):
-                enough = middle
-            else:
-                too_few = middle
+        instance, order = self._tester.instance, np.argsort(routing.losses, kind="stable")
+        demands, part = routing.pool.paths.demand[routing.indices[order]], 1 - RATE_TOLERANCE / 2
+        owed = (instance.min_rate * part, instance.total_rate * part)
+        enough = shortest_prefix(demands, routing.rates[order], *owed)
+        if instance.fair_rates is not None:
+            enough = bisect.bisect_left(
+                range(len(order)),
+                True,
+                enough,
+                key=lambda n: self._tester.meets(routing.part(order[:n])),
+            )
         routing = routing.part(order[:enough])
         if routing.max_loss < self._monitor.upper:
             self.routing = routing
@@ -74,30 +81,47 @@ class ThresholdSearch:
         monitor, generator = self._monitor, self._generator
         monitor.phase = Phase.TIGHTENING
         easy = _EASY_LABELS + 4 * generator.instance.network.link_count
-        streak, drop = 0, math.inf
+        # The share of the requirement that could be met at the last thresholds on either side.
+        short, ample, gaps = (monitor.lower, 0.0), (math.nan, math.nan), [math.inf] * 3
         while monitor.upper > monitor.lower * (1 + max(self._epsilon, TIE)):
             lower, upper = monitor.lower, monitor.upper
             if self.rounding and upper <= lower * (1 + OPTIMALITY_GAP / 2):
                 break
-            # Allocations tend to be nearly the best, so first try to prove that this one is.
-            threshold, slack = upper / (1 + max(self._epsilon * (1 - 1e-9), TIE)), 0.0
             if self.rounding:
                 threshold, slack = self._rounded_probe(lower, upper)
-            elif streak >= 2:
-                threshold = min(threshold, max(upper - 2 * drop, (lower + upper) / 2))
+            else:
+                generator.list_paths(upper * (1 + TIE))
+                stalled = upper - lower > gaps[-3] / 2
+                threshold, slack = self._exact_probe(lower, upper, short, ample, stalled), 0.0
+                gaps.append(upper - lower)
             generator.most_labels = MOST_LABELS if self.rounding else easy
             try:
-                met = self._probe(max(threshold, lower), slack)
+                verdict = self._probe(threshold, slack)
             except TooManyLabels:
                 if self.rounding:
                     raise
                 self.rounding = True
                 continue
-            drop = max(upper - monitor.upper, drop if 2 <= streak else 0.0) if met else drop
-            streak = streak + 1 if met else 1
+            if verdict.routing is None:
+                short = (monitor.lower, verdict.share)
+            else:
+                ample = (threshold, verdict.share)
+        generator.list_paths(monitor.upper * (1 + TIE))
         if monitor.upper <= monitor.lower * (1 + 2 * TIE):
             monitor.improve(lower=monitor.upper)
         generator.most_labels = easy if self._epsilon else MOST_LABELS
+
+    def _exact_probe(
+        self, lower: float, upper: float, short: _Sample, ample: _Sample, stalled: bool
+    ) -> float:
+        """Where the share should reach 1, but no higher than would prove the allocation best."""
+        threshold = upper / (1 + max(self._epsilon * (1 - 1e-9), TIE))
+        if ample[1] > short[1] and not stalled:
+            part = (1 - short[1]) / (ample[1] - short[1])
+            threshold = min(threshold, short[0] + part * (ample[0] - short[0]))
+        elif stalled:
+            threshold = min(threshold, (lower + upper) / 2)
+        return max(threshold, lower)
 
     def _rounded_probe(self, lower: float, upper: float) -> tuple[float, float]:
         """A threshold and a slack that narrow the bounds whichever way the test goes."""
@@ -110,15 +134,15 @@ class ThresholdSearch:
         threshold = math.sqrt(lower) * math.sqrt(upper / (1 + share))
         return threshold, share * threshold
 
-    def _probe(self, threshold: float, slack: float) -> bool:
+    def _probe(self, threshold: float, slack: float) -> Verdict:
         window = self._generator.window(threshold, slack)
-        verdict: Verdict = self._tester.test(window)
+        verdict = self._tester.test(window)
         if verdict.routing is not None:
             self.take(verdict.routing)
-            return True
+            return verdict
         lower = upper = self._monitor.upper
         if upper > threshold * (1 + 2 * TIE):
             lower = min(self._generator.next_loss(window, p, upper) for p in verdict.refutation)
         self.refutation, self.loss_step = verdict.refutation, window.loss_step
         self._monitor.improve(lower=max(lower, math.nextafter(threshold, math.inf)))
-        return False
+        return verdict

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bellflow_server.solver.kernels.compiler import kernel
+from bellflow_server.solver.kernels.compiler import kernel, wide
 from bellflow_server.solver.kernels.graph import GAIN, Graph, Workspace
 from bellflow_server.solver.kernels.heap import drop_first, push
 from bellflow_server.solver.model import Floats, Ints
@@ -69,6 +69,28 @@ def grow_ball(
 
 
 @kernel
+def _grow_by_hops(
+    graph: Graph, step: float, target: int, size: int, space: Workspace, column: int
+) -> tuple[int, float]:
+    """The same where every arc costs `step`, which needs no heap."""
+    start, arcs, swap_success = graph.in_start, graph.in_arcs, graph.swap_success
+    to_go, touched = space.to_go, space.touched
+    to_go[target, column], touched[0] = 0.0, target
+    scanned, count = 0, 1
+    while scanned < count:
+        node = touched[scanned]
+        if count >= size and size < len(swap_success):
+            return count, to_go[node, column]
+        scanned += 1
+        for arc in range(start[node], start[node + 1]):
+            tail = arcs[arc, 0]
+            if to_go[tail, column] == math.inf and swap_success[tail] > 0:
+                to_go[tail, column], touched[count] = to_go[node, column] + step, tail
+                count += 1
+    return count, math.inf
+
+
+@kernel
 def store_balls(
     slots: Ints,
     space: Workspace,
@@ -76,6 +98,7 @@ def store_balls(
     link_cost: Floats,
     node_cost: Floats,
     least_step: float,
+    uniform: bool,
     targets: Ints,
     sizes: NDArray[np.int64],
     balls: Balls,
@@ -86,20 +109,23 @@ def store_balls(
     for slot in slots:
         if space.stop[0]:
             return
-        count, radius = grow_ball(
-            graph, link_cost, node_cost, 1.0, int(targets[slot]), sizes[slot], space, column
-        )
+        target, size = wide(targets[slot]), sizes[slot]
+        if uniform:
+            count, radius = _grow_by_hops(graph, least_step, target, size, space, column)
+        else:
+            count, radius = grow_ball(graph, link_cost, node_cost, 1.0, target, size, space, column)
         radius += least_step
         at = balls.start[slot]
-        end = at + sizes[slot]
+        end, last, stored = at + size, math.nan, 0.0
         for node in touched[:count]:
             distance = to_go[node, column]
             to_go[node, column] = math.inf
             if distance < radius and at == end:
                 radius = distance  # the last node scanned overfilled the room
             elif distance < radius:
-                nodes[at] = node
-                distances[at] = -math.exp(-distance) if column == GAIN else distance
+                if distance != last:
+                    last, stored = distance, -math.exp(-distance) if column == GAIN else distance
+                nodes[at], distances[at] = node, stored
                 at += 1
         balls.size[slot] = at - balls.start[slot]
         balls.radius[slot] = -math.exp(-radius) if column == GAIN else radius

@@ -146,14 +146,26 @@ def column_entries(
 
 
 @kernel
-def cover(paths: Paths, columns: Ints, values: Floats, prices: Floats) -> bool:
-    """Raise prices at bottlenecks until none of `columns` is profitable. True if any was.
+def profits(paths: Paths, columns: Ints, values: Floats, prices: Floats) -> Floats:
+    """Value x gain less price, for each elementary pair sent on each path."""
+    start, resources, usage = paths.start, paths.resource, paths.usage
+    profit = np.empty(len(columns))
+    for index, path in enumerate(columns):
+        price = 0.0
+        for at in range(start[path], start[path + 1]):
+            price += usage[at] * prices[resources[at]]
+        profit[index] = values[paths.demand[path]] * paths.gain[path] - price
+    return profit
+
+
+@kernel
+def cover(paths: Paths, columns: Ints, values: Floats, prices: Floats) -> None:
+    """Raise prices at bottlenecks until none of `columns` is profitable.
 
     This turns the dual of a column's upper bound into a price, and mends whatever the LP's
     absolute tolerances let through.
     """
     start, resources, usage = paths.start, paths.resource, paths.usage
-    raised = False
     for path in columns:
         income = values[paths.demand[path]] * paths.gain[path]
         profit = income
@@ -162,8 +174,18 @@ def cover(paths: Paths, columns: Ints, values: Floats, prices: Floats) -> bool:
         if profit > 1e-14 * income:
             at = paths.bottleneck[path]
             prices[resources[at]] += profit / usage[at]
-            raised = True
-    return raised
+
+
+@kernel
+def shortest_prefix(demands: Ints, rates: Floats, owed: Floats, total_owed: float) -> int:
+    """How many of the flows, taken in order, it takes to give all that is owed."""
+    owed, count = owed.copy(), 0
+    for index in range(len(demands)):
+        if total_owed > 0 or owed[demands[index]] > 0:
+            count = index + 1
+        owed[demands[index]] -= rates[index]
+        total_owed -= rates[index]
+    return count
 
 
 @kernel

@@ -52,12 +52,16 @@ def fill_greedily(
     least_loss: Floats,
     limits: Floats,
     mode: int,
+    keys: Floats,
     searches: int,
-) -> tuple[Ints, Floats]:
+    labels: int,
+) -> tuple[Ints, Floats, bool]:
     """Serve what each demand is owed, hardest first, and then the total, best path first.
 
-    `room` is the spare capacity of each link, node and demand. Returns every path that was
-    looked at, as `record` writes them, and the rates given to them.
+    `room` is the spare capacity of each link, node and demand. It is kept up to date, as are
+    `owed` and `keys` (how good each demand's next path can be), so that a later call can go on.
+    Returns every path looked at, as `record` writes them, the rates given to them, and whether
+    the work is done, which it is not if it has used up its `labels`.
     """
     demands = len(owed)
     headroom = room[len(room) - demands :]
@@ -67,14 +71,11 @@ def fill_greedily(
     buffer, size = np.empty(1024, np.int32), wide(0)
     rates, offsets, count = np.zeros(searches), np.empty(searches, np.int64), 0
     candidate = np.full(demands, -1)
-    keys = np.full(demands, -math.inf)
     heap = np.empty((demands + 1, 3))
     for owing in (True, False):
         waiting = wide(0)
         for demand in range(demands):
-            if mode == LEAST_LOSS:
-                keys[demand] = max(keys[demand], least_loss[demand])
-            if least_loss[demand] <= limits[demand] and (owed[demand] > 0 or not owing):
+            if keys[demand] < math.inf and (owed[demand] > 0 or not owing):
                 key = -least_loss[demand] if owing else keys[demand]
                 waiting = push(heap, waiting, key, 0.0, float(demand))
         while waiting and (owing or total_owed > 0):
@@ -103,11 +104,15 @@ def fill_greedily(
                 candidate[demand] = -1
             elif count == searches or space.stop[0] or headroom[demand] <= 0:
                 continue
+            elif labels < 0:
+                return buffer[:size], rates[:count], False
             else:
-                found, _, _, score = search(
+                found, used, complete, score = search(
                     terrain, prices, demand, 1.0, limits[demand], mode, wide(24), space
                 )
+                labels -= used
                 if not found:
+                    keys[demand] = math.inf if complete else keys[demand]
                     continue
                 candidate[demand], offsets[count] = count, size
                 keys[demand] = score if mode == LEAST_LOSS else -score
@@ -115,4 +120,4 @@ def fill_greedily(
                 buffer, size = record(buffer, size, demand, label, space.label_links)
                 count += 1
             waiting = push(heap, waiting, key if owing else keys[demand], 0.0, float(demand))
-    return buffer[:size], rates[:count]
+    return buffer[:size], rates[:count], True

@@ -1,7 +1,8 @@
 """The A* label search for a profitable path: value x gain > price, within a loss limit.
 
-A label is a path from the source. Labels leave the heap by loss plus the least loss still to
-come, so one that reaches a node later has no less loss, and dominance needs only gain and price.
+A label is a path from the source, and its hope is the most profit that it could lead to. When
+labels leave the heap by loss plus the least loss still to come, one that reaches a node later has
+no less loss, so dominance needs only gain and price.
 """
 
 import math
@@ -25,12 +26,15 @@ from bellflow_server.solver.kernels.graph import (
 from bellflow_server.solver.kernels.heap import drop_first, push
 from bellflow_server.solver.model import Floats, Ints
 
-# Of the profitable paths: the most profitable, and up to two that were found on the way to it.
-MOST_PROFIT = 0
-# The same, by order of profit. It is quicker, but under a loss limit it can miss paths.
-QUICK_PROFIT = 1
-# The one of least loss.
-LEAST_LOSS = 2
+# The profitable path of least loss.
+LEAST_LOSS = 0
+# The most profitable path, and up to two that were found on the way to it.
+PROFIT_BY_LOSS = 1
+# The same, taking the most hopeful label first. That ends sooner, but dominance then needs loss
+# as well, and its lists grow long on hard networks.
+PROFIT_BY_HOPE = 2
+# The same with loss left out of dominance: exact with no loss limit, and otherwise a guess.
+QUICK_PROFIT = 3
 
 
 class Terrain(NamedTuple):
@@ -45,6 +49,16 @@ class Terrain(NamedTuple):
     source: Ints
     target: Ints
     slot: Ints
+
+
+@kernel
+def _beats(totals: Floats, label: int, loss: float, gain: float, price: float) -> bool:
+    beats: bool = (
+        (totals[label, GAIN] >= gain)
+        & (totals[label, PRICE] <= price)
+        & (totals[label, LOSS] <= loss)
+    )
+    return beats
 
 
 @kernel
@@ -66,6 +80,8 @@ def _explore(
     to_go, at_node, heap, stop = space.to_go, space.node_labels, space.heap, space.stop
     totals, links, arrivals = space.label_totals, space.label_links, space.arrivals
     node_prices = prices[len(link_loss) :]
+    by_hope = mode >= PROFIT_BY_HOPE
+    leeway = 0.0 if mode == PROFIT_BY_HOPE else math.inf  # of loss, in dominance
     loose_limit = limit * (1 + 1e-12)  # the bound sums the same losses in another order
 
     totals[0, LOSS], totals[0, GAIN] = 0.0, 1.0
@@ -82,14 +98,20 @@ def _explore(
             arrivals[0] = label
             return 1, used, True, loss
         if hope <= best:
-            if mode == QUICK_PROFIT:
+            if by_hope:
                 break
             continue
 
         # Settle the label unless one at its node beats it, and unlist those that it beats.
         other, previous = at_node[node, 0], -1
-        while other >= 0 and (totals[other, GAIN] < gain or totals[other, PRICE] > price):
-            if totals[other, GAIN] > gain or totals[other, PRICE] < price:
+        while other >= 0 and not _beats(totals, wide(other), loss + leeway, gain, price):
+            if not _beats(
+                totals,
+                label,
+                totals[other, LOSS] + leeway,
+                totals[other, GAIN],
+                totals[other, PRICE],
+            ):
                 previous = other
             elif previous < 0:
                 at_node[node, 0] = links[other, NEXT]
@@ -119,14 +141,14 @@ def _explore(
             if not hope > best or (new_loss > limit if head == target else swap_gain[head] == 0):
                 continue
             other = at_node[head, 0]
-            while other >= 0 and (totals[other, GAIN] < gain or totals[other, PRICE] > new_price):
+            while other >= 0 and not _beats(
+                totals, wide(other), new_loss + leeway, gain, new_price
+            ):
                 other = links[other, NEXT]
             rival = at_node[head, 1]
+            rival_loss = math.inf if mode == QUICK_PROFIT else new_loss
             if other >= 0 or (
-                rival >= 0
-                and totals[rival, GAIN] >= gain
-                and totals[rival, PRICE] <= new_price
-                and (totals[rival, LOSS] <= new_loss or mode == QUICK_PROFIT)
+                rival >= 0 and _beats(totals, wide(rival), rival_loss, gain, new_price)
             ):
                 continue
             totals[used, LOSS], totals[used, GAIN], totals[used, PRICE] = new_loss, gain, new_price
@@ -137,7 +159,7 @@ def _explore(
                 arrivals[2], arrivals[1], arrivals[0] = arrivals[1], arrivals[0], used
                 found = min(found + 1, 3)
             else:
-                key = -hope if mode == QUICK_PROFIT else least_loss
+                key = -hope if by_hope else least_loss
                 waiting = push(heap, waiting, key, -hope, float(used))
             used += 1
     return found, used, True, math.inf if mode == LEAST_LOSS else best
@@ -218,7 +240,7 @@ def search_each(
     for index in range(len(demands)):
         demand = wide(demands[index])
         price_ball = 16 + int(report[0, demand])
-        quick = QUICK_PROFIT if mode == MOST_PROFIT and limits[demand] == math.inf else mode
+        quick = QUICK_PROFIT if mode != LEAST_LOSS and limits[demand] == math.inf else mode
         found, report[0, demand], report[1, demand], report[2, demand] = search(
             terrain, prices, demand, values[demand], limits[demand], quick, price_ball, space
         )
