@@ -27,6 +27,7 @@ from bellflow_server.solver.kernels import compiler
 from bellflow_server.solver.model import Flow, Limit, Outcome, Phase, Status, Unsupported
 from bellflow_server.solver.monitor import Listener, Monitor
 from bellflow_server.solver.solve import solve as solve_by_paths
+from bellflow_server.solver.warm_up import load_kernels
 
 ShouldStop = Callable[[], "v1.Limit.ValueType | None"]
 
@@ -104,14 +105,7 @@ def warm_up(on_compile: Callable[[], None] | None = None) -> None:
     """Load the compiled search. If it has to be compiled first, `on_compile` hears of it."""
     if on_compile and not compiler.is_cached():
         on_compile()
-    # This small problem reaches every kernel.
-    links = [v1.Link(source=u, target=v, capacity=1, loss=1) for u, v in ("ab", "bc", "ac")]
-    problem = v1.Problem(
-        network=v1.Network(swap_success=0.5, links=links),
-        demands=[v1.Demand(source="a", target="c")],
-        requirement=v1.Requirement(total_rate=1.5),
-    )
-    solve(v1.SolveRequest(problem=problem))
+    load_kernels()
     compiler.mark_cached()
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bellflow_server.solver.arrays import indices_of
 from bellflow_server.solver.kernels.columns import profits
 from bellflow_server.solver.kernels.graph import build_graph
 from bellflow_server.solver.kernels.labels import LEAST_LOSS, PROFIT_BY_HOPE, QUICK_PROFIT
@@ -27,7 +28,7 @@ from bellflow_server.solver.threads import Crew
 # A path must beat its price by this share to count. It widens when the duals prove noisier.
 _MARGINS = (1e-13, 1e-12, 1e-11, 1e-10, 1e-9)
 # Up to this many paths, listing them all costs less than the rounds of pricing that it saves.
-_FEW_PATHS = 600
+_FEW_PATHS = 1000
 
 Suffices = Callable[[Routing], bool]
 # Takes a bound on the objective, and a maker of its proof.
@@ -105,9 +106,11 @@ class PathGenerator:
     ) -> Routing:
         """Add to `start` greedily, by least loss or best gain, until these rates are reached."""
         pool = self.pool
-        indices, rates = pool.add_flows(start), np.array([flow.rate for flow in start])
-        allowed = pool.within(indices, limits)
-        base = pool.routing_at(indices[allowed], rates[allowed])
+        base = pool.nothing()
+        if start:
+            indices, rates = pool.add_flows(start), np.array([flow.rate for flow in start])
+            allowed = pool.within(indices, limits)
+            base = pool.routing_at(indices[allowed], rates[allowed])
         found, rates = self._exact.fill(
             pool.ends,
             base.spare_capacity() if len(base) else pool.capacity.copy(),
@@ -128,7 +131,7 @@ class PathGenerator:
         """Put every path within the threshold in the pool, if they are few."""
         if not self.has_listed(threshold) and self.pool.count < _FEW_PATHS:
             limits = np.minimum(self.budget, threshold)
-            demands = np.flatnonzero(self.reachable(limits)).astype(np.int32)
+            demands = indices_of(self.reachable(limits))
             if (found := self._exact.list_all(demands, limits, _FEW_PATHS)) is not None:
                 self.pool.add(found)
                 self._listed_up_to = threshold
@@ -180,10 +183,12 @@ class PathGenerator:
         """The least loss, up to `ceiling`, of a path that is profitable at these prices."""
         prices = np.zeros(len(self.pool.capacity))
         prices[proof.resources] = proof.resource_price
-        if self.has_listed(ceiling):
+        if self.has_listed(window.threshold):
             listed = self.pool.all_within(self.budget)
             gainful = profits(self.pool.paths, listed, proof.demand_value, prices) > 0
-            return float(self.pool.paths.loss[listed[gainful]].min(initial=ceiling))
+            ceiling = float(self.pool.paths.loss[listed[gainful]].min(initial=ceiling))
+            if self.has_listed(ceiling):
+                return ceiling
         found = self._find(window, prices, proof.demand_value, LEAST_LOSS, ceiling)
         self.pool.add(found.paths)
         return float(found.score.min(initial=ceiling))
@@ -202,7 +207,7 @@ class PathGenerator:
         paths, complete = [np.empty(0, np.int32)], True
         score = np.full(len(values), math.inf if mode == LEAST_LOSS else 0.0)
         for pricer, members in groups:
-            demands = np.flatnonzero(members).astype(np.int32)
+            demands = indices_of(members)
             if len(demands):
                 found = pricer.find(demands, prices, values, limits, mode, self.most_labels)
                 paths.append(found.paths)
@@ -221,9 +226,9 @@ class PathGenerator:
         return np.maximum(values, 0.0) * (self.instance.max_rate > 0)
 
     def _proof(self, prices: Floats, duals: Duals, margin: float) -> Prices:
-        resources: Ints = np.flatnonzero(prices).astype(np.int32)
+        resources: Ints = indices_of(prices)
         charges = (duals.prices * self.pool.finite_capacity)[self._priced :]
-        capped = tuple(np.flatnonzero(charges > 1e-9 * duals.worth).tolist())
+        capped = tuple(indices_of(charges > 1e-9 * duals.worth).tolist())
         values, total_value = self._values(duals, margin), duals.total_value * (1 - margin)
         return Prices(resources, prices[resources], values, total_value, capped=capped)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bellflow_server.solver.arrays import indices_of
 from bellflow_server.solver.highs import LinearProgram, Option, Solution, Sparse, empty_vectors
 from bellflow_server.solver.kernels.columns import (
     LARGEST_COEFFICIENT,
@@ -67,7 +68,7 @@ class Master:
         self._pool, self.goal = pool, goal
         self._lp = LinearProgram(monitor, _OPTIONS)
         asked = np.concatenate([goal.least, goal.step])
-        self._asks = np.flatnonzero(asked > 0)
+        self._asks = indices_of(asked > 0)
         self._row_unit = asked[self._asks]
         rows = len(self._asks)
         row = np.full(len(asked), -1, np.int32)
@@ -79,7 +80,7 @@ class Master:
         self._stretches = self._asks >= len(goal.least)
         self._row_least = np.where(self._stretches, 0.0, 1.0)
         self._lp.add_rows(self._row_least, np.full(rows, math.inf), empty_vectors(rows))
-        steps = np.flatnonzero(self._stretches).astype(np.int32)
+        steps = indices_of(self._stretches)
         column = Sparse(np.array([0, len(steps)], np.int32), steps, np.full(len(steps), -1.0))
         self._lp.add_columns(np.ones(1), np.zeros(1), np.array([goal.most_stretch]), column)
 
@@ -98,7 +99,7 @@ class Master:
     def admit(self, limits: Floats) -> None:
         """Allow exactly the pool's paths that are within these loss limits."""
         on = self._pool.within(self._columns, limits)
-        changed = np.flatnonzero(on != self._on).astype(np.int32)
+        changed = indices_of(on != self._on)
         if len(changed):
             self._warm = False
             upper = on[changed].astype(np.float64)
@@ -112,7 +113,7 @@ class Master:
         fresh = np.zeros(self._pool.count, np.bool_)
         fresh[indices[self._pool.within(indices, limits)]] = True
         fresh[self._columns] = False
-        new = np.flatnonzero(fresh).astype(np.int32)
+        new = indices_of(fresh)
         if not len(new):
             return 0
         lp, paths = self._lp, self._pool.paths
@@ -139,7 +140,7 @@ class Master:
         for row in rows.tolist():
             self._lp.set_coefficient(row, 0, 0.0)
         wanted = np.minimum(self._row_least, least[self._asks % len(least)] / self._row_unit)
-        changed = np.flatnonzero(wanted < self._row_least * (1 - 1e-14))
+        changed = indices_of(wanted < self._row_least * (1 - 1e-14))
         for row, bound in zip(changed.tolist(), wanted[changed].tolist(), strict=True):
             self._row_least[row] = bound
             self._lp.set_row_bounds(row, bound, math.inf)
@@ -182,7 +183,7 @@ class Master:
     def _routing(self, solution: Solution) -> Routing:
         # Drop what is only rounding error: next to nothing both to its links and to its rows.
         shares, paths = solution.values[1:] * self._on, self._pool.paths
-        dust = np.flatnonzero((shares > 0) & (shares < 1e-11))
+        dust = indices_of((shares > 0) & (shares < 1e-11))
         if len(dust):
             rates = shares[dust] * paths.full_rate[self._columns[dust]]
             rows = self._rate_rows[paths.demand[self._columns[dust]]]

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bellflow_server.solver.kernels.columns import Paths, measure, shave
+from bellflow_server.solver.arrays import indices_of, widened
+from bellflow_server.solver.kernels.columns import shave
+from bellflow_server.solver.kernels.paths import Paths, index_paths, store
 from bellflow_server.solver.model import Floats, Flow, Instance, Ints
 
+_FIRST_SIZE = 2048
 _BY_PATH: list[Any] = [np.int32, np.int32, np.float64, np.float64, np.float64, np.int32, np.int32]
 _BY_ENTRY: list[Any] = [np.int32, np.float64, np.float64]
 
@@ -26,39 +29,33 @@ class Pool:
         self.finite_capacity = np.where(self.capacity < np.inf, self.capacity, 0.0)
         # Subtract one end of a link from this to get the other.
         self.ends = network.source + network.target
-        self.paths = Paths(*(np.zeros(1024, kind) for kind in _BY_PATH + _BY_ENTRY))
+        arrays: list[Any] = [np.zeros(_FIRST_SIZE, kind) for kind in _BY_PATH]
+        self.paths = Paths(*arrays, *(np.empty(8 * _FIRST_SIZE, kind) for kind in _BY_ENTRY))
         self.count = 0
-        self._index: dict[bytes, int] = {}
+        self._table = np.full(2 * _FIRST_SIZE + 1, -1, np.int32)
         self._load = np.zeros(len(self.capacity))
 
     def add(self, found: Ints) -> Ints:
         """Take paths as kernels.labels.record writes them, and return their indices."""
-        words, data = found.tolist(), found.tobytes()
-        indices, new, offset = [], [], 0
-        while offset < len(words):
-            end = offset + 2 + words[offset + 1]
-            known = len(self._index)
-            indices.append(self._index.setdefault(data[4 * offset : 4 * end], known))
-            if indices[-1] == known:
-                new.append(offset)
-            offset = end
-        if new:
-            self._reserve(len(self._index) + 1, self.paths.start[self.count] + 2 * len(words))
-            network = self.instance.network
-            measure(
-                found,
-                np.array(new, np.int32),
-                self.paths,
-                self.count,
-                self.instance.source,
-                self.ends,
-                network.loss,
-                network.swap_loss,
-                network.swap_success,
-                self.capacity,
-            )
-            self.count = len(self._index)
-        return np.array(indices, np.int32)
+        if not len(found):
+            return found
+        network = self.instance.network
+        self._reserve(
+            self.count + len(found) // 3 + 1, self.paths.start[self.count] + 2 * len(found)
+        )
+        indices, self.count = store(
+            found,
+            self.paths,
+            self._table,
+            self.count,
+            self.instance.source,
+            self.ends,
+            network.loss,
+            network.swap_loss,
+            network.swap_success,
+            self.capacity,
+        )
+        return indices
 
     def add_flows(self, flows: Iterable[Flow]) -> Ints:
         words = [w for flow in flows for w in (flow.demand, len(flow.links), *flow.links.tolist())]
@@ -86,16 +83,17 @@ class Pool:
 
     def routing_at(self, indices: Ints, rates: Floats) -> "Routing":
         """The same from delivered rates. A path may be listed more than once."""
-        used = (rates > 0) & (self.paths.full_rate[indices] > 0)
-        indices, place = np.unique(indices[used], return_inverse=True)
-        shares = np.bincount(place, rates[used], len(indices)) / self.paths.full_rate[indices]
-        return Routing(self, indices, shave(self.paths, indices, shares, self._load))
+        merged = np.bincount(indices, rates, self.count)
+        indices = indices_of((merged > 0) & (self.paths.full_rate[: self.count] > 0))
+        return self.routing(indices, merged[indices] / self.paths.full_rate[indices])
 
     def _reserve(self, paths: int, entries: int) -> None:
         if len(self.paths.start) < paths or len(self.paths.share) < entries:
             arrays: list[Any] = list(self.paths)
             sizes = [2 * paths] * len(_BY_PATH) + [2 * entries] * len(_BY_ENTRY)
-            self.paths = Paths(*map(np.resize, arrays, sizes))
+            self.paths = Paths(*map(widened, arrays, sizes))
+            self._table = np.full(2 * len(self.paths.start) + 1, -1, np.int32)
+            index_paths(self.paths, self.count, self._table)
 
 
 class Routing(Sequence[Flow]):

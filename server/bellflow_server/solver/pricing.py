@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bellflow_server.solver.arrays import indices_of, widened
 from bellflow_server.solver.kernels.balls import Balls, store_balls
 from bellflow_server.solver.kernels.enumeration import list_paths
 from bellflow_server.solver.kernels.graph import GAIN, LOSS, Graph, Workspace
@@ -66,7 +67,7 @@ class _BallStore:
         if self._used + work > len(self.balls.nodes):
             room = self._used + work + self._used // 2
             start, size, radius, nodes, distance = self.balls
-            stored = (np.resize(nodes, room), np.resize(distance, room))
+            stored = (widened(nodes, room), widened(distance, room))
             self.balls = Balls(start.copy(), size.copy(), radius.copy(), *stored)
         self.balls.start[slots] = self._used + np.cumsum(sizes) - sizes
         self.sizes[slots] = sizes
@@ -162,7 +163,7 @@ class Pricer:
         mode: int,
     ) -> tuple[Ints, Floats]:
         """Run kernels.greedy.fill_greedily, with larger balls whenever it has earned them."""
-        demands = np.flatnonzero(least_loss <= limits).astype(np.int32)
+        demands = indices_of(least_loss <= limits)
         by_loss = mode == LEAST_LOSS or bool((limits < math.inf).any())
         keys = np.full(len(limits), math.inf)
         keys[demands] = least_loss[demands] if mode == LEAST_LOSS else -math.inf

@@ -1,15 +1,25 @@
 """The best rates under a fixed loss threshold: the greatest total, or the leximin allocation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from bellflow_server.solver.feasibility import Tester
 from bellflow_server.solver.generation import Window
 from bellflow_server.solver.levels import Level, climb
-from bellflow_server.solver.model import OPTIMALITY_GAP, RATE_TOLERANCE, Limit, LimitReached, Prices
+from bellflow_server.solver.model import (
+    OPTIMALITY_GAP,
+    RATE_TOLERANCE,
+    Flow,
+    Limit,
+    LimitReached,
+    Prices,
+)
 from bellflow_server.solver.pool import Routing
 from bellflow_server.solver.scout import scout
+
+# With more paths than this in use on a crowded network, interior point beats simplex.
+_MANY_PATHS = 500
 
 
 def in_rate_units(prices: Prices, per_rate: float) -> Prices:
@@ -37,7 +47,7 @@ class RateSearch:
     def proof(self) -> list[Prices]:
         return [make() for make in self._proofs]
 
-    def maximize_total(self, window: Window) -> None:
+    def maximize_total(self, window: Window, warm_start: Sequence[Flow]) -> None:
         tester, weight = self.tester, self.tester.instance.weight
         generator, instance = tester.generator, tester.instance
 
@@ -50,8 +60,11 @@ class RateSearch:
         self._take(self.routing, float(weight @ self.routing.demand_rates))
         on_bound = self._bound if self.streams_bounds else None
         if not (tester.has_maximized_total or generator.has_listed(window.threshold)):
-            offer(generator.fill((), instance.min_rate, math.inf, window.limits, by_gain=True))
-            if scout(generator, window, offer, on_bound):
+            start = generator.fill(
+                warm_start, instance.min_rate, math.inf, window.limits, by_gain=True
+            )
+            offer(start)
+            if scout(generator, window, start, offer, on_bound) > _MANY_PATHS:
                 tester.master.start_afresh()
         tester.master.admit(window.limits)
         tester.master.maximize_total(weight, tester.share_met(self.routing))

@@ -63,7 +63,7 @@ def solve(
             if by_fidelity:
                 losses.bound_below()
                 losses.take(first_allocation(tester, warm_start, by_gain=False))
-                losses.close()
+                losses.close(warm=bool(warm_start))
                 routing, threshold = losses.routing, monitor.upper * (1 + TIE)
             else:
                 routing = first_allocation(tester, warm_start, by_gain=True)
@@ -73,7 +73,7 @@ def solve(
             if instance.objective == Objective.MAX_MIN_FAIR or instance.fair_rates is not None:
                 rates.leximin(generator.window(threshold))
             else:
-                rates.maximize_total(generator.window(threshold))
+                rates.maximize_total(generator.window(threshold), warm_start)
             finished = True
         except Infeasible as proof:
             return proof.outcome

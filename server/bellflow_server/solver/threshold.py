@@ -21,6 +21,10 @@ TIE = 1e-11
 _EASY_LABELS = 2**15
 # Past this many steps to a threshold, rounding merges too few labels to help.
 _MOST_STEPS = 2**24
+# The share that the LP tends to reach on the paths that a greedy allocation needed for all of it.
+_GREEDY_SHARE = 1.15
+# Bisect once this many probes have not halved the gap between them.
+_PATIENCE = 8
 
 _Sample = tuple[float, float]
 
@@ -76,13 +80,17 @@ class ThresholdSearch:
             self.routing = routing
             self._monitor.improve(upper=routing.max_loss, flows=routing)
 
-    def close(self) -> None:
+    def close(self, warm: bool = False) -> None:
         """Move the bounds until they meet, or are within epsilon. Needs an upper bound."""
         monitor, generator = self._monitor, self._generator
         monitor.phase = Phase.TIGHTENING
         easy = _EASY_LABELS + 4 * generator.instance.network.link_count
         # The share of the requirement that could be met at the last thresholds on either side.
-        short, ample, gaps = (monitor.lower, 0.0), (math.nan, math.nan), [math.inf] * 3
+        short, ample, gaps = (
+            (monitor.lower, 0.0),
+            (monitor.upper, 1.0 if warm else _GREEDY_SHARE),
+            [math.inf] * _PATIENCE,
+        )
         while monitor.upper > monitor.lower * (1 + max(self._epsilon, TIE)):
             lower, upper = monitor.lower, monitor.upper
             if self.rounding and upper <= lower * (1 + OPTIMALITY_GAP / 2):
@@ -90,10 +98,10 @@ class ThresholdSearch:
             if self.rounding:
                 threshold, slack = self._rounded_probe(lower, upper)
             else:
-                generator.list_paths(upper * (1 + TIE))
-                stalled = upper - lower > gaps[-3] / 2
+                stalled = upper - lower > gaps[-_PATIENCE] / 2
                 threshold, slack = self._exact_probe(lower, upper, short, ample, stalled), 0.0
                 gaps.append(upper - lower)
+                generator.list_paths(min(threshold * 1.05, upper * (1 + TIE)))
             generator.most_labels = MOST_LABELS if self.rounding else easy
             try:
                 verdict = self._probe(threshold, slack)

@@ -1,85 +1,18 @@
-"""Paths as LP columns: measuring them, laying out their coefficients, and reading answers back.
+"""Paths as LP columns: laying out their coefficients, and reading answers back.
 
-A resource is anything with a capacity: link e is e, then come the nodes, and then each demand's
-max_rate. A column's variable is the share of its bottleneck that it takes, so every capacity
-coefficient is at most 1 and no number in the LP has a unit.
+A column's variable is the share of its bottleneck that it takes, so every capacity coefficient
+is at most 1 and no number in the LP has a unit.
 """
-
-import math
-from typing import NamedTuple
 
 import numpy as np
 
 from bellflow_server.solver.highs import SMALLEST_COEFFICIENT
 from bellflow_server.solver.kernels.compiler import kernel
+from bellflow_server.solver.kernels.paths import Paths
 from bellflow_server.solver.model import Floats, Ints
 
 # A larger coefficient in a rate row is cut down to this, which only over-serves the demand.
 LARGEST_COEFFICIENT = 1e11
-
-
-class Paths(NamedTuple):
-    """Arrays with room to spare. Path p's entries are start[p] to start[p + 1], links first."""
-
-    demand: Ints
-    hops: Ints
-    loss: Floats
-    gain: Floats
-    full_rate: Floats  # delivered when it has its bottleneck to itself
-    bottleneck: Ints  # its entry
-    start: Ints
-    resource: Ints
-    usage: Floats  # of the resource, for each elementary pair sent
-    share: Floats  # of the resource, taken at the full rate
-
-
-@kernel
-def measure(
-    found: Ints,
-    offsets: Ints,
-    paths: Paths,
-    path: int,
-    source: Ints,
-    ends: Ints,
-    link_loss: Floats,
-    swap_loss: Floats,
-    swap_success: Floats,
-    capacity: Floats,
-) -> None:
-    """Append the recorded paths at `offsets` to `paths`, from index `path` on."""
-    resources, usage = paths.resource, paths.usage
-    for offset in offsets:
-        demand, hops = found[offset], found[offset + 1]
-        first = paths.start[path]
-        end = first + hops
-        node, loss, gain = np.int64(source[demand]), 0.0, 1.0
-        for hop in range(hops + 1):
-            swaps = 0 < hop < hops
-            if capacity[len(ends) + node] < math.inf:
-                resources[end], usage[end] = len(ends) + node, 1 + swaps
-                end += 1
-            if swaps:
-                loss += swap_loss[node]
-                gain *= swap_success[node]
-            if hop < hops:
-                link = found[offset + 2 + hop]
-                resources[first + hop], usage[first + hop] = link, 1.0
-                loss += link_loss[link]
-                node = ends[link] - node
-        own_limit = len(ends) + len(swap_loss) + demand
-        if capacity[own_limit] < math.inf:
-            resources[end], usage[end] = own_limit, gain
-            end += 1
-        unit, paths.bottleneck[path] = math.inf, first
-        for at in range(first, end):
-            if capacity[resources[at]] / usage[at] < unit:
-                unit, paths.bottleneck[path] = capacity[resources[at]] / usage[at], at
-        for at in range(first, end):
-            paths.share[at] = usage[at] * unit / capacity[resources[at]] if unit > 0 else 0.0
-        paths.demand[path], paths.hops[path] = demand, hops
-        paths.loss[path], paths.gain[path], paths.full_rate[path] = loss, gain, gain * unit
-        path += 1
-        paths.start[path] = end
 
 
 @kernel

@@ -239,7 +239,7 @@ def search_each(
     buffer, size = np.empty(1024, np.int32), wide(0)
     for index in range(len(demands)):
         demand = wide(demands[index])
-        price_ball = 16 + int(report[0, demand])
+        price_ball = 16 + int(report[0, demand] / 4)
         quick = QUICK_PROFIT if mode != LEAST_LOSS and limits[demand] == math.inf else mode
         found, report[0, demand], report[1, demand], report[2, demand] = search(
             terrain, prices, demand, values[demand], limits[demand], quick, price_ball, space
