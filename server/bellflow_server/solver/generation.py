@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.catalogue import Catalogue
 from bellflow_server.solver.kernels.columns import profits
 from bellflow_server.solver.kernels.graph import build_graph
 from bellflow_server.solver.kernels.labels import LEAST_LOSS, PROFIT_BY_HOPE, QUICK_PROFIT
@@ -72,6 +73,7 @@ class PathGenerator:
         self._crew = Crew(self._graph, monitor)
         self._exact = self._rounded = Pricer(instance, self._graph, self._crew)
         self._listed_up_to = -math.inf
+        self._catalogue: Catalogue | None = None
         self._priced = instance.network.link_count + instance.network.node_count
 
     def close(self) -> None:
@@ -127,14 +129,28 @@ class PathGenerator:
         """Whether the pool is known to hold every path within the threshold."""
         return threshold <= self._listed_up_to
 
+    def has_catalogued(self, threshold: float) -> bool:
+        """Whether pricing within the threshold is a scan, for most demands."""
+        catalogue = self._catalogue
+        return bool(
+            catalogue and threshold <= catalogue.threshold and catalogue.covers.mean() > 0.5
+        )
+
     def list_paths(self, threshold: float) -> None:
-        """Put every path within the threshold in the pool, if they are few."""
-        if not self.has_listed(threshold) and self.pool.count < _FEW_PATHS:
-            limits = np.minimum(self.budget, threshold)
-            demands = indices_of(self.reachable(limits))
-            if (found := self._exact.list_all(demands, limits, _FEW_PATHS)) is not None:
-                self.pool.add(found)
-                self._listed_up_to = threshold
+        """Catalogue the paths within a threshold. If they are very few, put them in the pool."""
+        limits = np.minimum(self.budget, threshold)
+        if (self._catalogue and threshold <= self._catalogue.threshold) or limits.max() == math.inf:
+            return
+        listing = self._exact.list_all(indices_of(self.reachable(limits)), limits)
+        self._catalogue = catalogue = Catalogue(self.instance, threshold, *listing)
+        if catalogue.covers.all() and len(catalogue.measures) <= _FEW_PATHS:
+            self.pool.add(catalogue.paths)
+            self._listed_up_to = threshold
+
+    def add_best_gains(self, window: Window) -> None:
+        """Put in the pool the paths that would be best if every link were free."""
+        free, values = np.zeros(self._priced), np.ones(self.instance.demand_count)
+        self.pool.add(self._find(window, free, values, PROFIT_BY_HOPE, window.threshold).paths)
 
     def optimize(
         self,
@@ -181,14 +197,13 @@ class PathGenerator:
 
     def next_loss(self, window: Window, proof: Prices, ceiling: float) -> float:
         """The least loss, up to `ceiling`, of a path that is profitable at these prices."""
-        prices = np.zeros(len(self.pool.capacity))
+        prices = np.zeros(self._priced)
         prices[proof.resources] = proof.resource_price
-        if self.has_listed(window.threshold):
-            listed = self.pool.all_within(self.budget)
-            gainful = profits(self.pool.paths, listed, proof.demand_value, prices) > 0
-            ceiling = float(self.pool.paths.loss[listed[gainful]].min(initial=ceiling))
-            if self.has_listed(ceiling):
-                return ceiling
+        if self._catalogue and window.threshold <= self._catalogue.threshold < ceiling:
+            # The answer is likely to be in the catalogue, where it is cheap to find.
+            near = self.next_loss(window, proof, self._catalogue.threshold)
+            if near < self._catalogue.threshold:
+                return near
         found = self._find(window, prices, proof.demand_value, LEAST_LOSS, ceiling)
         self.pool.add(found.paths)
         return float(found.score.min(initial=ceiling))
@@ -198,14 +213,17 @@ class PathGenerator:
     ) -> Findings:
         limits = np.minimum(self.budget, threshold)
         wanted = (values > 0) & self.reachable(limits)
+        paths, complete = [np.empty(0, np.int32)], True
+        score = np.full(len(values), math.inf if mode == LEAST_LOSS else 0.0)
+        if (catalogue := self._catalogue) and threshold <= catalogue.threshold:
+            paths[0], score = catalogue.sift(wanted, prices, values, limits, mode == LEAST_LOSS)
+            wanted &= ~catalogue.covers
         groups = [(self._exact, wanted)]
         if window.loss_step:
             if self._rounded.loss_step != window.loss_step:
                 self._rounded = Pricer(self.instance, self._graph, self._crew, window.loss_step)
             floored = self.budget <= window.limits
             groups = [(self._exact, wanted & floored), (self._rounded, wanted & ~floored)]
-        paths, complete = [np.empty(0, np.int32)], True
-        score = np.full(len(values), math.inf if mode == LEAST_LOSS else 0.0)
         for pricer, members in groups:
             demands = indices_of(members)
             if len(demands):

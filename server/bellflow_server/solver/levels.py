@@ -41,7 +41,7 @@ class Stretcher:
 
         for _ in range(250):
             if self._master is None:
-                goal = Goal(self._least, self._step * self.scale, _MOST_STRETCH)
+                goal = Goal(self._least, self._step * self.scale, _MOST_STRETCH, pinnable=True)
                 self._master = Master(generator.pool, goal, generator.monitor)
             best = generator.optimize(self._master, window, suffices, on_bound and scaled)
             stretch, scale = best.objective, self.scale

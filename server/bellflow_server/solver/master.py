@@ -36,6 +36,7 @@ class Goal:
     least: Floats
     step: Floats
     most_stretch: float
+    pinnable: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,18 +68,20 @@ class Master:
     def __init__(self, pool: Pool, goal: Goal, monitor: Monitor) -> None:
         self._pool, self.goal = pool, goal
         self._lp = LinearProgram(monitor, _OPTIONS)
-        asked = np.concatenate([goal.least, goal.step])
+        # A pin gets a row of its own, idle until then: changing a coefficient spoils the basis.
+        asked = np.concatenate([goal.least, goal.step, goal.step * goal.pinnable])
         self._asks = indices_of(asked > 0)
         self._row_unit = asked[self._asks]
         rows = len(self._asks)
         row = np.full(len(asked), -1, np.int32)
         row[self._asks] = np.arange(rows)
-        least_row, self._step_row = row.reshape(2, -1)
-        self._rate_rows = np.empty((len(least_row) - 1, 4), np.int32)
-        self._rate_rows[:, 0], self._rate_rows[:, 1] = least_row[:-1], self._step_row[:-1]
-        self._rate_rows[:, 2], self._rate_rows[:, 3] = least_row[-1], self._step_row[-1]
-        self._stretches = self._asks >= len(goal.least)
-        self._row_least = np.where(self._stretches, 0.0, 1.0)
+        row = row.reshape(3, -1)
+        _, self._step_row, self._pin_row = row
+        self._rate_rows = np.empty((len(goal.least) - 1, 6), np.int32)
+        self._rate_rows[:, :3], self._rate_rows[:, 3:] = row[:, :-1].T, row[:, -1]
+        kind = self._asks // len(goal.least)
+        self._stretches = kind == 1
+        self._row_least = np.array([1.0, 0.0, -math.inf])[kind]
         self._lp.add_rows(self._row_least, np.full(rows, math.inf), empty_vectors(rows))
         steps = indices_of(self._stretches)
         column = Sparse(np.array([0, len(steps)], np.int32), steps, np.full(len(steps), -1.0))
@@ -135,10 +138,9 @@ class Master:
 
     def pin(self, demands: Sequence[int], least: Floats) -> None:
         """Leave these demands out of the stretch, and hold every rate to `least` instead."""
-        rows = self._step_row[list(demands)]
-        self._stretches[rows], self._row_least[rows] = False, math.inf
-        for row in rows.tolist():
-            self._lp.set_coefficient(row, 0, 0.0)
+        for demand in demands:
+            self._release(int(self._step_row[demand]))
+            self._row_least[self._pin_row[demand]] = math.inf
         wanted = np.minimum(self._row_least, least[self._asks % len(least)] / self._row_unit)
         changed = indices_of(wanted < self._row_least * (1 - 1e-14))
         for row, bound in zip(changed.tolist(), wanted[changed].tolist(), strict=True):
@@ -152,9 +154,7 @@ class Master:
         self._lp.set_costs(_STRETCH, np.zeros(1))
         if self._step_row[-1] >= 0 and weight.min() == weight.max():
             # The objective now sees to the total, and a tight row would inflate the prices.
-            row = int(self._step_row[-1])
-            self._stretches[row], self._row_least[row] = False, -math.inf
-            self._lp.set_row_bounds(row, -math.inf, math.inf)
+            self._release(int(self._step_row[-1]))
         self._rate_unit = 1.0
         self._rescale(float(self._costs(self._columns[self._on]).max(initial=0.0)) or 1.0)
 
@@ -234,6 +234,10 @@ class Master:
         if not math.isfinite(worth + value.max()):
             raise LimitReached(Limit.NUMERICAL, "a price overflowed")
         return Duals(prices, worth, value, total_value, committed, per_objective, step_dual, capped)
+
+    def _release(self, row: int) -> None:
+        self._stretches[row], self._row_least[row] = False, -math.inf
+        self._lp.set_row_bounds(row, -math.inf, math.inf)
 
     def _costs(self, indices: Ints) -> Floats:
         if self._weight is None:

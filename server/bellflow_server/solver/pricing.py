@@ -7,7 +7,7 @@ import numpy as np
 
 from bellflow_server.solver.arrays import indices_of, widened
 from bellflow_server.solver.kernels.balls import Balls, store_balls
-from bellflow_server.solver.kernels.enumeration import list_paths
+from bellflow_server.solver.kernels.enumeration import LISTED, TOO_MANY_STEPS, list_paths
 from bellflow_server.solver.kernels.graph import GAIN, LOSS, Graph, Workspace
 from bellflow_server.solver.kernels.greedy import fill_greedily
 from bellflow_server.solver.kernels.labels import (
@@ -17,12 +17,14 @@ from bellflow_server.solver.kernels.labels import (
     Terrain,
     search_each,
 )
-from bellflow_server.solver.model import Floats, Instance, Ints, Limit, LimitReached
+from bellflow_server.solver.model import Bools, Floats, Instance, Ints, Limit, LimitReached
 from bellflow_server.solver.threads import Crew
 
 # A label takes 64 bytes, so this holds a search to about half a gigabyte.
 MOST_LABELS = 2**23
 _FEW_LABELS = 2**13
+# Paths to list for one demand, and for all. Past this, searching is quicker than scanning.
+_MOST_LISTED_EACH, _MOST_LISTED = 2_000, 1_000_000
 # Each set of balls stays under this many nodes, at 12 bytes each.
 _MOST_BALL_NODES = 2**25
 
@@ -182,19 +184,30 @@ class Pricer:
             )
             paths, rates = np.append(paths, more_paths), np.append(rates, more_rates)
             if not done:
-                np.minimum(4 * self._ball_size, self._nodes, out=self._ball_size)
+                self._grow(slice(None))
         return paths, rates
 
-    def list_all(self, demands: Ints, limits: Floats, most: int) -> Ints | None:
-        """Every path within the limits, unless there are more than `most` or they hide well."""
-        terrain, _ = self._terrain(demands, by_loss=True, by_gain=False)
-        ((paths, complete),) = self._crew.share(
-            lambda _, space: list_paths(demands, space, terrain, limits, most),
-            np.zeros(1, np.int32),
-            self._labels,
-            most,
-        )
-        return paths if complete else None
+    def list_all(self, demands: Ints, limits: Floats) -> tuple[Bools, Ints, Floats]:
+        """Run kernels.enumeration.list_paths. Returns which demands were listed, then its answer."""
+        endings = np.full(len(limits), LISTED, np.int32)
+        most = min(_MOST_LISTED_EACH, _MOST_LISTED // max(len(demands), 1))
+        paths, measures = [np.empty(0, np.int32)], [np.empty((0, 2))]
+
+        def job(part: Ints, space: Workspace) -> tuple[Ints, Floats]:
+            return list_paths(part, space, terrain, limits, most, steps, endings)
+
+        terrain, grown = self._terrain(demands, by_loss=True, by_gain=False)[0], True
+        while len(demands) and grown:
+            # Past this, a larger ball would cost less than the steps that it saves.
+            size = self._ball_size[self._slot]
+            steps = np.where(size < self._nodes, 16 * size, 16 * size + 40 * most).astype(np.int32)
+            for part in self._crew.share(job, demands, self._labels, int(size[demands].sum())):
+                paths.append(part[0])
+                measures.append(part[1])
+            demands = demands[endings[demands] == TOO_MANY_STEPS]
+            self._grow(self._slot[demands])
+            terrain, grown = self._terrain(demands, by_loss=True, by_gain=False)
+        return endings == LISTED, np.concatenate(paths), np.concatenate(measures)
 
     def _search(
         self,
@@ -227,12 +240,14 @@ class Pricer:
         )
         return terrain, grown
 
-    def _plan_growth(self, demands: Ints, used: Floats, overflowed: np.ndarray) -> None:
+    def _plan_growth(self, demands: Ints, used: Floats, overflowed: Bools) -> None:
         """Grow a ball once the searches that it guides have cost more than a larger one would."""
         slots = self._slot[demands]
         size = self._ball_size[slots]
         np.add.at(self._labels_since_growth, slots, used)
         costly = (self._labels_since_growth[slots] > 4 * size) & (used > size / 4)
-        slots = slots[costly | overflowed]
+        self._grow(slots[costly | overflowed])
+
+    def _grow(self, slots: Ints | slice) -> None:
         self._labels_since_growth[slots] = 0
         self._ball_size[slots] = np.minimum(4 * self._ball_size[slots], self._nodes)

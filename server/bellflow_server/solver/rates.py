@@ -59,11 +59,14 @@ class RateSearch:
 
         self._take(self.routing, float(weight @ self.routing.demand_rates))
         on_bound = self._bound if self.streams_bounds else None
+        generator.list_paths(window.threshold)
         if not (tester.has_maximized_total or generator.has_listed(window.threshold)):
-            start = generator.fill(
-                warm_start, instance.min_rate, math.inf, window.limits, by_gain=True
-            )
+            # With a catalogue, rounds of pricing find paths more cheaply than a greedy search.
+            catalogued = generator.has_catalogued(window.threshold)
+            owed, total = instance.min_rate * (not catalogued), 0.0 if catalogued else math.inf
+            start = generator.fill(warm_start, owed, total, window.limits, by_gain=not catalogued)
             offer(start)
+            generator.add_best_gains(window)
             if scout(generator, window, start, offer, on_bound) > _MANY_PATHS:
                 tester.master.start_afresh()
         tester.master.admit(window.limits)
@@ -94,6 +97,7 @@ class RateSearch:
             return False
 
         take(self.routing)
+        tester.generator.list_paths(window.threshold)
         on_bound = self._bound if self.streams_bounds else None
         share = tester.share_met(self.routing)
         levels: list[Level] = []

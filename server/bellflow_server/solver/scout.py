@@ -17,7 +17,7 @@ from bellflow_server.solver.master import Duals
 from bellflow_server.solver.pool import Routing
 
 # Simplex is quick with fewer paths than this, or fewer of them to a link.
-_LEAST_PATHS, _LEAST_SHARING = 400, 2.0
+_LEAST_PATHS, _LEAST_SHARING = 400, 1.8
 _MOST_ROUNDS = 60
 # Stop once a round finds one new path for this many known.
 _ENOUGH = 500

@@ -101,7 +101,7 @@ class ThresholdSearch:
                 stalled = upper - lower > gaps[-_PATIENCE] / 2
                 threshold, slack = self._exact_probe(lower, upper, short, ample, stalled), 0.0
                 gaps.append(upper - lower)
-                generator.list_paths(min(threshold * 1.05, upper * (1 + TIE)))
+                generator.list_paths(min(threshold * 1.03, upper * (1 + TIE)))
             generator.most_labels = MOST_LABELS if self.rounding else easy
             try:
                 verdict = self._probe(threshold, slack)
@@ -114,7 +114,6 @@ class ThresholdSearch:
                 short = (monitor.lower, verdict.share)
             else:
                 ample = (threshold, verdict.share)
-        generator.list_paths(monitor.upper * (1 + TIE))
         if monitor.upper <= monitor.lower * (1 + 2 * TIE):
             monitor.improve(lower=monitor.upper)
         generator.most_labels = easy if self._epsilon else MOST_LABELS
