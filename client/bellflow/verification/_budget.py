@@ -46,6 +46,11 @@ class Budget:
     def without_margin(self) -> "Budget":
         return Budget(self.costs, self.money - self.margin, Fraction(0), self.blocked)
 
+    def is_tight(self, box: Box, tolerance: float) -> bool:
+        """Whether the slack is under this share of the priced capacity."""
+        slack = self.slack(box)
+        return slack is not None and slack * _MARGIN <= self.margin * Fraction(tolerance)
+
     def slack(self, box: Box) -> Fraction | None:
         """The money left at the cheapest corner of the box. None if it has no bound."""
         left = self.money

@@ -10,6 +10,9 @@ from bellflow.verification._search import Scope
 from bellflow.verification._verdict import FlawError, UnprovedError
 
 MAX_RISE = 1e-5  # of a blocked demand's rate
+# Each level magnifies the rounding of those below, often past what floats can settle to MAX_RISE.
+# If all of a rise would have to come out of the tolerance on rates, it may be this large.
+MAX_RISE_FROM_TOLERANCE = 1e-2
 MAX_RISE_FROM_ZERO = 1e-7  # of what it could get alone
 
 
@@ -33,12 +36,13 @@ class _Levels:
         rise, but sits above the level, may be holding another down.
         """
         rises = {k: rise for k, rise in budget.rises(self.box).items() if k in self.free}
+        most = MAX_RISE_FROM_TOLERANCE if budget.is_tight(self.box, RATE_TOLERANCE) else MAX_RISE
         for k, rise in rises.items():
             demand, rate = self._problem.demands[k], self.box.low[k]
             if rise == 0 or (rate == 0 and not self._scope.has_path(demand)):
                 continue
             scale = rate or self._scope.graph.rate_alone(demand)
-            if not rise <= scale * (MAX_RISE if rate else MAX_RISE_FROM_ZERO):
+            if not rise <= scale * (most if rate else MAX_RISE_FROM_ZERO):
                 raise UnprovedError(
                     f"{name} calls demand {demand.id!r} blocked at {rate:.9g}, "
                     f"but leaves it room to rise by {rise:.3g}"

@@ -8,7 +8,7 @@ from bellflow.verification._graph import Ball, Costs, Graph
 from bellflow.verification._problem import Demand
 from bellflow.verification._verdict import UnprovedError
 
-PROFIT_MARGIN = 1e-12
+PROFIT_MARGIN = 1e-13
 MAX_LABELS = 2_000_000
 _CAUTION = 1 + 1e-9  # bounds are summed in another order than paths, so they prune a little late
 
