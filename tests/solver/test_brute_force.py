@@ -7,12 +7,22 @@ import pytest
 from bellflow import v1
 from bellflow.verification import verify
 from bellflow_server.service import engine
-from bellflow_server.solver import threshold
+from bellflow_server.solver import generation, pricing, threshold
 from bellflow_server.solver.generation import PathGenerator
 from tests.oracle import brute_force, cases
 from tests.oracle.checker import check_allocation
 from tests.oracle.compare import check_brackets, solve_and_compare
 from tests.oracle.random_cases import random_request, scaled
+
+
+@pytest.fixture(autouse=True)
+def _vary_the_pricing(request, monkeypatch):
+    """These networks are so small that all paths would join the LP at once, with no pricing."""
+    way = request.node.callspec.params.get("seed", 0) // 4 % 3
+    if way:
+        monkeypatch.setattr(generation, "_FEW_PATHS", -1)
+    if way == 2:
+        monkeypatch.setattr(pricing, "_MOST_LISTED_EACH", 0)
 
 
 @pytest.mark.parametrize("case", cases.load(), ids=lambda case: case["name"])
@@ -21,7 +31,7 @@ def test_the_solver_and_the_oracle_agree_with_the_worked_cases(case):
     cases.check(case, solve_and_compare(request, brute_force.solve(request)))
 
 
-@pytest.mark.parametrize("seed", range(600))
+@pytest.mark.parametrize("seed", range(900))
 def test_every_objective(seed):
     request = random_request(seed)
     solve_and_compare(request, brute_force.solve(request))

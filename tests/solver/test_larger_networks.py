@@ -12,7 +12,7 @@ from bellflow import v1
 from bellflow.verification import verify
 from bellflow_server.generate import random_request
 from bellflow_server.service import engine
-from bellflow_server.solver import threads
+from bellflow_server.solver import rates, threads
 from tests.oracle.checker import check_allocation
 
 
@@ -62,6 +62,28 @@ def test_the_result_is_the_same_on_any_number_of_threads(problem, monkeypatch):
     for count in (1, 2, 3):
         monkeypatch.setattr(threads, "THREADS", count)
         assert without_stats(engine.solve(request)) == first
+
+
+def test_levels_that_magnify_rounding_come_with_a_warning_and_a_stated_precision():
+    request = random_request("erdos-renyi", 200, 19, problem="max-min-fair", demands=20)
+    result = engine.solve(request)
+    assert result.status == v1.Status.STATUS_OPTIMAL
+    assert "magnify rounding error" in result.warnings[0]
+    verdict = verify(request, result)
+    assert verdict.holds
+    assert "no blocked demand can rise by over" in str(verdict)
+
+
+def test_a_crowded_network_gets_the_same_total_with_or_without_the_scout(monkeypatch):
+    request = random_request(
+        "erdos-renyi", 150, 0, problem="max-total-rate", demands=60, min_rate=2
+    )
+    scouted = engine.solve(request)
+    assert verify(request, scouted).holds
+    monkeypatch.setattr(rates, "scout", lambda *_: 0)
+    plain = engine.solve(request)
+    assert scouted.allocation.total_rate == pytest.approx(plain.allocation.total_rate, rel=1e-8)
+    assert scouted.stats.lp_solves < plain.stats.lp_solves
 
 
 def test_no_cap_on_hops_hides_the_best_path():

@@ -39,7 +39,7 @@ def _legible(text: str) -> str:
     return _UNWRITABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
-def _cell(text: str) -> str:
+def spreadsheet_text(text: str) -> str:
     """An apostrophe keeps a spreadsheet from running a name as a formula."""
     return _FORMULA.sub(r"\1'", _legible(text))
 
@@ -49,9 +49,9 @@ def _csv(problem: v1.Problem, allocation: v1.Allocation) -> str:
     writer = csv.writer(out)
     writer.writerow(["demand", "source", "target", "rate", "fidelity", "hops", "nodes", "links"])
     for demand, served in zip(problem.demands, allocation.demands, strict=True):
-        who = [_cell(text) for text in (served.id, demand.source, demand.target)]
+        who = [spreadsheet_text(text) for text in (served.id, demand.source, demand.target)]
         for path in served.paths:
-            route = [_cell(" > ".join(steps)) for steps in (path.nodes, path.links)]
+            route = [spreadsheet_text(" > ".join(steps)) for steps in (path.nodes, path.links)]
             writer.writerow([*who, path.rate, path.fidelity, len(path.links), *route])
         if not served.paths:
             writer.writerow([*who, 0, "", "", "", ""])

@@ -85,7 +85,7 @@ class Link(_message.Message):
     fidelity: _builtins.float
     """The fidelity F = (1 + 3w) / 4, in (0.25, 1]."""
     loss: _builtins.float
-    """The fidelity loss -ln w, at least 0. It adds up along a path."""
+    """The fidelity loss -ln w, in [0, 1e100]. It adds up along a path."""
     directed: _builtins.bool
     """True: usable only from source to target. False: usable both ways, and the
     two ways share one capacity.

@@ -97,13 +97,15 @@ def _need_exact_base(sweep: "Sweep") -> None:
 
 
 def _print_csv(rows: list[Row]) -> None:
-    from bellflow.formats.writing import _cell
+    from bellflow.formats.writing import spreadsheet_text
 
     out = io.StringIO()
     writer = csv.writer(out)
     writer.writerow(rows[0])
     for row in rows:
-        writer.writerow(_cell(cell) if isinstance(cell, str) else cell for cell in row.values())
+        writer.writerow(
+            spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row.values()
+        )
     click.echo(out.getvalue().encode(), nl=False)
 
 

@@ -30,6 +30,7 @@ class Range(NamedTuple):
 _LARGEST = float(np.finfo(np.float64).max)
 NOT_NEGATIVE = Range(0, _LARGEST, True, "finite and at least 0")
 POSITIVE = Range(0, _LARGEST, False, "finite and above 0")
+LINK_LOSS = Range(0, 1e100, True, "in [0, 1e100]")  # so that no sum of them overflows
 FRACTION = Range(0, 1, False, "in (0, 1]")
 FIDELITY = Range(0.25, 1, False, "in (0.25, 1]")
 BELOW_ONE = Range(0, math.nextafter(1, 0), True, "in [0, 1)")

@@ -123,7 +123,7 @@ def _numbers(links: Sequence[v1.Link], field: str) -> Floats:
 
 def _losses(links: Sequence[v1.Link], faults: Faults) -> Floats:
     loss, unread = np.zeros(len(links)), np.ones(len(links), np.bool_)
-    allowed = {"werner": rules.FRACTION, "fidelity": rules.FIDELITY, "loss": rules.NOT_NEGATIVE}
+    allowed = {"werner": rules.FRACTION, "fidelity": rules.FIDELITY, "loss": rules.LINK_LOSS}
     for form in allowed:
         if not unread.any():
             break

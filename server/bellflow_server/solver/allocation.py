@@ -28,6 +28,7 @@ class Tally:
     node_load: Floats
 
 
+@np.errstate(all="ignore")
 def tally(instance: Instance, flows: Sequence[Flow]) -> Tally:
     network = instance.network
     links: Ints = np.concatenate([np.empty(0, np.int32), *(flow.links for flow in flows)])
@@ -59,8 +60,7 @@ def tally(instance: Instance, flows: Sequence[Flow]) -> Tally:
         connected.append(joined and node == instance.target.item(flow.demand))
     rates = np.array([flow.rate for flow in flows], np.float64)
     demands = np.array([flow.demand for flow in flows], np.int64)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        loads = np.repeat(rates / np.array(gains), lengths)
+    loads = np.repeat(rates / np.array(gains), lengths)
     nodes = network.node_count
     return Tally(
         walks,
@@ -112,6 +112,7 @@ def meets_requirement(instance: Instance, flows: Sequence[Flow]) -> bool:
     return meets_rates(instance, tally(instance, flows).demand_rates)
 
 
+@np.errstate(all="ignore")
 def find_fault(instance: Instance, flows: Sequence[Flow], sums: Tally) -> str | None:
     """Say which promise to callers an allocation breaks, if any. A NaN breaks one."""
     network, room = instance.network, 1 + 1e-9
@@ -120,6 +121,8 @@ def find_fault(instance: Instance, flows: Sequence[Flow], sums: Tally) -> str | 
         return "a path is not a simple path between its demand's ends"
     if not all(flow.rate > 0 for flow in flows):
         return "a path has no positive rate"
+    if not np.isfinite(sums.demand_rates.sum()):
+        return "the total rate is too large for a float"
     if not all(x <= budgets[flow.demand] for x, flow in zip(sums.loss, flows, strict=True)):
         return "a path misses its floor"
     if not (sums.link_load <= network.capacity * room).all():

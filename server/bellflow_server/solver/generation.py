@@ -98,7 +98,8 @@ class PathGenerator:
         step = 0.0
         if slack:
             network = self.instance.network
-            roundings = (network.node_count - 1) * (2 if network.swap_loss.any() else 1)
+            lossy_links = min(int(np.count_nonzero(network.loss)), network.node_count - 1)
+            roundings = max(lossy_links + int(np.count_nonzero(network.swap_loss)), 1)
             # Multiples of a power of two add up without error.
             step = 2.0 ** math.floor(math.log2(slack / roundings))
         return Window(threshold, np.minimum(self.budget, threshold + slack), step)

@@ -18,7 +18,6 @@ from bellflow_server.solver.model import Floats, Ints, Limit, LimitReached
 from bellflow_server.solver.monitor import Monitor
 from bellflow_server.solver.pool import Pool, Routing
 
-_PRIMAL, _DUAL = 4, 1
 _OPTIONS: dict[str, Option] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
@@ -26,6 +25,19 @@ _OPTIONS: dict[str, Option] = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+# The LP comes scaled, and HiGHS is quicker if it leaves that alone, unless rates are far apart.
+_SCALED: dict[str, Option] = {"simplex_scale_strategy": 2}
+_PRIMAL: dict[str, Option] = {"solver": "simplex", "simplex_strategy": 4}
+_DUAL: dict[str, Option] = {"solver": "simplex", "simplex_strategy": 1}
+_INTERIOR: dict[str, Option] = {"solver": "ipx", "simplex_strategy": 1}
+# What to try from a cold start when rounding defeats HiGHS, and by how much to ease the rates.
+_RESCUES = (
+    (_INTERIOR | _SCALED, 0.0),
+    (_PRIMAL, 1e-12),
+    (_DUAL | {"simplex_scale_strategy": 4}, 1e-10),
+    (_INTERIOR, 1e-9),
+    (_PRIMAL | _SCALED, 1e-8),
+)
 _STRETCH = np.zeros(1, np.int32)  # its column
 
 
@@ -73,10 +85,9 @@ class Master:
         self._asks = indices_of(asked > 0)
         self._row_unit = asked[self._asks]
         rows = len(self._asks)
-        row = np.full(len(asked), -1, np.int32)
-        row[self._asks] = np.arange(rows)
-        row = row.reshape(3, -1)
-        _, self._step_row, self._pin_row = row
+        row: Ints = np.full((3, len(goal.least)), -1, np.int32)
+        row.flat[self._asks] = np.arange(rows)
+        self._step_row, self._pin_row = row[1], row[2]
         self._rate_rows = np.empty((len(goal.least) - 1, 6), np.int32)
         self._rate_rows[:, :3], self._rate_rows[:, 3:] = row[:, :-1].T, row[:, -1]
         kind = self._asks // len(goal.least)
@@ -131,6 +142,8 @@ class Master:
             self._rescale(self._rate_unit * cost.max())
             cost = self._costs(new)
         entries = column_entries(paths, new, self._row_of, self._rate_rows, self._row_unit)
+        if entries[2].max(initial=0.0) > 1e5:
+            lp.configure(_SCALED)
         lp.add_columns(cost * self._zoom, np.zeros(len(new)), np.ones(len(new)), Sparse(*entries))
         self._columns = np.concatenate([self._columns, new])
         self._on = np.concatenate([self._on, np.ones(len(new), np.bool_)])
@@ -181,21 +194,23 @@ class Master:
         return max(solution.objective, 0.0) * self._rate_unit, self._routing(solution), solution
 
     def _routing(self, solution: Solution) -> Routing:
-        # Drop what is only rounding error: next to nothing both to its links and to its rows.
         shares, paths = solution.values[1:] * self._on, self._pool.paths
-        dust = indices_of((shares > 0) & (shares < 1e-11))
+        dust = indices_of((shares > 0) & (shares < 1e-8))
         if len(dust):
             rates = shares[dust] * paths.full_rate[self._columns[dust]]
             rows = self._rate_rows[paths.demand[self._columns[dust]]]
             least_unit = np.append(self._row_unit, math.inf)[rows].min(axis=1)
-            shares[dust[rates < 1e-11 * least_unit]] = 0.0
+            # A tiny share that matters to no row is rounding error. One that does has few good
+            # digits, and rounding it up costs its links nothing.
+            noise = (shares[dust] < 1e-11) & (rates < 1e-11 * least_unit)
+            shares[dust] = np.where(noise, 0.0, shares[dust] + 1e-15)
         return self._pool.routing(self._columns, shares)
 
     def _holds(self, solution: Solution) -> bool:
         """Whether the rate rows hold in relative terms, once any overload has been shaved."""
         rates = self._routing(solution).demand_rates
         given = np.append(rates, rates.sum())[self._asks % (len(rates) + 1)] / self._row_unit
-        wanted = self._row_least + self._stretches * solution.values[0]
+        wanted = self._row_least + self._stretches * (solution.values[0] - 1e-9)
         return bool((given >= wanted * (1 - 1e-8)).all())
 
     def duals(self, solution: Solution) -> Duals:
@@ -257,18 +272,20 @@ class Master:
         self._lp.configure(
             {"simplex_iteration_limit": 1000 + 10 * (self._lp.rows + self._lp.columns)}
         )
-        for attempt, ease in enumerate((0.0, 0.0, 0.0, 1e-12, 1e-10, 1e-9, 1e-8)):
-            primal = self._warm == (attempt % 2 == 0)
-            solver, self._afresh = "ipx" if self._afresh else "simplex", False
-            self._lp.configure({"solver": solver, "simplex_strategy": _PRIMAL if primal else _DUAL})
+        first, second = (_PRIMAL, _DUAL) if self._warm else (_DUAL, _PRIMAL)
+        first, self._afresh = _INTERIOR if self._afresh else first, False
+        for attempt, (method, ease) in enumerate(((first, 0.0), (second, 0.0), *_RESCUES)):
+            self._lp.configure(method)
             if attempt >= 2:
                 self.sharpen(False)
                 self._lp.forget_basis()
-                self._lp.configure({"simplex_scale_strategy": 2})
             if ease:
                 self._ease(1 - ease)
             try:
-                if solution := self._lp.solve(self._holds):
+                solution = self._lp.solve(self._holds)
+                # With no room left by the pins, even what HiGHS calls optimal can miss a row.
+                trusted = attempt > len(_RESCUES) or not self.goal.pinnable
+                if solution and (trusted or self._holds(solution)):
                     objective, values, duals = solution
                     self._warm = True
                     return Solution(objective / self._zoom, values, duals / self._zoom)

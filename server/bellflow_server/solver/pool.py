@@ -69,8 +69,7 @@ class Pool:
         )
 
     def all_within(self, limits: Floats) -> Ints:
-        indices = np.arange(self.count, dtype=np.int32)
-        return indices[self.within(indices, limits)]
+        return indices_of(self.within(np.arange(self.count, dtype=np.int32), limits))
 
     def nothing(self) -> "Routing":
         return Routing(self, np.empty(0, np.int32), np.empty(0))

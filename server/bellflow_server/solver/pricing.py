@@ -14,6 +14,7 @@ from bellflow_server.solver.kernels.labels import (
     LEAST_LOSS,
     PROFIT_BY_HOPE,
     PROFIT_BY_LOSS,
+    QUICK_PROFIT,
     Terrain,
     search_each,
 )
@@ -23,6 +24,9 @@ from bellflow_server.solver.threads import Crew
 # A label takes 64 bytes, so this holds a search to about half a gigabyte.
 MOST_LABELS = 2**23
 _FEW_LABELS = 2**13
+_FILL_ROUNDS = 12
+# Once exact searches take this many labels each, a guess is tried before them.
+_COSTLY_LABELS = 2**13
 # Paths to list for one demand, and for all. Past this, searching is quicker than scanning.
 _MOST_LISTED_EACH, _MOST_LISTED = 2_000, 1_000_000
 # Each set of balls stays under this many nodes, at 12 bytes each.
@@ -116,6 +120,7 @@ class Pricer:
         self._ball_size = np.full(len(targets), first_size, np.int32)
         self._labels_since_growth = np.zeros(len(targets))
         self._labels = _FEW_LABELS
+        self._guess_first = False
         self._report = np.zeros((3, instance.demand_count))
 
     def find(
@@ -136,11 +141,19 @@ class Pricer:
         found: list[Ints] = []
         by_loss = mode == LEAST_LOSS or bool((limits[demands] < math.inf).any())
         terrain, _ = self._terrain(demands, by_loss, values is not None)
+        if self._guess_first and mode != LEAST_LOSS:
+            paths = np.concatenate(
+                self._search(demands, terrain, prices, worth, limits, QUICK_PROFIT)
+            )
+            if len(paths):
+                return Findings(paths, self._report[2].copy(), False)
         while True:
             if mode == PROFIT_BY_HOPE and self._labels > _FEW_LABELS:
                 mode = PROFIT_BY_LOSS
             found += self._search(demands, terrain, prices, worth, limits, mode)
             used, complete, score = self._report
+            if mode != LEAST_LOSS:
+                self._guess_first = by_loss and used[demands].mean() > _COSTLY_LABELS
             self._plan_growth(demands, used[demands], complete[demands] == 0)
             demands = demands[complete[demands] == 0]
             paths = found[0] if len(found) == 1 else np.concatenate(found)
@@ -169,26 +182,27 @@ class Pricer:
         by_loss = mode == LEAST_LOSS or bool((limits < math.inf).any())
         keys = np.full(len(limits), math.inf)
         keys[demands] = least_loss[demands] if mode == LEAST_LOSS else -math.inf
-        paths, rates, done = np.empty(0, np.int32), np.empty(0), False
+        paths, rates = np.empty(0, np.int32), np.empty(0)
 
         def job(_: Ints, space: Workspace) -> tuple[Ints, Floats, bool]:
             state = (room, owed, total_owed - float(rates.sum()), least_loss, limits, mode, keys)
             return fill_greedily(terrain, space, ends, *state, searches - len(rates), labels)
 
         searches = 64 + 24 * len(demands)
-        while not done:
+        for _ in range(_FILL_ROUNDS):
             terrain, _ = self._terrain(demands, by_loss, mode != LEAST_LOSS)
             labels = 4096 + 3 * int(self._ball_size.sum())
             ((more_paths, more_rates, done),) = self._crew.share(
                 job, np.zeros(1, np.int32), self._labels, labels
             )
             paths, rates = np.append(paths, more_paths), np.append(rates, more_rates)
-            if not done:
-                self._grow(slice(None))
+            if done:
+                break
+            self._grow(slice(None))
         return paths, rates
 
     def list_all(self, demands: Ints, limits: Floats) -> tuple[Bools, Ints, Floats]:
-        """Run kernels.enumeration.list_paths. Returns which demands were listed, then its answer."""
+        """Run kernels.enumeration.list_paths. Returns the demands listed, and its answer."""
         endings = np.full(len(limits), LISTED, np.int32)
         most = min(_MOST_LISTED_EACH, _MOST_LISTED // max(len(demands), 1))
         paths, measures = [np.empty(0, np.int32)], [np.empty((0, 2))]

@@ -9,7 +9,6 @@ from bellflow_server.solver.generation import Window
 from bellflow_server.solver.levels import Level, climb
 from bellflow_server.solver.model import (
     OPTIMALITY_GAP,
-    RATE_TOLERANCE,
     Flow,
     Limit,
     LimitReached,
@@ -41,6 +40,7 @@ class RateSearch:
     routing: Routing
     streams_bounds: bool
     shadow_prices: Prices | None = None
+    warnings: list[str] = field(default_factory=list)
     _proofs: list[Callable[[], Prices]] = field(default_factory=list)
 
     @property
@@ -82,12 +82,17 @@ class RateSearch:
     def leximin(self, window: Window) -> None:
         tester, weight = self.tester, self.tester.instance.weight
 
+        assured = 0.0
+
         def least_rate(routing: Routing) -> float:
             return float((routing.demand_rates / weight).min())
 
         def take(routing: Routing) -> None:
             # Later levels can cost the first a rounding error, and a bound must never loosen.
-            self._take(routing, least_rate(routing) * (1 - 2 * RATE_TOLERANCE))
+            nonlocal assured
+            if least_rate(routing) >= assured:
+                assured = max(assured, least_rate(routing) * (1 - OPTIMALITY_GAP / 4))
+                self._take(routing, assured)
 
         def offer(routing: Routing) -> bool:
             if least_rate(routing) > least_rate(self.routing) * (1 + 1e-9) and tester.meets(
@@ -116,6 +121,12 @@ class RateSearch:
         doubtful = levels[0].bound > levels[0].rate * (1 + OPTIMALITY_GAP / 2) > 0
         if doubtful or levels[-1].routing not in (None, self.routing):
             raise LimitReached(Limit.NUMERICAL, "a leximin level and its bound did not meet")
+        doubt = max((level.bound / level.rate - 1 for level in levels if level.rate), default=0.0)
+        if doubt > OPTIMALITY_GAP:
+            self.warnings.append(
+                "The higher leximin levels magnify rounding error in the lower ones, so they "
+                "are less exact than the least rate. `bellflow verify` says by how much."
+            )
         self.shadow_prices = in_rate_units(self._proofs[0](), levels[0].per_rate)
 
     def _take(self, routing: Routing, objective: float) -> None:

@@ -84,6 +84,7 @@ def solve(
 
         if rates:
             outcome.rate_proof, outcome.shadow_prices = rates.proof, rates.shadow_prices
+            outcome.warnings += rates.warnings
             if by_fidelity:
                 monitor.improve(upper=rates.routing.max_loss)
     outcome.flows, outcome.lower, outcome.upper = monitor.flows, monitor.lower, monitor.upper

@@ -41,7 +41,7 @@ class Scheme:
 
     def initial_bounds(self) -> float | None:
         """alpha_j*: the least link loss such that the links no worse than it are enough."""
-        self._enter(Phase.INITIAL_BOUNDS)
+        self._monitor.announce(Phase.INITIAL_BOUNDS)
         alphas = np.unique(self._loss[(self._loss > 0) & np.isfinite(self._loss)]).tolist()
         bounds = [*alphas, 0.0]  # if none is enough there is no optimum to bound
         least = self._bisect(
@@ -51,7 +51,7 @@ class Scheme:
 
     def tighten(self, alpha: float) -> tuple[float, float]:
         """LB and UB with UB <= 4 LB, as multiples of `alpha` so that nothing overflows."""
-        self._enter(Phase.TIGHTENING)
+        self._monitor.announce(Phase.TIGHTENING)
         lower, upper = 1.0, self._most_hops + 1.0
         while upper > 4 * lower:
             delta = math.sqrt(lower * upper / 2)
@@ -70,7 +70,7 @@ class Scheme:
 
     def final_bisection(self, alpha: float, lower: float, upper: float, epsilon: float) -> None:
         """Find L*, the least scaled budget that is enough."""
-        self._enter(Phase.FINAL_BISECTION)
+        self._monitor.announce(Phase.FINAL_BISECTION)
         theta = self._most_hops / (epsilon * lower)
         scaled = scale(self._loss, alpha, theta)
         enough = math.floor(theta * upper) + self._most_hops  # U_theta
@@ -91,15 +91,10 @@ class Scheme:
         self._monitor.improve(lower=0.0)
         if not self._test(self._loss, floors):
             return False
-        self._enter(Phase.FINAL_BISECTION)
+        self._monitor.announce(Phase.FINAL_BISECTION)
         enough = int(self._monitor.upper)
         self._bisect(enough, lambda most: self._test(self._loss, floors.clip(max=most)), float)
         return True
-
-    def _enter(self, phase: Phase) -> None:
-        """Every phase streams its bounds, even one that does not move them."""
-        self._monitor.phase = phase
-        self._monitor._report(None)
 
     def _bisect(
         self, end: int, passes: Callable[[int], bool], bound: Callable[[int], float]

@@ -88,9 +88,10 @@ def _explore(
     totals[0, PRICE] = node_prices[source] + node_prices[target]
     links[0, NODE], links[0, PARENT] = source, -1
     used, found, best = 1, 0, 0.0
-    waiting = push(heap, used - 1, 0.0, -math.inf, 0.0)
+    waiting = push(heap, used - 1, -math.inf if by_hope else 0.0, -math.inf, 0.0)
     while waiting:
-        key, hope, label = heap[0, 0], -heap[0, 1], int(heap[0, 2])
+        key, label = heap[0, 0], int(heap[0, 2])
+        hope = -key if by_hope else heap[0, 1] / (1e-14 * label - 1)
         waiting = drop_first(heap, waiting)
         node = links[label, NODE]
         loss, gain, price = totals[label, LOSS], totals[label, GAIN], totals[label, PRICE]
@@ -160,7 +161,10 @@ def _explore(
                 found = min(found + 1, 3)
             else:
                 key = -hope if by_hope else least_loss
-                waiting = push(heap, waiting, key, -hope, float(used))
+                # Among equals the older label goes first, or free links would make paths wander.
+                waiting = push(heap, waiting, key, hope * (1e-14 * used - 1), float(used))
+                if head == target:
+                    loose_limit = new_loss * (1 + 1e-12)
             used += 1
     return found, used, True, math.inf if mode == LEAST_LOSS else best
 
