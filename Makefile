@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= client
 
-.PHONY: setup demo test lint stubs
+.PHONY: setup demo test lint stubs baseline
 
 setup: .venv/ready
 
@@ -28,3 +28,7 @@ stubs: setup
 		--python_out=$(STUBS) --mypy_out=quiet:$(STUBS) proto/bellflow/v1/*.proto
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
 		--grpc_python_out=$(STUBS) --mypy_grpc_out=quiet:$(STUBS) proto/bellflow/v1/service.proto
+
+# What `buf breaking` holds the schema to. Renew it after adding to the schema, never to remove.
+baseline: setup
+	$(BIN)/buf build --exclude-source-info --output proto/baseline.binpb
