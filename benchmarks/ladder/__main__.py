@@ -1,0 +1,34 @@
+"""Prints the tables of docs/performance.md: python -m benchmarks.ladder [TABLE ...]"""
+
+import argparse
+
+from bellflow_server.service import engine
+from benchmarks.ladder import around, climb, hard_cases, rivals, warm_start
+
+TABLES = {
+    "ladder": climb.rows,
+    "k-shortest": rivals.k_shortest_rows,
+    "paper": rivals.paper_rows,
+    "hard": hard_cases.rows,
+    "warm-start": warm_start.rows,
+    "around": around.rows,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
+    names = parser.parse_args().tables or list(TABLES)
+    if unknown := set(names) - set(TABLES):
+        parser.error(f"there is no table {min(unknown)!r}; choose from {', '.join(TABLES)}")
+    engine.warm_up()
+    for name in names:
+        print(f"\n## {name}\n")
+        for index, row in enumerate(TABLES[name]()):
+            print(f"| {' | '.join(row)} |", flush=True)
+            if not index:
+                print("| --- " * len(row) + "|")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+"""Timing a solve, and checking its answer."""
+
+import multiprocessing
+import resource
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from bellflow import v1
+from bellflow.verification import verify
+from bellflow_server.service import engine
+from tests.oracle.checker import check_allocation
+
+
+def timed(request: v1.SolveRequest, repeats: int) -> v1.Result:
+    """The quickest of a few solves: on a shared machine, noise only ever adds."""
+    return min((engine.solve(request) for _ in range(repeats)), key=lambda r: r.stats.solve_seconds)
+
+
+def check(request: v1.SolveRequest, result: v1.Result) -> None:
+    """Recompute the allocation, and recheck the proof that it is the best or that there is none."""
+    if result.HasField("allocation"):
+        check_allocation(request, result.allocation)
+    verdict = verify(request, result, time_limit=None)
+    assert verdict.holds and not result.limit, verdict
+
+
+def in_new_process(function: Callable, *arguments: object):
+    """So that its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), engine.warm_up) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_megabytes() -> float:
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # On Linux, ru_maxrss starts at the parent's size.
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
