@@ -15,7 +15,8 @@ demo: setup
 	$(BIN)/python examples/demo.py
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/python -c "from bellflow_server.service import engine; engine.warm_up()"
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .

@@ -77,8 +77,12 @@ class Tester:
             # A little above the first entry wins at once, whatever the later entries are.
             first = instance.fair_rates[0] or instance.fair_rates[-1] * 1e-3
             owed = np.maximum(owed, first * (1 + 1e-6))
-        routing = generator.fill(warm_start, owed, instance.total_rate, generator.budget, by_gain)
-        return routing if self.meets(routing) else None
+        # An earlier allocation may leave only poor paths for what a demand is now owed.
+        starts = (warm_start, ()) if warm_start and owed.any() else (warm_start,)
+        fills = (
+            generator.fill(s, owed, instance.total_rate, generator.budget, by_gain) for s in starts
+        )
+        return min(filter(self.meets, fills), key=lambda routing: routing.max_loss, default=None)
 
     def test(self, window: Window) -> Verdict:
         instance, generator = self.instance, self.generator

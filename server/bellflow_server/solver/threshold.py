@@ -132,14 +132,14 @@ class ThresholdSearch:
 
     def _rounded_probe(self, lower: float, upper: float) -> tuple[float, float]:
         """A threshold and a slack that narrow the bounds whichever way the test goes."""
-        if not lower:
-            return 0.0, 0.0
-        gap = upper / lower - 1
-        share = min(gap / 2, 1.0)
-        if self._generator.instance.network.node_count / share > _MOST_STEPS:
-            return (lower + upper) / 2, 0.0
-        threshold = math.sqrt(lower) * math.sqrt(upper / (1 + share))
-        return threshold, share * threshold
+        # Refuting costs far more than meeting, so probe high.
+        threshold = upper - (upper - lower) / 3
+        if self._epsilon:
+            threshold = min(threshold, upper / (1 + self._epsilon * (1 - 1e-9)))
+        slack = (upper - threshold) / 2
+        if self._generator.instance.network.node_count * threshold > _MOST_STEPS * slack:
+            return threshold, 0.0
+        return threshold, slack
 
     def _probe(self, threshold: float, slack: float) -> Verdict:
         window = self._generator.window(threshold, slack)
