@@ -7,13 +7,7 @@ from dataclasses import dataclass, field
 from bellflow_server.solver.feasibility import Tester
 from bellflow_server.solver.generation import Window
 from bellflow_server.solver.levels import Level, climb
-from bellflow_server.solver.model import (
-    OPTIMALITY_GAP,
-    Flow,
-    Limit,
-    LimitReached,
-    Prices,
-)
+from bellflow_server.solver.model import OPTIMALITY_GAP, Flow, Limit, LimitReached, Prices
 from bellflow_server.solver.pool import Routing
 from bellflow_server.solver.scout import scout
 
@@ -74,7 +68,7 @@ class RateSearch:
         best = generator.optimize(tester.master, window, offer, on_bound)
         assert best.prices and best.duals
         self._bound(best.bound, _ready(best.prices))
-        total = float(self.tester.instance.weight @ self.routing.demand_rates)
+        total = float(weight @ self.routing.demand_rates)
         if best.bound > total * (1 + OPTIMALITY_GAP / 2):
             raise LimitReached(Limit.NUMERICAL, "the total rate and its bound did not meet")
         self.shadow_prices = in_rate_units(best.prices, best.duals.per_objective)
@@ -95,9 +89,8 @@ class RateSearch:
                 self._take(routing, assured)
 
         def offer(routing: Routing) -> bool:
-            if least_rate(routing) > least_rate(self.routing) * (1 + 1e-9) and tester.meets(
-                routing
-            ):
+            better = least_rate(routing) > least_rate(self.routing) * (1 + 1e-9)
+            if better and tester.meets(routing):
                 take(routing)
             return False
 

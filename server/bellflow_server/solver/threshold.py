@@ -54,10 +54,8 @@ class ThresholdSearch:
             lower, values[worst] = float(least[worst]), 1.0
             proof = unpriced(values)
         elif instance.total_rate > 0:
-            lower, proof = (
-                float(least.min()),
-                unpriced(np.where(instance.max_rate > 0, 1.0, 0.0), 1.0),
-            )
+            lower, values[instance.max_rate > 0] = float(least.min()), 1.0
+            proof = unpriced(values, total_value=1.0)
         if 0 < lower < math.inf:
             self.refutation = [proof]
         self._monitor.improve(lower=lower if self.refutation else 0.0)
@@ -86,11 +84,8 @@ class ThresholdSearch:
         monitor.phase = Phase.TIGHTENING
         easy = _EASY_LABELS + 4 * generator.instance.network.link_count
         # The share of the requirement that could be met at the last thresholds on either side.
-        short, ample, gaps = (
-            (monitor.lower, 0.0),
-            (monitor.upper, 1.0 if warm else _GREEDY_SHARE),
-            [math.inf] * _PATIENCE,
-        )
+        short, ample = (monitor.lower, 0.0), (monitor.upper, 1.0 if warm else _GREEDY_SHARE)
+        gaps = [math.inf] * _PATIENCE
         while monitor.upper > monitor.lower * (1 + max(self._epsilon, TIE)):
             lower, upper = monitor.lower, monitor.upper
             if self.rounding and upper <= lower * (1 + OPTIMALITY_GAP / 2):
