@@ -98,7 +98,7 @@ class DaskPool:
         if not address.strip():  # Dask would start a cluster of its own
             raise ConfigurationError("the scheduler's address is empty")
         # Each failure is reported once, as an error; Dask would add tracebacks.
-        for logger in ("distributed", "distributed.client"):
+        for logger in ("distributed", "distributed.client", "tornado.application"):
             logging.getLogger(logger).setLevel(logging.CRITICAL + 1)
         try:
             self._client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
