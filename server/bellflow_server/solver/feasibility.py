@@ -13,12 +13,12 @@ from bellflow_server.solver.levels import Stretcher, climb
 from bellflow_server.solver.master import Goal, Master
 from bellflow_server.solver.model import (
     RATE_TOLERANCE,
-    Floats,
     Flow,
     Limit,
     LimitReached,
     Obstacles,
     Prices,
+    unpriced,
 )
 from bellflow_server.solver.pool import Routing
 
@@ -31,11 +31,6 @@ class Verdict:
     refutation: list[Prices] = field(default_factory=list)
     share: float = math.nan  # of the rates required, that the paths in hand can meet
     unfair: bool = False  # fair_rates is what failed, and the share is of that
-
-
-def unpriced(values: Floats, total_value: float = 0.0) -> Prices:
-    """The proof that demands with these values have no path at all."""
-    return Prices(np.empty(0, np.int32), np.empty(0), values, total_value)
 
 
 class Tester:

@@ -80,11 +80,6 @@ class LinearProgram:
         self.columns += count
         self._nonzeros += size
 
-    def delete_columns(self, columns: Ints) -> None:
-        """Later columns move down. `columns` must rise."""
-        _checked(self._highs.deleteCols(len(columns), columns), "delete columns")
-        self.columns -= len(columns)
-
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         if not np.isfinite(cost.sum()):
             raise LimitReached(Limit.NUMERICAL, "a cost overflowed")

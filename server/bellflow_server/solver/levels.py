@@ -9,7 +9,7 @@ import numpy as np
 
 from bellflow_server.solver.generation import OnBound, Optimum, PathGenerator, Suffices, Window
 from bellflow_server.solver.master import Goal, Master
-from bellflow_server.solver.model import Floats, Limit, LimitReached, Prices
+from bellflow_server.solver.model import Floats, Limit, LimitReached, Prices, unpriced
 from bellflow_server.solver.pool import Routing
 
 _MOST_STRETCH = 1e3
@@ -103,7 +103,7 @@ def climb(
     if not rising.all():
         stuck = tuple(np.flatnonzero(~rising).tolist())
         values = (~rising & (instance.max_rate > 0)).astype(np.float64)
-        yield Level(0.0, 0.0, None, Prices(np.empty(0, np.int32), np.empty(0), values, 0.0, stuck))
+        yield Level(0.0, 0.0, None, unpriced(values, blocked=stuck))
         on_first_bound = None
     least = share * np.append(instance.min_rate, instance.total_rate)
     stretcher = Stretcher(generator, least, np.append(instance.weight * rising, 0.0))

@@ -134,6 +134,11 @@ class Prices:
     capped: tuple[int, ...] = ()  # the demands whose max_rate has a price
 
 
+def unpriced(values: Floats, total_value: float = 0.0, blocked: tuple[int, ...] = ()) -> Prices:
+    """The proof that demands with these values have no path at all."""
+    return Prices(np.empty(0, np.int32), np.empty(0), values, total_value, blocked)
+
+
 @dataclass(frozen=True)
 class Obstacles:
     """Why an instance is infeasible."""

@@ -17,8 +17,8 @@ _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else o
 THREADS = min(_CORES or 1, 4)
 # In labels and ball nodes. Less than this is over before a thread has woken.
 _WORTH_THREADS = 20_000
-# Work that could pass this, some 50 ms, has to be watched.
-_WORTH_WATCHING = 1_000_000
+# Work that could take this many labels, about half a second, has to be watched.
+_WORTH_WATCHING = 4_000_000
 
 
 class Crew:
@@ -47,7 +47,7 @@ class Crew:
         parts = 1 if light else min(THREADS, len(items))
         while len(self._spaces) < parts:
             self._spaces.append(new_workspace(self._graph, labels, self._stop))
-        if light and labels * len(items) < 4 * _WORTH_WATCHING:
+        if light and labels * len(items) < _WORTH_WATCHING:
             return [job(items, self._spaces[0])]
         self._pool = self._pool or ThreadPoolExecutor(THREADS, "bellflow-search")
         futures = [

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from bellflow_server.solver.feasibility import Tester, Verdict, unpriced
+from bellflow_server.solver.feasibility import Tester, Verdict
 from bellflow_server.solver.kernels.columns import shortest_prefix
-from bellflow_server.solver.model import OPTIMALITY_GAP, RATE_TOLERANCE, Phase, Prices
+from bellflow_server.solver.model import OPTIMALITY_GAP, RATE_TOLERANCE, Phase, Prices, unpriced
 from bellflow_server.solver.pool import Routing
 from bellflow_server.solver.pricing import MOST_LABELS, TooManyLabels
 
