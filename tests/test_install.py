@@ -12,31 +12,14 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from tests.installs import ROOT, install, run, uv
+
 NOBODY = 65534
 AS_NOBODY = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
 
 
 def project(folder):
     return tomllib.loads((ROOT / folder / "pyproject.toml").read_text())["project"]
-
-
-def uv(*arguments):
-    env = os.environ | {"UV_PYTHON_DOWNLOADS": "never"}
-    subprocess.run([sys.executable, "-m", "uv", "-q", *arguments], check=True, env=env)
-
-
-def install(folder, *requirements, python=sys.executable):
-    uv("venv", "--python", python, folder / "venv")
-    uv("pip", "install", "--python", folder / "venv/bin/python", *requirements)
-
-
-def run(folder, program, *arguments, home, **how):
-    command = [folder / "venv/bin" / program, *arguments]
-    env = {"HOME": str(home), "PATH": os.defpath}
-    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, **how)
-    assert done.returncode == 0, done.stderr
-    return done
 
 
 def solve(folder, **how):

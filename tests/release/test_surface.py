@@ -1,0 +1,111 @@
+"""A program written against a release keeps working. v1/surface.json is never regenerated."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import httpx
+import pytest
+
+import bellflow
+from tests.release import surface
+from tests.servers import BELLFLOW, environment, running_server
+
+SAVED = Path(__file__).parent / "v1"
+RELEASED = json.loads((SAVED / "surface.json").read_text())
+FLAGS = {k.removeprefix("bellflow "): v for k, v in RELEASED.items() if k.startswith("bellflow ")}
+NAMES = {name: value for name, value in RELEASED.items() if not name.startswith("bellflow ")}
+METRICS = {
+    "bellflow_solves_total": "counter",
+    "bellflow_denied_calls_total": "counter",
+    "bellflow_worker_replacements_total": "counter",
+    "bellflow_run_seconds": "histogram",
+    "bellflow_queue_seconds": "histogram",
+    "bellflow_queued": "gauge",
+    "bellflow_running": "gauge",
+    "bellflow_workers": "gauge",
+    "bellflow_workers_resident_bytes": "gauge",
+}
+
+
+def accepts_old_calls(old, new):
+    """Old parameters keep their places and defaults, and new ones are optional."""
+    by_position = [p for p in old if p[1].startswith("POSITIONAL")]
+    added = [p for p in new if p not in old]
+    return (
+        new[: len(by_position)] == by_position
+        and all(p in new for p in old)
+        and all(len(p) == 3 or p[1].startswith("VAR") for p in added)
+    )
+
+
+@pytest.mark.parametrize(
+    "new",
+    [
+        [["b", "POSITIONAL_OR_KEYWORD"], ["k", "KEYWORD_ONLY", "1"]],
+        [["a", "POSITIONAL_OR_KEYWORD"], ["k", "KEYWORD_ONLY", "2"]],
+        [["a", "POSITIONAL_OR_KEYWORD"], ["k", "KEYWORD_ONLY", "1"], ["n", "KEYWORD_ONLY"]],
+    ],
+)
+def test_a_changed_signature_is_caught(new):
+    assert not accepts_old_calls([["a", "POSITIONAL_OR_KEYWORD"], ["k", "KEYWORD_ONLY", "1"]], new)
+
+
+def test_python_names_and_arguments():
+    today = surface.python_names()
+    assert NAMES.keys() - today.keys() == set()
+    assert [n for n, old in NAMES.items() if old and not accepts_old_calls(old, today[n])] == []
+
+
+def test_commands_flags_and_their_variables():
+    today = surface.flags()
+    assert FLAGS.keys() - today.keys() == set()
+    for flag, old in FLAGS.items():
+        new = today[flag]
+        assert new["values"] == old["values"], flag
+        assert new["repeats"] >= old["repeats"], flag
+        assert old["variable"] in (None, new["variable"]), flag
+        assert set(old["choices"]) <= set(new["choices"]), flag
+    commands = {flag.split()[0] for flag in FLAGS}
+    required = {flag for flag, new in today.items() if new["required"]}
+    assert {f for f in required if f.split()[0] in commands} <= {
+        flag for flag, old in FLAGS.items() if old["required"]
+    }
+
+
+@pytest.fixture(scope="module")
+def guarded():
+    tokens = {"BELLFLOW_TOKEN": "w" * 32, "BELLFLOW_READ_TOKEN": "r" * 32}
+    with running_server("--http", "127.0.0.1:0", "--metrics", "127.0.0.1:0", env=tokens) as server:
+        yield server
+
+
+def test_the_token_variables(guarded):
+    def solve(token):
+        command = [BELLFLOW, "solve", SAVED / "fidelity.request.json"]
+        variables = {"BELLFLOW_SERVER": guarded.address, "BELLFLOW_TOKEN": token}
+        return subprocess.run(command, env=environment(variables), capture_output=True).returncode
+
+    assert (solve("w" * 32), solve("r" * 32)) == (0, 5)
+    with bellflow.Client(guarded.address, token="r" * 32) as client:
+        assert client.list_solves()
+
+
+def test_http_routes_and_metrics(guarded):
+    request = json.loads((SAVED / "fidelity.request.json").read_text())
+    headers = {"authorization": f"Bearer {'w' * 32}"}
+    with httpx.Client(base_url=f"http://{guarded.http_address}", headers=headers) as http:
+        answers = {
+            "<html": http.get("/"),
+            "STATUS_OPTIMAL": http.post("/v1/solve", json=request | {"solve_id": "old"}),
+            '"points"': http.post("/v1/frontier", json={"problem": request["problem"]}),
+            '"solves"': http.get("/v1/solves"),
+            '"allocation"': http.get("/v1/watch", params={"solve_id": "old"}),
+            "SOLVE_STATE_DONE": http.post("/v1/cancel", json={"solve_id": "old"}),
+        }
+    for expected, answer in answers.items():
+        assert answer.status_code == 200 and expected in answer.text, answer.url
+    metrics = httpx.get(f"http://{guarded.metrics_address}/metrics", headers=headers).text
+    for name, kind in METRICS.items():
+        assert f"# TYPE {name} {kind}" in metrics
+    assert 'bellflow_solves_total{kind="solve",outcome="STATUS_OPTIMAL"}' in metrics
