@@ -15,7 +15,7 @@ demo: setup
 	$(BIN)/python examples/demo.py
 
 test: setup
-	$(BIN)/python -c "from bellflow_server.service import engine; engine.warm_up()"
+	$(BIN)/python -c "from bellflow_server import engine; engine.warm_up()"
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 
 lint: setup

@@ -19,8 +19,8 @@ import psutil
 from bellflow import to_json, v1
 from bellflow.formats import protojson
 from bellflow.verification import verify
+from bellflow_server import engine
 from bellflow_server.generate import random_request
-from bellflow_server.service import engine
 
 NETWORKS = 20
 MIB = 2**20

@@ -2,7 +2,7 @@
 
 import argparse
 
-from bellflow_server.service import engine
+from bellflow_server import engine
 from benchmarks.ladder import around, climb, hard_cases, rivals, warm_start
 
 TABLES = {

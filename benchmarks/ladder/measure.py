@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bellflow import v1
 from bellflow.verification import verify
-from bellflow_server.service import engine
+from bellflow_server import engine
 from tests.oracle.checker import check_allocation
 
 

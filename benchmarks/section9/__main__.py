@@ -15,7 +15,7 @@ from pathlib import Path
 
 from pebble import ProcessPool
 
-from bellflow_server.service import engine
+from bellflow_server import engine
 from bellflow_server.solver.expanded.program import ALGORITHM, ALGORITHMS
 from benchmarks.section9 import figures, report
 from benchmarks.section9.runs import (

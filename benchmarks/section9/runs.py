@@ -13,8 +13,8 @@ from typing import NamedTuple
 import psutil
 
 from bellflow import InvalidRequestError, v1
+from bellflow_server import engine
 from bellflow_server.generate import random_request
-from bellflow_server.service import engine
 from bellflow_server.solver.expanded import program
 
 PROBLEMS = {"ors": "oRS", "ors-mrc": "oRS-mRC", "ommfair": "oMmFair"}

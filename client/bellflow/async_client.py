@@ -8,9 +8,15 @@ from functools import partial
 from typing import Generic, Self
 
 from bellflow import v1
-from bellflow._call import Call
-from bellflow._job import Event, Job, Outcome, Work
-from bellflow._session import Session, WarmStart, frontier_request, list_request, solve_request
+from bellflow._transport.call import Call
+from bellflow._transport.job import Event, Job, Outcome, Work
+from bellflow._transport.session import (
+    Session,
+    WarmStart,
+    frontier_request,
+    list_request,
+    solve_request,
+)
 
 
 class AsyncStream(Generic[Event, Outcome]):

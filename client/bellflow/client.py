@@ -5,7 +5,13 @@ from functools import partial
 from typing import Self
 
 from bellflow import v1
-from bellflow._session import Session, WarmStart, frontier_request, list_request, solve_request
+from bellflow._transport.session import (
+    Session,
+    WarmStart,
+    frontier_request,
+    list_request,
+    solve_request,
+)
 from bellflow.streams import Stream
 
 

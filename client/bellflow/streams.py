@@ -4,8 +4,8 @@ import queue
 import weakref
 from typing import Generic, Self
 
-from bellflow._call import Call
-from bellflow._job import Event, Job, Outcome, Work
+from bellflow._transport.call import Call
+from bellflow._transport.job import Event, Job, Outcome, Work
 
 
 class Stream(Generic[Event, Outcome]):

@@ -1,6 +1,6 @@
 import pytest
 
-from bellflow_server.service import engine
+from bellflow_server import engine
 from tests.batch.support import dask_cluster
 
 

@@ -9,10 +9,10 @@ import json
 import pytest
 
 from bellflow import build_network, build_request, read_request, to_json, v1
+from bellflow_server import engine
 from bellflow_server.batch.failures import Sweep
 from bellflow_server.batch.pools import LocalPool
 from bellflow_server.batch.ranking import Failure, Outcome, figures, worst_first
-from bellflow_server.service import engine
 from tests.batch.support import ROOT, run
 from tests.oracle.random_cases import random_request
 

@@ -5,8 +5,8 @@ import math
 import pytest
 
 from bellflow import v1
+from bellflow_server import engine
 from bellflow_server.generate import random_request
-from bellflow_server.service import engine
 from tests.engine.support import triangle
 from tests.oracle import random_cases
 from tests.oracle.brute_force import BruteForce

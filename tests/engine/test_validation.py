@@ -5,8 +5,8 @@ import re
 import pytest
 
 from bellflow import InvalidRequestError, v1
-from bellflow_server.service import engine
-from bellflow_server.service.limits import Limits
+from bellflow_server import engine
+from bellflow_server.limits import Limits
 from tests.engine.support import triangle
 
 LINK, NODE = "problem.network.links[1]", "problem.network.nodes[0]"

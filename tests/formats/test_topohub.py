@@ -7,7 +7,7 @@ import pytest
 import topohub
 
 from bellflow import v1
-from bellflow_server.service import engine
+from bellflow_server import engine
 from tests.formats.support import network, request
 from tests.oracle.checker import check_allocation
 

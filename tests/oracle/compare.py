@@ -7,7 +7,7 @@ import pytest
 
 from bellflow import v1
 from bellflow.verification import verify
-from bellflow_server.service import engine
+from bellflow_server import engine
 from tests.oracle.checker import check_allocation
 
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from bellflow import v1
-from bellflow_server.service import engine
+from bellflow_server import engine
 from tests.service.calls import (
     assert_solves,
     connect,

@@ -6,7 +6,7 @@ import pytest
 
 from bellflow import v1
 from bellflow.verification import verify
-from bellflow_server.service import engine
+from bellflow_server import engine
 from bellflow_server.solver import generation, pricing, threshold
 from bellflow_server.solver.generation import PathGenerator
 from tests.oracle import brute_force, cases

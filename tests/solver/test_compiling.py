@@ -7,7 +7,7 @@ PROGRAM = """
 import sys
 import numba
 from bellflow_server.generate import random_request
-from bellflow_server.service import engine
+from bellflow_server import engine
 
 def loaded():
     modules = [m for name, m in list(sys.modules.items()) if ".solver.kernels." in name]

@@ -10,8 +10,8 @@ import pytest
 
 from bellflow import v1
 from bellflow.verification import verify
+from bellflow_server import engine
 from bellflow_server.generate import random_request
-from bellflow_server.service import engine
 from bellflow_server.solver import rates, threads
 from tests.oracle.checker import check_allocation
 

@@ -7,8 +7,8 @@ import pytest
 
 from bellflow import v1
 from bellflow.verification import verify
+from bellflow_server import engine
 from bellflow_server.generate import random_request
-from bellflow_server.service import engine
 from bellflow_server.solver import highs, solve, threshold
 from bellflow_server.solver.model import Flow, Limit, LimitReached, Outcome, Status
 from bellflow_server.solver.monitor import Monitor
@@ -89,7 +89,7 @@ def test_an_allocation_that_breaks_a_promise_is_withheld(monkeypatch):
         return Outcome(Status.OPTIMAL, [Flow(f.demand, f.links, f.rate * 1.001) for f in flows])
 
     request = random_request("erdos-renyi", 20, 0)
-    monkeypatch.setattr(engine, "solve_by_paths", overload)
+    monkeypatch.setattr(engine.run, "solve_by_paths", overload)
     result = engine.solve(request)
     assert (result.status, result.limit) == (v1.Status.STATUS_UNKNOWN, v1.Limit.LIMIT_NUMERICAL)
     assert not result.HasField("allocation")

@@ -9,8 +9,8 @@ import pytest
 from click.testing import CliRunner
 
 from bellflow import read_request, to_json
+from bellflow_server import engine
 from bellflow_server.cli.main import main
-from bellflow_server.service import engine
 
 PAPER = Path(__file__).parents[2] / "examples" / "paper.json"
 

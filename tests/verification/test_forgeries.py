@@ -7,7 +7,7 @@ import pytest
 
 from bellflow import InvalidRequestError, build_network, build_request, read_request, v1
 from bellflow.verification import verify
-from bellflow_server.service import engine
+from bellflow_server import engine
 
 PAPER = Path(__file__).parents[2] / "examples" / "paper.json"
 OPTIMAL, INFEASIBLE = v1.Status.STATUS_OPTIMAL, v1.Status.STATUS_INFEASIBLE

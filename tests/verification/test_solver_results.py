@@ -9,8 +9,8 @@ import pytest
 from bellflow import v1
 from bellflow.formats import protojson
 from bellflow.verification import verify
+from bellflow_server import engine
 from bellflow_server.generate import random_request as generated_request
-from bellflow_server.service import engine
 from tests.oracle.random_cases import random_request
 
 CASES = [

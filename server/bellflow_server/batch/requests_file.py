@@ -14,7 +14,7 @@ from typing import IO, NamedTuple
 
 from bellflow.errors import FormatError
 from bellflow.formats.files import name_of
-from bellflow_server.service.limits import Limits
+from bellflow_server.limits import Limits
 
 MAX_LINE_BYTES = Limits.max_request_bytes
 _BLOCK = 2**20

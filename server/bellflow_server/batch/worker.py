@@ -42,7 +42,7 @@ def solve(request: v1.SolveRequest, time_limit: float | None) -> v1.Result:
 @functools.cache
 def _warm_solver() -> Callable[..., v1.Result]:
     # Here, so that a process that only hands out work never loads the solver.
-    from bellflow_server.service import engine
+    from bellflow_server import engine
 
     engine.warm_up()  # so that compiling is not charged to the first request's time limit
     return engine.solve

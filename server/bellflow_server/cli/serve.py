@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from bellflow_server.limits import Limits
 from bellflow_server.service.address import Address
-from bellflow_server.service.limits import Limits
 from bellflow_server.service.settings import Settings, StartupError
 
 if TYPE_CHECKING:

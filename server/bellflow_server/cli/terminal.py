@@ -45,7 +45,7 @@ def warm_up() -> None:
     # Loading Numba makes many objects that last to the end: scanning them only costs time.
     gc.disable()
     try:
-        from bellflow_server.service import engine
+        from bellflow_server import engine
 
         engine.warm_up(on_compile)
         gc.freeze()

@@ -13,11 +13,11 @@ from starlette.staticfiles import StaticFiles
 from bellflow_server.dashboard.faults import respond_to
 from bellflow_server.dashboard.guard import Guard
 from bellflow_server.dashboard.routes import Api
+from bellflow_server.limits import Limits
 from bellflow_server.service.access import Access
 from bellflow_server.service.address import Address
 from bellflow_server.service.call_error import CallError
 from bellflow_server.service.http import serve_http
-from bellflow_server.service.limits import Limits
 from bellflow_server.service.operations import Operations
 
 _STATIC = Path(__file__).with_name("static")

@@ -12,8 +12,8 @@ from starlette.requests import Request
 
 from bellflow.errors import FormatError, Violation
 from bellflow.formats import protojson
+from bellflow_server.limits import Limits
 from bellflow_server.service.call_error import CallError
-from bellflow_server.service.limits import Limits
 
 M = TypeVar("M", bound=Message)
 T = TypeVar("T")

@@ -8,8 +8,8 @@ from starlette.routing import Route
 from bellflow import v1
 from bellflow_server.dashboard.events import EventStream
 from bellflow_server.dashboard.messages import read_body, read_query, to_line, translate
+from bellflow_server.limits import Limits
 from bellflow_server.service.access import Access
-from bellflow_server.service.limits import Limits
 from bellflow_server.service.operations import Operations
 
 

@@ -8,7 +8,7 @@ from numpy.random import RandomState
 from bellflow import v1
 from bellflow.errors import BellflowError
 from bellflow_server.generate.graphs import GRAPHS, distinct_pairs, pair_count
-from bellflow_server.service.limits import Limits
+from bellflow_server.limits import Limits
 
 PROBLEMS = {
     "ors": v1.Objective.OBJECTIVE_MAX_FIDELITY,
@@ -112,7 +112,7 @@ def random_request(
 
 
 def _half_the_greatest_rate(problem: v1.Problem) -> float:
-    from bellflow_server.service import engine  # loads Numba, which explicit rates do not need
+    from bellflow_server import engine  # loads Numba, which explicit rates do not need
 
     request = v1.SolveRequest(problem=problem)
     request.problem.objective = v1.Objective.OBJECTIVE_MAX_TOTAL_RATE

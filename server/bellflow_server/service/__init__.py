@@ -1,1 +1,1 @@
-"""Validation, translation between messages and the solver, workers and gRPC."""
+"""Serving: gRPC, access, the queue, logs and metrics. Solves run in `workers`."""

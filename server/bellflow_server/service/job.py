@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from bellflow import v1
 from bellflow_server.service.call_error import CallError
-from bellflow_server.service.frames import Kind
+from bellflow_server.service.workers.frames import Kind
 
 HEARTBEAT_SECONDS = 1.0
 MAX_HISTORY = 1024  # events; past this, every other one is dropped

@@ -15,16 +15,16 @@ from collections.abc import AsyncGenerator, Iterator
 
 from bellflow import v1
 from bellflow.errors import InvalidRequestError, Violation
+from bellflow_server.limits import Limits, check_size, refusal
 from bellflow_server.service.call_error import CallError
 from bellflow_server.service.encoding import embed, outline
-from bellflow_server.service.frames import Kind
 from bellflow_server.service.job import Job
-from bellflow_server.service.limits import Limits, check_size, refusal
 from bellflow_server.service.log import log
 from bellflow_server.service.metrics import Metrics
-from bellflow_server.service.pool import Pool
 from bellflow_server.service.registry import Registry
 from bellflow_server.service.settings import MIB, Settings
+from bellflow_server.service.workers.frames import Kind
+from bellflow_server.service.workers.pool import Pool
 
 __all__ = ["CallError", "Operations"]
 

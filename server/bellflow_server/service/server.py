@@ -16,9 +16,9 @@ from bellflow_server.service.address import Address
 from bellflow_server.service.log import log
 from bellflow_server.service.metrics import Metrics
 from bellflow_server.service.operations import Operations
-from bellflow_server.service.pool import Pool
 from bellflow_server.service.rpc import SERVICE, Allocator, TokenCheck
 from bellflow_server.service.settings import Settings, StartupError
+from bellflow_server.service.workers.pool import Pool
 
 # Serves Operations on another port while it is entered, and yields that port's address.
 Frontend = Callable[[Operations], AbstractAsyncContextManager[str]]

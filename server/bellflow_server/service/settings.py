@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from bellflow.errors import BellflowError
-from bellflow_server.service.limits import Limits
+from bellflow_server.limits import Limits
 
 MIB = 2**20
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bellflow import v1
-from bellflow_server.service.to_instance import Job
-from bellflow_server.service.to_network import few
+from bellflow_server.engine.to_instance import Job
+from bellflow_server.engine.to_network import few
 from bellflow_server.solver.model import Obstacles, Prices
 
 _MOST_SPELT_OUT = 3

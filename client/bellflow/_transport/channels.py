@@ -10,8 +10,7 @@ from pathlib import Path
 
 import grpc
 
-from bellflow import _addresses
-from bellflow._addresses import Address
+from bellflow._transport.addresses import Address, fixed_target, parse, resolve
 from bellflow.service_errors import ConfigurationError, UnavailableError
 from bellflow.tls import TLS
 
@@ -43,7 +42,7 @@ class Channels:
     def __init__(
         self, addresses: str | Sequence[str], token: str | None, tls: TLS | None, insecure: bool
     ) -> None:
-        self._addresses = _addresses.parse(addresses)
+        self._addresses = parse(addresses)
         self._loopback = all(address.is_loopback for address in self._addresses)
         self._credentials = _credentials(tls) if tls else None
         self._authority = (tls and tls.server_name) or str(self._addresses[0])
@@ -70,14 +69,14 @@ class Channels:
                 if len(self._addresses) == 1:
                     target = f"dns:///{self._addresses[0]}"
                 else:
-                    target = _addresses.fixed_target(_addresses.resolve(self._addresses))
+                    target = fixed_target(resolve(self._addresses))
                 self._balanced = self._open(target, ("grpc.service_config", _BALANCING))
             return self._balanced
 
     def replicas(self) -> list[grpc.Channel]:
         """One channel for each address that the names have now, healthy or not."""
         try:
-            current = _addresses.resolve(self._addresses)
+            current = resolve(self._addresses)
         except UnavailableError:
             current = self._addresses  # a proxy may know the names; if not, gRPC will say so
         with self._lock:

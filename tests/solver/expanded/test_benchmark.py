@@ -24,7 +24,7 @@ def test_one_command_runs_draws_and_resumes(tmp_path):
     for epsilons in ["1"], ["1", "0.5"]:
         done = subprocess.run(
             [*command, "--epsilons", *epsilons],
-            cwd=Path(__file__).parents[2],
+            cwd=Path(__file__).parents[3],
             capture_output=True,
             text=True,
         )

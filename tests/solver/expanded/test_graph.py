@@ -10,7 +10,7 @@ from bellflow_server.solver.expanded import graph
 from bellflow_server.solver.expanded.extraction import extract_paths
 from bellflow_server.solver.expanded.widths import measure
 from bellflow_server.solver.monitor import Monitor
-from tests.expanded.support import awkward_request, instance_of, worked
+from tests.solver.expanded.support import awkward_request, instance_of, worked
 
 
 def pruned_by_definition(network, source, target, loss, budget):

@@ -15,10 +15,10 @@ from typing import cast
 
 from bellflow import v1
 from bellflow.errors import InvalidRequestError
-from bellflow_server.service import frames
+from bellflow_server.limits import Limits
 from bellflow_server.service.encoding import decode
-from bellflow_server.service.frames import Kind
-from bellflow_server.service.limits import Limits
+from bellflow_server.service.workers import frames
+from bellflow_server.service.workers.frames import Kind
 
 _PR_SET_PDEATHSIG = 1
 
@@ -50,7 +50,7 @@ class _Runner:
         self._hold_until = 0.0
 
     def warm_up(self) -> None:
-        from bellflow_server.service import engine  # the server itself never loads the solver
+        from bellflow_server import engine  # the server itself never loads the solver
 
         engine.warm_up(on_compile=lambda: self._send(Kind.COMPILING))
         self._send(Kind.READY)
@@ -71,7 +71,7 @@ class _Runner:
         return True
 
     def _run(self, kind: Kind, head: bytes, body: bytes) -> None:
-        from bellflow_server.service import engine
+        from bellflow_server import engine
 
         time_limit, deadline, hold = frames.TIMES.unpack(head)
         self._hold_until = time.monotonic() + hold

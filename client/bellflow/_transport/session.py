@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Self
 
 from bellflow import v1
-from bellflow._call import Backend, Call
+from bellflow._transport.call import Backend, Call
 from bellflow.errors import InvalidRequestError
 from bellflow.service_errors import ConfigurationError
 from bellflow.tls import TLS
@@ -33,8 +33,8 @@ class Session:
         A call is repeated up to `retries` times while servers are down or busy.
         """
         # Here, so that solving in this process never loads gRPC.
-        from bellflow._channels import Channels
-        from bellflow._remote import RemoteBackend
+        from bellflow._transport.channels import Channels
+        from bellflow._transport.remote import RemoteBackend
 
         if retries < 0:
             raise ConfigurationError(f"retries is {retries}; it must be at least 0")
@@ -44,7 +44,7 @@ class Session:
     @classmethod
     def in_process(cls) -> Self:
         """A client that solves in this process, with no server."""
-        from bellflow._local import LocalBackend
+        from bellflow._transport.local import LocalBackend
 
         client = cls.__new__(cls)
         client._open(LocalBackend())

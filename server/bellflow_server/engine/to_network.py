@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bellflow import v1
-from bellflow_server.service import faults as rules
-from bellflow_server.service.faults import Faults, quote
-from bellflow_server.service.limits import Limits, refusal
+from bellflow_server.engine import faults as rules
+from bellflow_server.engine.faults import Faults, quote
+from bellflow_server.limits import Limits, refusal
 from bellflow_server.solver.model import Floats, Network
 
 _LINKS, _NODES = "problem.network.links", "problem.network.nodes"

@@ -8,9 +8,9 @@ import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from bellflow import v1
-from bellflow._call import Call
-from bellflow._channels import Channels
-from bellflow._retry import translate
+from bellflow._transport.call import Call
+from bellflow._transport.channels import Channels
+from bellflow._transport.retry import translate
 from bellflow.errors import BellflowError
 from bellflow.service_errors import DeadlineError, NotFoundError, UnavailableError
 from bellflow.v1.service_pb2_grpc import AllocatorServiceStub

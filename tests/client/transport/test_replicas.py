@@ -164,7 +164,7 @@ def test_one_name_stands_for_all_its_addresses(second, tmp_path):
     port = second.address.rpartition(":")[2]
     with running_server("--listen", f"127.0.0.2:{port}") as twin:
         code = (
-            "from tests.client.test_replicas import assert_both_are_used as check\n"
+            "from tests.client.transport.test_replicas import assert_both_are_used as check\n"
             f"check('replicas.test:{port}', {[second.address, twin.address]})"
         )
         direct = {"no_grpc_proxy": "replicas.test"}

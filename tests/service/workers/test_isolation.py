@@ -116,7 +116,7 @@ def test_workers_die_with_a_killed_server():
 BUG = """
 import sys
 if "--multiprocessing-fork" in sys.argv:
-    from bellflow_server.service import engine
+    from bellflow_server import engine
     solve = engine.solve
     engine.solve = lambda request, **k: 1 / 0 if request.solve_id == "bug" else solve(request, **k)
 """

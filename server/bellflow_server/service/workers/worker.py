@@ -17,12 +17,12 @@ import psutil
 
 from bellflow import v1
 from bellflow.errors import Violation
-from bellflow_server.service import frames, worker_main
 from bellflow_server.service.call_error import CallError
-from bellflow_server.service.frames import Kind
 from bellflow_server.service.job import Job
 from bellflow_server.service.log import log
 from bellflow_server.service.settings import MIB, Settings, StartupError
+from bellflow_server.service.workers import frames, worker_main
+from bellflow_server.service.workers.frames import Kind
 
 _SPAWN = multiprocessing.get_context("spawn")  # forking is unsafe once gRPC has started
 _CHECK_SECONDS = 0.05

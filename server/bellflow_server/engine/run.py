@@ -8,12 +8,11 @@ import time
 from collections.abc import Callable, Sequence
 
 from bellflow import v1
-from bellflow_server.service.explain import explain, fidelity_of
-from bellflow_server.service.faults import Faults
-from bellflow_server.service.limits import DEFAULT_LIMITS, Limits
-from bellflow_server.service.to_flows import warm_flows
-from bellflow_server.service.to_instance import Job, frontier_job, solve_job
-from bellflow_server.service.to_result import (
+from bellflow_server.engine.explain import explain, fidelity_of
+from bellflow_server.engine.faults import Faults
+from bellflow_server.engine.to_flows import warm_flows
+from bellflow_server.engine.to_instance import Job, frontier_job, solve_job
+from bellflow_server.engine.to_result import (
     LIMITS,
     PHASES,
     STATUSES,
@@ -21,6 +20,7 @@ from bellflow_server.service.to_result import (
     write_allocation,
     write_bounds,
 )
+from bellflow_server.limits import DEFAULT_LIMITS, Limits
 from bellflow_server.solver.allocation import tally
 from bellflow_server.solver.frontier import trace_frontier
 from bellflow_server.solver.kernels import compiler

@@ -7,8 +7,8 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from bellflow import v1
-from bellflow._call import Call, OnPoint, OnProgress
-from bellflow._seen import SeenBounds
+from bellflow._transport.call import Call, OnPoint, OnProgress
+from bellflow._transport.seen import SeenBounds
 from bellflow.service_errors import ConfigurationError, DeadlineError, NotFoundError, ServiceError
 
 _REMEMBERED = 32  # finished solves

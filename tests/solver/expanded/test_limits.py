@@ -3,11 +3,11 @@
 import pytest
 
 from bellflow import Client, InvalidRequestError, v1
+from bellflow_server import engine
 from bellflow_server.generate import random_request
-from bellflow_server.service import engine
 from bellflow_server.solver.expanded import graph, program
-from tests.expanded.support import expanded, worked
 from tests.oracle.checker import check_allocation
+from tests.solver.expanded.support import expanded, worked
 
 
 def refusal(request):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Generic, TypeVar
 
-from bellflow._call import Call
+from bellflow._transport.call import Call
 
 Event = TypeVar("Event")
 Outcome = TypeVar("Outcome")

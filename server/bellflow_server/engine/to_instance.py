@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from bellflow import v1
-from bellflow_server.service import faults as rules
-from bellflow_server.service.faults import Faults, number, quote, suggest
-from bellflow_server.service.limits import Limits, check_size
-from bellflow_server.service.to_network import (
+from bellflow_server.engine import faults as rules
+from bellflow_server.engine.faults import Faults, number, quote, suggest
+from bellflow_server.engine.to_network import (
     NamedNetwork,
     check_lengths,
     check_unique,
     loss_of_fidelity,
     to_network,
 )
+from bellflow_server.limits import Limits, check_size
 from bellflow_server.solver.model import Floats, Instance, Ints, Objective
 
 _DEMANDS, _REQUIREMENT = "problem.demands", "problem.requirement"

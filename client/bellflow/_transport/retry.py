@@ -9,7 +9,7 @@ from google.protobuf.message import DecodeError, Message
 from google.rpc import error_details_pb2
 from grpc_status import rpc_status
 
-from bellflow._call import Call
+from bellflow._transport.call import Call
 from bellflow.errors import BellflowError, InvalidRequestError, Violation
 from bellflow.service_errors import (
     AccessError,

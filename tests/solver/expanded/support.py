@@ -5,9 +5,9 @@ import random
 import pytest
 
 from bellflow import v1
-from bellflow_server.service import engine
-from bellflow_server.service.limits import Limits
-from bellflow_server.service.to_instance import solve_job
+from bellflow_server import engine
+from bellflow_server.engine.to_instance import solve_job
+from bellflow_server.limits import Limits
 from tests.oracle import brute_force, cases
 from tests.oracle.checker import check_allocation
 from tests.oracle.compare import check_brackets

@@ -19,7 +19,7 @@ from bellflow_server.service.job import Job
 from bellflow_server.service.log import log
 from bellflow_server.service.metrics import Metrics
 from bellflow_server.service.settings import Settings, StartupError
-from bellflow_server.service.worker import Worker
+from bellflow_server.service.workers.worker import Worker
 
 _QUEUE_BYTES_IN_REQUESTS = 8  # the queue holds at most this many times max_request_bytes
 _ABANDON_GRACE = 0.8  # seconds; nobody waits for the answer, but others wait for the worker

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bellflow import v1
-from bellflow_server.service.to_instance import Job
+from bellflow_server.engine.to_instance import Job
 from bellflow_server.solver.allocation import tally
 from bellflow_server.solver.model import Flow
 

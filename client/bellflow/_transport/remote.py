@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 import grpc
 
 from bellflow import v1
-from bellflow._call import Call, OnPoint, OnProgress
-from bellflow._channels import Channels
-from bellflow._replicas import Replicas
-from bellflow._retry import with_retries
-from bellflow._seen import SeenBounds, SeenPoints
+from bellflow._transport.call import Call, OnPoint, OnProgress
+from bellflow._transport.channels import Channels
+from bellflow._transport.replicas import Replicas
+from bellflow._transport.retry import with_retries
+from bellflow._transport.seen import SeenBounds, SeenPoints
 from bellflow.errors import BellflowError
 from bellflow.service_errors import NotFoundError, ServiceError, UnavailableError
 from bellflow.v1.service_pb2_grpc import AllocatorServiceStub

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bellflow import v1
-from bellflow_server.service.explain import explain, fidelity_of
-from bellflow_server.service.to_instance import Job
+from bellflow_server.engine.explain import explain, fidelity_of
+from bellflow_server.engine.to_instance import Job
 from bellflow_server.solver.allocation import Tally, find_fault, tally
 from bellflow_server.solver.model import Flow, Limit, Objective, Outcome, Phase, Prices, Status
 

@@ -6,18 +6,18 @@ import math
 import pytest
 
 from bellflow import Client, v1
+from bellflow_server import engine
 from bellflow_server.generate import random_request
-from bellflow_server.service import engine
 from bellflow_server.solver.expanded import fptas, program
-from tests.expanded.support import (
+from tests.oracle import cases
+from tests.oracle.random_cases import scaled
+from tests.solver.expanded.support import (
     CASES,
     awkward_request,
     compare_with_brute_force,
     expanded,
     worked,
 )
-from tests.oracle import cases
-from tests.oracle.random_cases import scaled
 
 REAL_LOSSES_UNDER_A_FLOOR = {
     "rs-10",

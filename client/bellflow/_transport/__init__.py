@@ -1,0 +1,1 @@
+"""How a call reaches a solver: channels, retries and replicas, or the solver in this process."""
