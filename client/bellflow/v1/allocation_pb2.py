@@ -22,21 +22,25 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from bellflow.v1 import measure_pb2 as bellflow_dot_v1_dot_measure__pb2
+from bellflow.v1 import plan_pb2 as bellflow_dot_v1_dot_plan__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x62\x65llflow/v1/allocation.proto\x12\x0b\x62\x65llflow.v1\"\xbe\x01\n\nAllocation\x12\x12\n\ntotal_rate\x18\x01 \x01(\x01\x12\x14\n\x0cmin_fidelity\x18\x02 \x01(\x01\x12\x10\n\x08max_loss\x18\x03 \x01(\x01\x12.\n\x07\x64\x65mands\x18\x04 \x03(\x0b\x32\x1d.bellflow.v1.DemandAllocation\x12!\n\x05links\x18\x05 \x03(\x0b\x32\x12.bellflow.v1.Usage\x12!\n\x05nodes\x18\x06 \x03(\x0b\x32\x12.bellflow.v1.Usage\"N\n\x10\x44\x65mandAllocation\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04rate\x18\x02 \x01(\x01\x12 \n\x05paths\x18\x03 \x03(\x0b\x32\x11.bellflow.v1.Path\"a\n\x04Path\x12\r\n\x05nodes\x18\x01 \x03(\t\x12\r\n\x05links\x18\x02 \x03(\t\x12\x0c\n\x04rate\x18\x03 \x01(\x01\x12\x10\n\x08\x66idelity\x18\x04 \x01(\x01\x12\x0c\n\x04loss\x18\x05 \x01(\x01\x12\r\n\x05worst\x18\x06 \x01(\x08\"r\n\x05Usage\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04load\x18\x02 \x01(\x01\x12\x10\n\x08\x63\x61pacity\x18\x03 \x01(\x01\x12\x11\n\tsaturated\x18\x04 \x01(\x08\x12\x19\n\x0cshadow_price\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\x0f\n\r_shadow_priceb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x62\x65llflow/v1/allocation.proto\x12\x0b\x62\x65llflow.v1\x1a\x19\x62\x65llflow/v1/measure.proto\x1a\x16\x62\x65llflow/v1/plan.proto\"\x8b\x02\n\nAllocation\x12\x12\n\ntotal_rate\x18\x01 \x01(\x01\x12\x14\n\x0cmin_fidelity\x18\x02 \x01(\x01\x12\x10\n\x08max_loss\x18\x03 \x01(\x01\x12.\n\x07\x64\x65mands\x18\x04 \x03(\x0b\x32\x1d.bellflow.v1.DemandAllocation\x12!\n\x05links\x18\x05 \x03(\x0b\x32\x12.bellflow.v1.Usage\x12!\n\x05nodes\x18\x06 \x03(\x0b\x32\x12.bellflow.v1.Usage\x12$\n\x05plans\x18\x07 \x03(\x0b\x32\x15.bellflow.v1.NodePlan\x12%\n\x07measure\x18\x08 \x01(\x0e\x32\x14.bellflow.v1.Measure\"N\n\x10\x44\x65mandAllocation\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04rate\x18\x02 \x01(\x01\x12 \n\x05paths\x18\x03 \x03(\x0b\x32\x11.bellflow.v1.Path\"\xb0\x01\n\x04Path\x12\r\n\x05nodes\x18\x01 \x03(\t\x12\r\n\x05links\x18\x02 \x03(\t\x12\x0c\n\x04rate\x18\x03 \x01(\x01\x12\x10\n\x08\x66idelity\x18\x04 \x01(\x01\x12\x0c\n\x04loss\x18\x05 \x01(\x01\x12\r\n\x05worst\x18\x06 \x01(\x08\x12\x1e\n\x04hops\x18\x07 \x03(\x0b\x32\x10.bellflow.v1.Hop\x12\x12\n\nswap_order\x18\x08 \x03(\x05\x12\r\n\x05worth\x18\t \x01(\x01\x12\n\n\x02id\x18\n \x01(\t\"3\n\x03Hop\x12\x0f\n\x07setting\x18\x01 \x01(\t\x12\x1b\n\x13purification_rounds\x18\x02 \x01(\x05\"r\n\x05Usage\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04load\x18\x02 \x01(\x01\x12\x10\n\x08\x63\x61pacity\x18\x03 \x01(\x01\x12\x11\n\tsaturated\x18\x04 \x01(\x08\x12\x19\n\x0cshadow_price\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\x0f\n\r_shadow_priceb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'bellflow.v1.allocation_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_ALLOCATION']._serialized_start=46
-  _globals['_ALLOCATION']._serialized_end=236
-  _globals['_DEMANDALLOCATION']._serialized_start=238
-  _globals['_DEMANDALLOCATION']._serialized_end=316
-  _globals['_PATH']._serialized_start=318
-  _globals['_PATH']._serialized_end=415
-  _globals['_USAGE']._serialized_start=417
-  _globals['_USAGE']._serialized_end=531
+  _globals['_ALLOCATION']._serialized_start=97
+  _globals['_ALLOCATION']._serialized_end=364
+  _globals['_DEMANDALLOCATION']._serialized_start=366
+  _globals['_DEMANDALLOCATION']._serialized_end=444
+  _globals['_PATH']._serialized_start=447
+  _globals['_PATH']._serialized_end=623
+  _globals['_HOP']._serialized_start=625
+  _globals['_HOP']._serialized_end=676
+  _globals['_USAGE']._serialized_start=678
+  _globals['_USAGE']._serialized_end=792
 # @@protoc_insertion_point(module_scope)

@@ -3,6 +3,8 @@
 isort:skip_file
 """
 
+from bellflow.v1 import measure_pb2 as _measure_pb2
+from bellflow.v1 import plan_pb2 as _plan_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -30,12 +32,16 @@ class Allocation(_message.Message):
     DEMANDS_FIELD_NUMBER: _builtins.int
     LINKS_FIELD_NUMBER: _builtins.int
     NODES_FIELD_NUMBER: _builtins.int
+    PLANS_FIELD_NUMBER: _builtins.int
+    MEASURE_FIELD_NUMBER: _builtins.int
     total_rate: _builtins.float
-    """The sum of all demands' rates, in delivered pairs per second."""
+    """The sum of all demands' rates, in the measure's unit."""
     min_fidelity: _builtins.float
     """The fidelity of the worst path in use; 1 if there is none."""
     max_loss: _builtins.float
     """The loss (-ln of the Werner parameter) of that path; 0 if there is none."""
+    measure: _measure_pb2.Measure.ValueType
+    """The problem's measure, which gives the unit of the demands' rates."""
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___DemandAllocation]:
         """Every demand, in the request's order."""
@@ -48,6 +54,10 @@ class Allocation(_message.Message):
     def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Usage]:
         """The nodes in use that have a capacity."""
 
+    @_builtins.property
+    def plans(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.NodePlan]:
+        """The rules of each node that has work, if include_rules was set."""
+
     def __init__(
         self,
         *,
@@ -57,10 +67,12 @@ class Allocation(_message.Message):
         demands: _abc.Iterable[Global___DemandAllocation] | None = ...,
         links: _abc.Iterable[Global___Usage] | None = ...,
         nodes: _abc.Iterable[Global___Usage] | None = ...,
+        plans: _abc.Iterable[_plan_pb2.NodePlan] | None = ...,
+        measure: _measure_pb2.Measure.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "links", b"links", "max_loss", b"max_loss", "min_fidelity", b"min_fidelity", "nodes", b"nodes", "total_rate", b"total_rate"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "links", b"links", "max_loss", b"max_loss", "measure", b"measure", "min_fidelity", b"min_fidelity", "nodes", b"nodes", "plans", b"plans", "total_rate", b"total_rate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -78,7 +90,7 @@ class DemandAllocation(_message.Message):
     id: _builtins.str
     """The demand's id."""
     rate: _builtins.float
-    """The sum of its paths' rates, in delivered pairs per second."""
+    """The sum of its paths' rate x worth, in the measure's unit."""
     @_builtins.property
     def paths(self) -> _containers.RepeatedCompositeFieldContainer[Global___Path]:
         """Its paths with a positive rate, by falling fidelity."""
@@ -100,7 +112,10 @@ Global___DemandAllocation: _TypeAlias = DemandAllocation  # noqa: Y015
 
 @_typing.final
 class Path(_message.Message):
-    """A simple path, and what it carries."""
+    """A route, the way that it is run, and what it carries. It is a simple path,
+    except that under SWAPPING_NESTED it may pass a node twice to reach one whose
+    swaps succeed more often.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -110,16 +125,26 @@ class Path(_message.Message):
     FIDELITY_FIELD_NUMBER: _builtins.int
     LOSS_FIELD_NUMBER: _builtins.int
     WORST_FIELD_NUMBER: _builtins.int
+    HOPS_FIELD_NUMBER: _builtins.int
+    SWAP_ORDER_FIELD_NUMBER: _builtins.int
+    WORTH_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
     rate: _builtins.float
-    """Delivered pairs per second. Each link on the path is loaded with this
-    divided by the chance that all the path's swaps succeed.
-    """
+    """Delivered pairs per second, whatever the measure."""
     fidelity: _builtins.float
     """The fidelity of the delivered pairs."""
     loss: _builtins.float
     """Their loss (-ln of the Werner parameter)."""
     worst: _builtins.bool
     """True: this path sets the allocation's min_fidelity."""
+    worth: _builtins.float
+    """What each pair is worth in the measure's unit. The first release left it
+    unset, and counted pairs.
+    """
+    id: _builtins.str
+    """A name that is the same in any solve for the same demand id, links, hops and
+    swap order.
+    """
     @_builtins.property
     def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Node ids, from the source to the target."""
@@ -127,6 +152,19 @@ class Path(_message.Message):
     @_builtins.property
     def links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Link ids, in the same order."""
+
+    @_builtins.property
+    def hops(self) -> _containers.RepeatedCompositeFieldContainer[Global___Hop]:
+        """How each link is run, in the same order. Empty if the network has neither
+        settings nor purification.
+        """
+
+    @_builtins.property
+    def swap_order(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Under SWAPPING_NESTED: the positions in `nodes` of all the inner nodes,
+        earliest swap first. Each swap joins the two longest segments that end there
+        by then.
+        """
 
     def __init__(
         self,
@@ -137,14 +175,44 @@ class Path(_message.Message):
         fidelity: _builtins.float = ...,
         loss: _builtins.float = ...,
         worst: _builtins.bool = ...,
+        hops: _abc.Iterable[Global___Hop] | None = ...,
+        swap_order: _abc.Iterable[_builtins.int] | None = ...,
+        worth: _builtins.float = ...,
+        id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fidelity", b"fidelity", "links", b"links", "loss", b"loss", "nodes", b"nodes", "rate", b"rate", "worst", b"worst"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fidelity", b"fidelity", "hops", b"hops", "id", b"id", "links", b"links", "loss", b"loss", "nodes", b"nodes", "rate", b"rate", "swap_order", b"swap_order", "worst", b"worst", "worth", b"worth"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Path: _TypeAlias = Path  # noqa: Y015
+
+@_typing.final
+class Hop(_message.Message):
+    """How a path runs one of its links."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SETTING_FIELD_NUMBER: _builtins.int
+    PURIFICATION_ROUNDS_FIELD_NUMBER: _builtins.int
+    setting: _builtins.str
+    """The id of the link's setting; empty for its own."""
+    purification_rounds: _builtins.int
+    """The rounds of purification."""
+    def __init__(
+        self,
+        *,
+        setting: _builtins.str = ...,
+        purification_rounds: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["purification_rounds", b"purification_rounds", "setting", b"setting"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Hop: _TypeAlias = Hop  # noqa: Y015
 
 @_typing.final
 class Usage(_message.Message):
@@ -160,17 +228,20 @@ class Usage(_message.Message):
     id: _builtins.str
     """The link's or node's id."""
     load: _builtins.float
-    """Elementary pairs per second in use."""
+    """Elementary pairs per second in use. For a link with settings: the share of
+    its time in use x its own capacity.
+    """
     capacity: _builtins.float
     """Elementary pairs per second available, as in the request."""
     saturated: _builtins.bool
     """True: the load is the capacity, to within 1e-6 of it."""
     shadow_price: _builtins.float
-    """Delivered pairs per second gained for each elementary pair per second added
-    here, for small additions. The gain is in the least rate / weight under
-    MAX_MIN_FAIR or fair_rates, else in the sum of weight x rate; under
-    MAX_FIDELITY it is at the fidelity reached. At a degenerate optimum it is
-    an upper bound on the gain. Set on what is saturated, once rates are optimal.
+    """The rate gained, in the measure's unit, for each unit of load that is made
+    room for here, for small additions. The gain is in the least rate / weight
+    under MAX_MIN_FAIR or fair_rates, in the weighted geometric mean under
+    PROPORTIONAL_FAIR, else in the sum of weight x rate; under MAX_FIDELITY it
+    is at the fidelity reached. At a degenerate optimum it is an upper bound on
+    the gain. Set on what is saturated, once rates are optimal.
     """
     def __init__(
         self,

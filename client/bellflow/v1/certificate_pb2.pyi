@@ -48,7 +48,9 @@ class Certificate(_message.Message):
     def rate_proof(self) -> _containers.RepeatedCompositeFieldContainer[Global___Prices]:
         """Shows that the rates cannot be bettered: one set of prices for a total rate,
         or one for each level of a leximin allocation, lowest first. Under
-        MAX_FIDELITY it speaks of paths no worse than the allocation's worst.
+        MAX_FIDELITY it speaks of paths no worse than the allocation's worst. Under
+        PROPORTIONAL_FAIR the last set bounds the mean, and any before it block at 0
+        the demands that are left out.
         """
 
     def __init__(
@@ -72,10 +74,10 @@ Global___Certificate: _TypeAlias = Certificate  # noqa: Y015
 @_typing.final
 class Prices(_message.Message):
     """Prices at which no path is profitable: for each path that a demand may use,
-    the demand's value x the chance that all its swaps succeed is at most the sum
-    of its links' prices, its two ends' prices and twice each inner node's price.
-    So in every allocation, sum(value x rate) <= sum(price x capacity). What is
-    not listed has a price or value of 0. The unit of money is arbitrary.
+    however it is run, the demand's value x the worth of a delivered pair is at
+    most the price of the load that the pair puts on links and nodes. So in every
+    allocation, sum(value x rate) <= sum(price x capacity). What is not listed has
+    a price or value of 0. The unit of money is arbitrary.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -86,13 +88,13 @@ class Prices(_message.Message):
     TOTAL_RATE_VALUE_FIELD_NUMBER: _builtins.int
     BLOCKED_DEMANDS_FIELD_NUMBER: _builtins.int
     total_rate_value: _builtins.float
-    """Money for each delivered pair: the multiplier m of the total_rate T. An
+    """Money for each unit of rate: the multiplier m of the total_rate T. An
     allocation that meets T has
     sum((value - m) x rate) <= sum(price x capacity) - m x T.
     """
     @_builtins.property
     def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
-        """Money for each elementary pair on a link."""
+        """Money for each unit of load on a link."""
 
     @_builtins.property
     def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
@@ -100,7 +102,7 @@ class Prices(_message.Message):
 
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
-        """Money for each pair delivered to a demand: its value."""
+        """Money for each unit of rate delivered to a demand: its value."""
 
     @_builtins.property
     def blocked_demands(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:

@@ -31,12 +31,17 @@ class Explanation(_message.Message):
     BOTTLENECK_LINKS_FIELD_NUMBER: _builtins.int
     BOTTLENECK_NODES_FIELD_NUMBER: _builtins.int
     CAPPED_DEMANDS_FIELD_NUMBER: _builtins.int
+    ACHIEVABLE_TOTAL_RATE_FIELD_NUMBER: _builtins.int
     summary: _builtins.str
     """The fields below, in plain words."""
     achievable_share: _builtins.float
     """The greatest factor, in [0, 1), by which all required rates can be scaled
     and then be met. If only fair_rates fails: the first sorted rate that falls
     short, over its entry.
+    """
+    achievable_total_rate: _builtins.float
+    """The greatest total rate with the minimum rates and floors held, in the
+    measure's unit. Set when those can be met and total_rate cannot.
     """
     @_builtins.property
     def unreachable_demands(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -68,14 +73,20 @@ class Explanation(_message.Message):
         bottleneck_links: _abc.Iterable[_builtins.str] | None = ...,
         bottleneck_nodes: _abc.Iterable[_builtins.str] | None = ...,
         capped_demands: _abc.Iterable[_builtins.str] | None = ...,
+        achievable_total_rate: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_achievable_share", b"_achievable_share", "achievable_share", b"achievable_share"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_achievable_share", b"_achievable_share", "_achievable_total_rate", b"_achievable_total_rate", "achievable_share", b"achievable_share", "achievable_total_rate", b"achievable_total_rate"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_achievable_share", b"_achievable_share", "achievable_share", b"achievable_share", "bottleneck_links", b"bottleneck_links", "bottleneck_nodes", b"bottleneck_nodes", "capped_demands", b"capped_demands", "missed_floors", b"missed_floors", "summary", b"summary", "unreachable_demands", b"unreachable_demands"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_achievable_share", b"_achievable_share", "_achievable_total_rate", b"_achievable_total_rate", "achievable_share", b"achievable_share", "achievable_total_rate", b"achievable_total_rate", "bottleneck_links", b"bottleneck_links", "bottleneck_nodes", b"bottleneck_nodes", "capped_demands", b"capped_demands", "missed_floors", b"missed_floors", "summary", b"summary", "unreachable_demands", b"unreachable_demands"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__achievable_share: _TypeAlias = _typing.Literal["achievable_share"]  # noqa: Y015
     _WhichOneofArgType__achievable_share: _TypeAlias = _typing.Literal["_achievable_share", b"_achievable_share"]  # noqa: Y015
+    _WhichOneofReturnType__achievable_total_rate: _TypeAlias = _typing.Literal["achievable_total_rate"]  # noqa: Y015
+    _WhichOneofArgType__achievable_total_rate: _TypeAlias = _typing.Literal["_achievable_total_rate", b"_achievable_total_rate"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__achievable_share) -> _WhichOneofReturnType__achievable_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__achievable_total_rate) -> _WhichOneofReturnType__achievable_total_rate | None: ...
 
 Global___Explanation: _TypeAlias = Explanation  # noqa: Y015
 
@@ -93,7 +104,7 @@ class MissedFloor(_message.Message):
     best_fidelity: _builtins.float
     """The fidelity of its best path."""
     min_fidelity: _builtins.float
-    """The fidelity that it requires."""
+    """The fidelity that it requires, or below which its pairs are worth nothing."""
     def __init__(
         self,
         *,

@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from bellflow.v1 import explanation_pb2 as _explanation_pb2
+from bellflow.v1 import measure_pb2 as _measure_pb2
 from bellflow.v1 import result_pb2 as _result_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
@@ -32,6 +33,7 @@ class Frontier(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     STATS_FIELD_NUMBER: _builtins.int
     EXPLANATION_FIELD_NUMBER: _builtins.int
+    MEASURE_FIELD_NUMBER: _builtins.int
     status: _result_pb2.Status.ValueType
     """STATUS_OPTIMAL: complete. STATUS_FEASIBLE: a limit struck; the points are
     exact but the last are missing. STATUS_INFEASIBLE: the minimum rates cannot
@@ -39,6 +41,8 @@ class Frontier(_message.Message):
     """
     limit: _result_pb2.Limit.ValueType
     """Which limit struck, if one did."""
+    measure: _measure_pb2.Measure.ValueType
+    """The problem's measure, which gives the unit of the rates."""
     @_builtins.property
     def points(self) -> _containers.RepeatedCompositeFieldContainer[Global___FrontierPoint]:
         """Its steps, by rising loss and rising rate."""
@@ -64,10 +68,11 @@ class Frontier(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         stats: _result_pb2.Stats | None = ...,
         explanation: _explanation_pb2.Explanation | None = ...,
+        measure: _measure_pb2.Measure.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["explanation", b"explanation", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["explanation", b"explanation", "limit", b"limit", "points", b"points", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["explanation", b"explanation", "limit", b"limit", "measure", b"measure", "points", b"points", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -87,7 +92,7 @@ class FrontierPoint(_message.Message):
     min_fidelity: _builtins.float
     """The same floor, as a fidelity."""
     total_rate: _builtins.float
-    """The greatest total rate on that floor, in delivered pairs per second."""
+    """The greatest total rate on that floor, in the measure's unit."""
     def __init__(
         self,
         *,

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,6 +19,62 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _Swapping:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _SwappingEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Swapping.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    SWAPPING_UNSPECIFIED: _Swapping.ValueType  # 0
+    """The same as SWAPPING_AT_ONCE."""
+    SWAPPING_AT_ONCE: _Swapping.ValueType  # 1
+    """All of a path's swaps must succeed in one attempt: 1 / the product of all
+    their chances.
+    """
+    SWAPPING_NESTED: _Swapping.ValueType  # 2
+    """Repeaters keep their successes: 1 / the product of the chances of the swaps
+    above the link in the path's swap tree. The solver chooses the tree.
+    """
+
+class Swapping(_Swapping, metaclass=_SwappingEnumTypeWrapper):
+    """How many pairs each link of a path must give for one to be delivered."""
+
+SWAPPING_UNSPECIFIED: Swapping.ValueType  # 0
+"""The same as SWAPPING_AT_ONCE."""
+SWAPPING_AT_ONCE: Swapping.ValueType  # 1
+"""All of a path's swaps must succeed in one attempt: 1 / the product of all
+their chances.
+"""
+SWAPPING_NESTED: Swapping.ValueType  # 2
+"""Repeaters keep their successes: 1 / the product of the chances of the swaps
+above the link in the path's swap tree. The solver chooses the tree.
+"""
+Global___Swapping: _TypeAlias = Swapping  # noqa: Y015
+
+class _Protocol:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ProtocolEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Protocol.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    PROTOCOL_UNSPECIFIED: _Protocol.ValueType  # 0
+    """Not allowed."""
+    PROTOCOL_BBPSSW: _Protocol.ValueType  # 1
+    """Bennett et al.: the pair is twirled to a Werner state after every round."""
+    PROTOCOL_DEJMPS: _Protocol.ValueType  # 2
+    """Deutsch et al.: the pair stays Bell-diagonal, and so improves faster."""
+
+class Protocol(_Protocol, metaclass=_ProtocolEnumTypeWrapper):
+    """A purification protocol."""
+
+PROTOCOL_UNSPECIFIED: Protocol.ValueType  # 0
+"""Not allowed."""
+PROTOCOL_BBPSSW: Protocol.ValueType  # 1
+"""Bennett et al.: the pair is twirled to a Werner state after every round."""
+PROTOCOL_DEJMPS: Protocol.ValueType  # 2
+"""Deutsch et al.: the pair stays Bell-diagonal, and so improves faster."""
+Global___Protocol: _TypeAlias = Protocol  # noqa: Y015
+
 @_typing.final
 class Network(_message.Message):
     """A quantum network. It need not be connected."""
@@ -27,10 +84,14 @@ class Network(_message.Message):
     SWAP_SUCCESS_FIELD_NUMBER: _builtins.int
     LINKS_FIELD_NUMBER: _builtins.int
     NODES_FIELD_NUMBER: _builtins.int
+    SWAPPING_FIELD_NUMBER: _builtins.int
+    PURIFICATION_FIELD_NUMBER: _builtins.int
     swap_success: _builtins.float
     """The chance q that an entanglement swap succeeds, in (0, 1]. Required: a
     forgotten q would inflate every rate.
     """
+    swapping: Global___Swapping.ValueType
+    """How the swaps along a path combine."""
     @_builtins.property
     def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___Link]:
         """The links. Their ends define the nodes. Parallel links are separate links.
@@ -41,16 +102,24 @@ class Network(_message.Message):
     def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Node]:
         """Attributes for any of the nodes. One that no link touches draws a warning."""
 
+    @_builtins.property
+    def purification(self) -> Global___Purification:
+        """If set, the two ends of any link may purify its pairs before they are
+        swapped. The solver chooses the rounds for each link of each path.
+        """
+
     def __init__(
         self,
         *,
         swap_success: _builtins.float | None = ...,
         links: _abc.Iterable[Global___Link] | None = ...,
         nodes: _abc.Iterable[Global___Node] | None = ...,
+        swapping: Global___Swapping.ValueType = ...,
+        purification: Global___Purification | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_swap_success", b"_swap_success", "swap_success", b"swap_success"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_swap_success", b"_swap_success", "purification", b"purification", "swap_success", b"swap_success"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_swap_success", b"_swap_success", "links", b"links", "nodes", b"nodes", "swap_success", b"swap_success"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_swap_success", b"_swap_success", "links", b"links", "nodes", b"nodes", "purification", b"purification", "swap_success", b"swap_success", "swapping", b"swapping"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__swap_success: _TypeAlias = _typing.Literal["swap_success"]  # noqa: Y015
     _WhichOneofArgType__swap_success: _TypeAlias = _typing.Literal["_swap_success", b"_swap_success"]  # noqa: Y015
@@ -72,6 +141,7 @@ class Link(_message.Message):
     FIDELITY_FIELD_NUMBER: _builtins.int
     LOSS_FIELD_NUMBER: _builtins.int
     DIRECTED_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """A unique name. Default: the link's index, as text."""
     source: _builtins.str
@@ -90,6 +160,13 @@ class Link(_message.Message):
     """True: usable only from source to target. False: usable both ways, and the
     two ways share one capacity.
     """
+    @_builtins.property
+    def settings(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkSetting]:
+        """Other ways to run the link. Its own capacity and quality are the setting
+        whose id is empty. It divides its time among them: the sum of pairs made /
+        the setting's capacity is at most 1. If the link is down, all of them are.
+        """
+
     def __init__(
         self,
         *,
@@ -101,10 +178,11 @@ class Link(_message.Message):
         fidelity: _builtins.float = ...,
         loss: _builtins.float = ...,
         directed: _builtins.bool = ...,
+        settings: _abc.Iterable[Global___LinkSetting] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "fidelity", b"fidelity", "loss", b"loss", "quality", b"quality", "werner", b"werner"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "directed", b"directed", "fidelity", b"fidelity", "id", b"id", "loss", b"loss", "quality", b"quality", "source", b"source", "target", b"target", "werner", b"werner"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "directed", b"directed", "fidelity", b"fidelity", "id", b"id", "loss", b"loss", "quality", b"quality", "settings", b"settings", "source", b"source", "target", b"target", "werner", b"werner"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__capacity: _TypeAlias = _typing.Literal["capacity"]  # noqa: Y015
     _WhichOneofArgType__capacity: _TypeAlias = _typing.Literal["_capacity", b"_capacity"]  # noqa: Y015
@@ -116,6 +194,89 @@ class Link(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType_quality) -> _WhichOneofReturnType_quality | None: ...
 
 Global___Link: _TypeAlias = Link  # noqa: Y015
+
+@_typing.final
+class LinkSetting(_message.Message):
+    """Another trade of rate against quality that a link can make."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    CAPACITY_FIELD_NUMBER: _builtins.int
+    WERNER_FIELD_NUMBER: _builtins.int
+    FIDELITY_FIELD_NUMBER: _builtins.int
+    LOSS_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """A name that is unique on its link. Required."""
+    capacity: _builtins.float
+    """Elementary pairs per second if the link spends all its time this way, at
+    least 0. Required; 0 means that the setting cannot be used.
+    """
+    werner: _builtins.float
+    """The Werner parameter w, in (0, 1]."""
+    fidelity: _builtins.float
+    """The fidelity F = (1 + 3w) / 4, in (0.25, 1]."""
+    loss: _builtins.float
+    """The fidelity loss -ln w, in [0, 1e100]."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        capacity: _builtins.float | None = ...,
+        werner: _builtins.float = ...,
+        fidelity: _builtins.float = ...,
+        loss: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "fidelity", b"fidelity", "loss", b"loss", "quality", b"quality", "werner", b"werner"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "fidelity", b"fidelity", "id", b"id", "loss", b"loss", "quality", b"quality", "werner", b"werner"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__capacity: _TypeAlias = _typing.Literal["capacity"]  # noqa: Y015
+    _WhichOneofArgType__capacity: _TypeAlias = _typing.Literal["_capacity", b"_capacity"]  # noqa: Y015
+    _WhichOneofReturnType_quality: _TypeAlias = _typing.Literal["werner", "fidelity", "loss"]  # noqa: Y015
+    _WhichOneofArgType_quality: _TypeAlias = _typing.Literal["quality", b"quality"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__capacity) -> _WhichOneofReturnType__capacity | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_quality) -> _WhichOneofReturnType_quality | None: ...
+
+Global___LinkSetting: _TypeAlias = LinkSetting  # noqa: Y015
+
+@_typing.final
+class Purification(_message.Message):
+    """Recurrence purification on single links. A round takes two pairs of the round
+    before and, if it succeeds, leaves one. The last is twirled to a Werner state.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROTOCOL_FIELD_NUMBER: _builtins.int
+    MAX_ROUNDS_FIELD_NUMBER: _builtins.int
+    ROUND_WERNER_FIELD_NUMBER: _builtins.int
+    protocol: Global___Protocol.ValueType
+    """The protocol. Required."""
+    max_rounds: _builtins.int
+    """The most rounds on any link, from 0 to 5."""
+    round_werner: _builtins.float
+    """The noise of a round, n in (0, 1]: it takes each Bell-diagonal entry x to
+    n x + (1 - n) / 4. Default: 1.
+    """
+    def __init__(
+        self,
+        *,
+        protocol: Global___Protocol.ValueType = ...,
+        max_rounds: _builtins.int = ...,
+        round_werner: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_round_werner", b"_round_werner", "round_werner", b"round_werner"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_round_werner", b"_round_werner", "max_rounds", b"max_rounds", "protocol", b"protocol", "round_werner", b"round_werner"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__round_werner: _TypeAlias = _typing.Literal["round_werner"]  # noqa: Y015
+    _WhichOneofArgType__round_werner: _TypeAlias = _typing.Literal["_round_werner", b"_round_werner"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__round_werner) -> _WhichOneofReturnType__round_werner | None: ...
+
+Global___Purification: _TypeAlias = Purification  # noqa: Y015
 
 @_typing.final
 class Node(_message.Message):
@@ -144,7 +305,8 @@ class Node(_message.Message):
     """
     capacity: _builtins.float
     """Elementary pairs per second that may end here, over all the node's links,
-    so a path through it counts twice. Default: no limit.
+    so a path through it counts twice. Pairs count before purification,
+    whatever their setting. Default: no limit.
     """
     end_only: _builtins.bool
     """True: it can be a source or a target, but never swaps."""

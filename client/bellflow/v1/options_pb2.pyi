@@ -29,7 +29,9 @@ class _MethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Method.ValueTy
     METHOD_PATHS: _Method.ValueType  # 1
     """Path generation: exact, fast, and it serves every request."""
     METHOD_EXPANDED_GRAPH: _Method.ValueType  # 2
-    """The paper's expanded-graph algorithms, step for step, for comparison."""
+    """The paper's expanded-graph algorithms, step for step, for comparison. It
+    refuses whatever the paper's model lacks.
+    """
 
 class Method(_Method, metaclass=_MethodEnumTypeWrapper):
     """An algorithm."""
@@ -39,7 +41,9 @@ METHOD_UNSPECIFIED: Method.ValueType  # 0
 METHOD_PATHS: Method.ValueType  # 1
 """Path generation: exact, fast, and it serves every request."""
 METHOD_EXPANDED_GRAPH: Method.ValueType  # 2
-"""The paper's expanded-graph algorithms, step for step, for comparison."""
+"""The paper's expanded-graph algorithms, step for step, for comparison. It
+refuses whatever the paper's model lacks.
+"""
 Global___Method: _TypeAlias = Method  # noqa: Y015
 
 @_typing.final
@@ -53,6 +57,7 @@ class Options(_message.Message):
     TIME_LIMIT_FIELD_NUMBER: _builtins.int
     STREAM_ALLOCATIONS_FIELD_NUMBER: _builtins.int
     METHOD_FIELD_NUMBER: _builtins.int
+    INCLUDE_RULES_FIELD_NUMBER: _builtins.int
     epsilon: _builtins.float
     """Stop once loss <= (1 + epsilon) x the optimum. At least 0, without unit."""
     delta: _builtins.float
@@ -61,6 +66,8 @@ class Options(_message.Message):
     """True: progress events carry each better allocation."""
     method: Global___Method.ValueType
     """The algorithm."""
+    include_rules: _builtins.bool
+    """True: the result's allocation has the rules that each node must run."""
     @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
         """After this long, the best allocation so far comes back with its bounds.
@@ -75,10 +82,11 @@ class Options(_message.Message):
         time_limit: _duration_pb2.Duration | None = ...,
         stream_allocations: _builtins.bool = ...,
         method: Global___Method.ValueType = ...,
+        include_rules: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["delta", b"delta", "epsilon", b"epsilon", "time_limit", b"time_limit", "tolerance", b"tolerance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["delta", b"delta", "epsilon", b"epsilon", "method", b"method", "stream_allocations", b"stream_allocations", "time_limit", b"time_limit", "tolerance", b"tolerance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delta", b"delta", "epsilon", b"epsilon", "include_rules", b"include_rules", "method", b"method", "stream_allocations", b"stream_allocations", "time_limit", b"time_limit", "tolerance", b"tolerance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_tolerance: _TypeAlias = _typing.Literal["epsilon", "delta"]  # noqa: Y015
     _WhichOneofArgType_tolerance: _TypeAlias = _typing.Literal["tolerance", b"tolerance"]  # noqa: Y015

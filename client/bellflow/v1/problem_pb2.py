@@ -22,22 +22,23 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from bellflow.v1 import measure_pb2 as bellflow_dot_v1_dot_measure__pb2
 from bellflow.v1 import network_pb2 as bellflow_dot_v1_dot_network__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62\x65llflow/v1/problem.proto\x12\x0b\x62\x65llflow.v1\x1a\x19\x62\x65llflow/v1/network.proto\"\xb0\x01\n\x07Problem\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.bellflow.v1.Network\x12$\n\x07\x64\x65mands\x18\x02 \x03(\x0b\x32\x13.bellflow.v1.Demand\x12-\n\x0brequirement\x18\x03 \x01(\x0b\x32\x18.bellflow.v1.Requirement\x12)\n\tobjective\x18\x04 \x01(\x0e\x32\x16.bellflow.v1.Objective\"\xd1\x01\n\x06\x44\x65mand\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x15\n\x08min_rate\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08max_rate\x18\x05 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\x0cmin_fidelity\x18\x06 \x01(\x01H\x00\x12\x12\n\x08max_loss\x18\x07 \x01(\x01H\x00\x12\x13\n\x06weight\x18\x08 \x01(\x01H\x03\x88\x01\x01\x42\x07\n\x05\x66loorB\x0b\n\t_min_rateB\x0b\n\t_max_rateB\t\n\x07_weight\"\xa2\x01\n\x0bRequirement\x12\x17\n\ntotal_rate\x18\x01 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08min_rate\x18\x02 \x01(\x01H\x02\x88\x01\x01\x12\x12\n\nfair_rates\x18\x03 \x03(\x01\x12\x16\n\x0cmin_fidelity\x18\x04 \x01(\x01H\x00\x12\x12\n\x08max_loss\x18\x05 \x01(\x01H\x00\x42\x07\n\x05\x66loorB\r\n\x0b_total_rateB\x0b\n\t_min_rate*|\n\tObjective\x12\x19\n\x15OBJECTIVE_UNSPECIFIED\x10\x00\x12\x1a\n\x16OBJECTIVE_MAX_FIDELITY\x10\x01\x12\x1c\n\x18OBJECTIVE_MAX_TOTAL_RATE\x10\x02\x12\x1a\n\x16OBJECTIVE_MAX_MIN_FAIR\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62\x65llflow/v1/problem.proto\x12\x0b\x62\x65llflow.v1\x1a\x19\x62\x65llflow/v1/measure.proto\x1a\x19\x62\x65llflow/v1/network.proto\"\xd7\x01\n\x07Problem\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.bellflow.v1.Network\x12$\n\x07\x64\x65mands\x18\x02 \x03(\x0b\x32\x13.bellflow.v1.Demand\x12-\n\x0brequirement\x18\x03 \x01(\x0b\x32\x18.bellflow.v1.Requirement\x12)\n\tobjective\x18\x04 \x01(\x0e\x32\x16.bellflow.v1.Objective\x12%\n\x07measure\x18\x05 \x01(\x0e\x32\x14.bellflow.v1.Measure\"\xd1\x01\n\x06\x44\x65mand\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06source\x18\x02 \x01(\t\x12\x0e\n\x06target\x18\x03 \x01(\t\x12\x15\n\x08min_rate\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08max_rate\x18\x05 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\x0cmin_fidelity\x18\x06 \x01(\x01H\x00\x12\x12\n\x08max_loss\x18\x07 \x01(\x01H\x00\x12\x13\n\x06weight\x18\x08 \x01(\x01H\x03\x88\x01\x01\x42\x07\n\x05\x66loorB\x0b\n\t_min_rateB\x0b\n\t_max_rateB\t\n\x07_weight\"\xa2\x01\n\x0bRequirement\x12\x17\n\ntotal_rate\x18\x01 \x01(\x01H\x01\x88\x01\x01\x12\x15\n\x08min_rate\x18\x02 \x01(\x01H\x02\x88\x01\x01\x12\x12\n\nfair_rates\x18\x03 \x03(\x01\x12\x16\n\x0cmin_fidelity\x18\x04 \x01(\x01H\x00\x12\x12\n\x08max_loss\x18\x05 \x01(\x01H\x00\x42\x07\n\x05\x66loorB\r\n\x0b_total_rateB\x0b\n\t_min_rate*\x9d\x01\n\tObjective\x12\x19\n\x15OBJECTIVE_UNSPECIFIED\x10\x00\x12\x1a\n\x16OBJECTIVE_MAX_FIDELITY\x10\x01\x12\x1c\n\x18OBJECTIVE_MAX_TOTAL_RATE\x10\x02\x12\x1a\n\x16OBJECTIVE_MAX_MIN_FAIR\x10\x03\x12\x1f\n\x1bOBJECTIVE_PROPORTIONAL_FAIR\x10\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'bellflow.v1.problem_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_OBJECTIVE']._serialized_start=625
-  _globals['_OBJECTIVE']._serialized_end=749
-  _globals['_PROBLEM']._serialized_start=70
-  _globals['_PROBLEM']._serialized_end=246
-  _globals['_DEMAND']._serialized_start=249
-  _globals['_DEMAND']._serialized_end=458
-  _globals['_REQUIREMENT']._serialized_start=461
-  _globals['_REQUIREMENT']._serialized_end=623
+  _globals['_OBJECTIVE']._serialized_start=692
+  _globals['_OBJECTIVE']._serialized_end=849
+  _globals['_PROBLEM']._serialized_start=97
+  _globals['_PROBLEM']._serialized_end=312
+  _globals['_DEMAND']._serialized_start=315
+  _globals['_DEMAND']._serialized_end=524
+  _globals['_REQUIREMENT']._serialized_start=527
+  _globals['_REQUIREMENT']._serialized_end=689
 # @@protoc_insertion_point(module_scope)

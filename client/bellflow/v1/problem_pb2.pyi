@@ -3,6 +3,7 @@
 isort:skip_file
 """
 
+from bellflow.v1 import measure_pb2 as _measure_pb2
 from bellflow.v1 import network_pb2 as _network_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
@@ -36,6 +37,10 @@ class _ObjectiveEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Objective.V
     """The sum of weight x rate."""
     OBJECTIVE_MAX_MIN_FAIR: _Objective.ValueType  # 3
     """The least rate / weight, then the next least, and so on (leximin)."""
+    OBJECTIVE_PROPORTIONAL_FAIR: _Objective.ValueType  # 4
+    """The sum of weight x ln rate. A demand that can get no rate at all is left
+    out, with a warning.
+    """
 
 class Objective(_Objective, metaclass=_ObjectiveEnumTypeWrapper):
     """What to maximise among the allocations that meet the requirement."""
@@ -50,6 +55,10 @@ OBJECTIVE_MAX_TOTAL_RATE: Objective.ValueType  # 2
 """The sum of weight x rate."""
 OBJECTIVE_MAX_MIN_FAIR: Objective.ValueType  # 3
 """The least rate / weight, then the next least, and so on (leximin)."""
+OBJECTIVE_PROPORTIONAL_FAIR: Objective.ValueType  # 4
+"""The sum of weight x ln rate. A demand that can get no rate at all is left
+out, with a warning.
+"""
 Global___Objective: _TypeAlias = Objective  # noqa: Y015
 
 @_typing.final
@@ -62,8 +71,13 @@ class Problem(_message.Message):
     DEMANDS_FIELD_NUMBER: _builtins.int
     REQUIREMENT_FIELD_NUMBER: _builtins.int
     OBJECTIVE_FIELD_NUMBER: _builtins.int
+    MEASURE_FIELD_NUMBER: _builtins.int
     objective: Global___Objective.ValueType
     """What to maximise."""
+    measure: _measure_pb2.Measure.ValueType
+    """What rates count: pairs, bits of key or ebits, each second. A path that is
+    worth nothing is never used.
+    """
     @_builtins.property
     def network(self) -> _network_pb2.Network:
         """The network. Required."""
@@ -83,10 +97,11 @@ class Problem(_message.Message):
         demands: _abc.Iterable[Global___Demand] | None = ...,
         requirement: Global___Requirement | None = ...,
         objective: Global___Objective.ValueType = ...,
+        measure: _measure_pb2.Measure.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["network", b"network", "requirement", b"requirement"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "network", b"network", "objective", b"objective", "requirement", b"requirement"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "measure", b"measure", "network", b"network", "objective", b"objective", "requirement", b"requirement"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -113,17 +128,18 @@ class Demand(_message.Message):
     target: _builtins.str
     """The node where its paths end. Required, and not the source."""
     min_rate: _builtins.float
-    """The least it must get, in delivered pairs per second."""
+    """The least it must get, in the measure's unit."""
     max_rate: _builtins.float
-    """The most it may get, in delivered pairs per second. Default: no limit."""
+    """The most it may get, in the measure's unit. Default: no limit."""
     min_fidelity: _builtins.float
     """The least fidelity of any of its paths, in (0.25, 1]."""
     max_loss: _builtins.float
     """The greatest loss (-ln of the Werner parameter) of any of its paths."""
     weight: _builtins.float
     """Its importance, above 0, without unit. Default: 1. MAX_TOTAL_RATE maximises
-    the sum of weight x rate; MAX_MIN_FAIR is leximin on rate / weight. Refused
-    with MAX_FIDELITY or fair_rates.
+    the sum of weight x rate; MAX_MIN_FAIR is leximin on rate / weight;
+    PROPORTIONAL_FAIR maximises the sum of weight x ln rate. Refused with
+    MAX_FIDELITY or fair_rates.
     """
     def __init__(
         self,
@@ -163,7 +179,8 @@ Global___Demand: _TypeAlias = Demand  # noqa: Y015
 @_typing.final
 class Requirement(_message.Message):
     """Conditions on an allocation. They combine freely, except that MAX_FIDELITY
-    needs some rate to be required and MAX_TOTAL_RATE refuses fair_rates.
+    needs some rate to be required, and MAX_TOTAL_RATE and PROPORTIONAL_FAIR
+    refuse fair_rates.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -174,16 +191,16 @@ class Requirement(_message.Message):
     MIN_FIDELITY_FIELD_NUMBER: _builtins.int
     MAX_LOSS_FIELD_NUMBER: _builtins.int
     total_rate: _builtins.float
-    """The least sum of all demands' rates (T), in delivered pairs per second."""
+    """The least sum of all demands' rates (T), in the measure's unit."""
     min_rate: _builtins.float
-    """The least rate of each demand (T_min), in delivered pairs per second."""
+    """The least rate of each demand (T_min), in the measure's unit."""
     min_fidelity: _builtins.float
     """The least fidelity of any path, in (0.25, 1]."""
     max_loss: _builtins.float
     """The greatest loss (-ln of the Werner parameter) of any path."""
     @_builtins.property
     def fair_rates(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """A fairness threshold (eta), in delivered pairs per second: one entry a
+        """A fairness threshold (eta), in the measure's unit: one entry a
         demand, nondecreasing. The sorted rates must be lexicographically at least
         this, so (1.01, 1.01) meets (1, 100). For a promise to each demand, use
         Demand.min_rate.

@@ -148,6 +148,7 @@ class Result(_message.Message):
     STATS_FIELD_NUMBER: _builtins.int
     CERTIFICATE_FIELD_NUMBER: _builtins.int
     EXPLANATION_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """What was established."""
     limit: Global___Limit.ValueType
@@ -176,6 +177,10 @@ class Result(_message.Message):
     def explanation(self) -> _explanation_pb2.Explanation:
         """Why the request is infeasible, if it is."""
 
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___PathChange]:
+        """With a warm start: each path whose rate moved from it."""
+
     def __init__(
         self,
         *,
@@ -187,14 +192,49 @@ class Result(_message.Message):
         stats: Global___Stats | None = ...,
         certificate: _certificate_pb2.Certificate | None = ...,
         explanation: _explanation_pb2.Explanation | None = ...,
+        changes: _abc.Iterable[Global___PathChange] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["allocation", b"allocation", "bounds", b"bounds", "certificate", b"certificate", "explanation", b"explanation", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocation", b"allocation", "bounds", b"bounds", "certificate", b"certificate", "explanation", b"explanation", "limit", b"limit", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocation", b"allocation", "bounds", b"bounds", "certificate", b"certificate", "changes", b"changes", "explanation", b"explanation", "limit", b"limit", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015
+
+@_typing.final
+class PathChange(_message.Message):
+    """How one path differs from the warm start."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PATH_ID_FIELD_NUMBER: _builtins.int
+    DEMAND_FIELD_NUMBER: _builtins.int
+    OLD_RATE_FIELD_NUMBER: _builtins.int
+    NEW_RATE_FIELD_NUMBER: _builtins.int
+    path_id: _builtins.str
+    """The path's id."""
+    demand: _builtins.str
+    """Its demand's id."""
+    old_rate: _builtins.float
+    """Delivered pairs per second before; 0 if the path is new."""
+    new_rate: _builtins.float
+    """Delivered pairs per second now; 0 if the path is no longer used."""
+    def __init__(
+        self,
+        *,
+        path_id: _builtins.str = ...,
+        demand: _builtins.str = ...,
+        old_rate: _builtins.float = ...,
+        new_rate: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demand", b"demand", "new_rate", b"new_rate", "old_rate", b"old_rate", "path_id", b"path_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PathChange: _TypeAlias = PathChange  # noqa: Y015
 
 @_typing.final
 class Progress(_message.Message):
@@ -253,8 +293,9 @@ class Bounds(_message.Message):
 
     @_builtins.property
     def rate(self) -> Global___Interval:
-        """In delivered pairs per second: the sum of weight x rate for MAX_TOTAL_RATE,
-        and the least rate / weight for MAX_MIN_FAIR.
+        """In the measure's unit: the sum of weight x rate for MAX_TOTAL_RATE, the
+        least rate / weight for MAX_MIN_FAIR, and the weighted geometric mean of the
+        rates for PROPORTIONAL_FAIR.
         """
 
     def __init__(

@@ -71,8 +71,10 @@ class SolveRequest(_message.Message):
 
     @_builtins.property
     def warm_start(self) -> _allocation_pb2.Allocation:
-        """An earlier allocation to start from. Paths that no longer exist are
-        ignored, and the optimum never depends on it.
+        """An earlier allocation to stay near. Of the optimal allocations, the result
+        has the least sum over paths of |new rate - old rate|. One that still meets
+        the requirement, within epsilon or delta, comes back unchanged. Paths that
+        no longer exist are ignored, and the optimum never depends on it.
         """
 
     def __init__(
@@ -175,7 +177,7 @@ class AllocateRequest(_message.Message):
 
     @_builtins.property
     def warm_start(self) -> _allocation_pb2.Allocation:
-        """An earlier allocation to start from."""
+        """An earlier allocation to stay near."""
 
     def __init__(
         self,
