@@ -1,0 +1,66 @@
+"""How units and paths are written for people, the same in every display.
+
+Names stand as the user gave them: escape the text for wherever it goes.
+"""
+
+from bellflow import v1
+
+_UNITS = {v1.Measure.MEASURE_SECRET_KEY: "bits/s", v1.Measure.MEASURE_DISTILLABLE: "ebits/s"}
+
+
+def unit(measure: v1.Measure.ValueType) -> str:
+    """The unit of demands' rates, totals and bounds. A path's own rate is always in pairs/s."""
+    return _UNITS.get(measure, "pairs/s")
+
+
+def worth(path: v1.Path) -> float:
+    """What each of a path's pairs is worth. The first release left it unset, and counted pairs."""
+    return path.worth or 1.0
+
+
+def describe_path(path: v1.Path) -> str:
+    """A path on one line, such as `a > [b] > c > d (a > b: 2 rounds)`."""
+    tree, notes = swap_tree(path), hop_notes(path)
+    return f"{tree} ({notes})" if notes else tree
+
+
+def swap_tree(path: v1.Path) -> str:
+    """The route, in which nodes within deeper brackets swap earlier.
+
+    In `a > [b] > c > [d] > e`, b and d swap first, and then c joins their pairs. Swaps that
+    happen at once have no brackets.
+    """
+    words = list(path.nodes)
+    if sorted(path.swap_order) == list(range(1, len(words) - 1)):
+        # The far ends of the longest segments that end at each position so far.
+        left, right = list(range(-1, len(words))), list(range(1, len(words) + 1))
+        for position in path.swap_order[:-1]:
+            start, end = left[position], right[position]
+            right[start], left[end] = end, start
+            words[start + 1] = f"[{words[start + 1]}"
+            words[end - 1] = f"{words[end - 1]}]"
+    return " > ".join(words)
+
+
+def hop_notes(path: v1.Path) -> str:
+    """The hops that use a setting or purify, such as `a > b: setting slow, 2 rounds`, or ""."""
+    notes = []
+    for start, end, hop in zip(path.nodes, path.nodes[1:], path.hops, strict=False):
+        parts = [f"setting {hop.setting}"] if hop.setting else []
+        if rounds := hop.purification_rounds:
+            parts.append(f"{rounds} round{'' if rounds == 1 else 's'}")
+        if parts:
+            notes.append(f"{start} > {end}: {', '.join(parts)}")
+    return "; ".join(notes)
+
+
+def number(value: float) -> str:
+    """About five figures, in whatever unit."""
+    return f"{value:,.0f}" if 1e4 <= value < 1e9 else f"{value:,.5g}"
+
+
+def printable(text: str) -> str:
+    """A user's text with every control character spelt out, so that it cannot drive a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
