@@ -1,13 +1,13 @@
 """What `batch` and `failures` share: where the solves run, and the progress bar."""
 
 import contextlib
-import os
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from bellflow_server.cli import terminal
+from bellflow_server.cpus import usable_cpus
 
 if TYPE_CHECKING:
     from bellflow_server.batch.pools import Pool
@@ -36,8 +36,7 @@ def open_pool(workers: int | None, scheduler: str | None) -> Iterator["Pool"]:
     pool: Pool
     if scheduler is None:
         terminal.warm_up()  # compile once, here, and not in every worker
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        pool = LocalPool(workers or cores or 1)
+        pool = LocalPool(workers or usable_cpus())
     elif workers is None:
         pool = DaskPool(scheduler, terminal.say)
     else:
