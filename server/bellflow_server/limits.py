@@ -13,7 +13,7 @@ class Limits:
     max_request_bytes: int = 64 * 2**20
     max_nodes: int = 200_000
     max_links: int = 1_000_000
-    max_demands: int = 5_000
+    max_demands: int = 20_000
     max_id_length: int = 256  # characters, for ids and for labels' keys and values
     max_labels: int = 32
 

@@ -98,3 +98,17 @@ def test_a_request_over_4_mib_is_accepted(stub):
     request = with_links(12_000, v1.Link(source="x" * 200, target="y" * 200, capacity=1, loss=0))
     assert request.ByteSize() > 4 * 2**20
     assert stub.Allocate(request).result.allocation.total_rate == pytest.approx(11)
+
+
+def test_every_call_names_the_schema_even_if_it_fails(stub):
+    request = quick()
+    calls = [
+        stub.Solve(request),
+        stub.Allocate.future(quick()),
+        stub.Allocate.future(v1.AllocateRequest()),
+        stub.Frontier(v1.FrontierRequest(problem=request.problem)),
+        stub.ListSolves.future(v1.ListSolvesRequest()),
+        stub.WatchSolve(v1.WatchSolveRequest(solve_id="unknown")),
+        stub.CancelSolve.future(v1.CancelSolveRequest(solve_id="unknown")),
+    ]
+    assert [dict(call.initial_metadata()).get("bellflow-schema") for call in calls] == ["2"] * 7

@@ -22,6 +22,8 @@ SERVICE = "bellflow.v1.AllocatorService"
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 Handler: TypeAlias = "grpc.RpcMethodHandler[Any, Any]"
 
+# By its absence, a client knows a server of the first release, which skips unknown fields.
+_SCHEMA = (("bellflow-schema", "2"),)
 _READ_ONLY = (f"/{SERVICE}/ListSolves", f"/{SERVICE}/WatchSolve", "/grpc.reflection.")
 # Clients drop trailers of over 8 KiB. The message travels twice, and escaping can triple it.
 _MAX_MESSAGE_BYTES = 1000
@@ -57,6 +59,7 @@ class Allocator:
         async def handle(request: bytes, context: Context) -> bytes | None:
             self._calls += 1
             try:
+                await context.send_initial_metadata(_SCHEMA)
                 return await method(request, context)
             except InvalidRequestError as error:
                 return _set_status(context, CallError.invalid(error))
@@ -112,6 +115,7 @@ class TokenCheck(grpc.aio.ServerInterceptor):
 
 def _refusal(error: CallError) -> Handler:
     async def refuse(requests: object, context: Context) -> None:
+        await context.send_initial_metadata(_SCHEMA)
         _set_status(context, error)
 
     return grpc.stream_stream_rpc_method_handler(refuse)
