@@ -1,17 +1,32 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= client
+# The stub generators need an older protobuf than development runs on, so they live apart.
+GENERATORS := .venv/generators
+PROTOC := PATH="$(CURDIR)/$(GENERATORS)/bin:$$PATH" python -m grpc_tools.protoc -I proto
 
 .PHONY: setup demo test lint stubs baseline
 
 setup: .venv/ready
 
-.venv/ready: pyproject.toml
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[dev]"
+
+# The product alone. Python compiles the few modules in use sooner than pip compiles them all.
+.venv/product: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
-demo: setup
+.venv/ready: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch .venv/product $@
+
+$(GENERATORS)/ready: proto/generators.txt
+	$(PYTHON) -m venv $(GENERATORS)
+	$(GENERATORS)/bin/pip install --quiet --no-compile --requirement $<
+	touch $@
+
+demo: .venv/product
 	$(BIN)/python examples/demo.py
 
 test: setup
@@ -24,11 +39,10 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-stubs: setup
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
-		--python_out=$(STUBS) --mypy_out=quiet:$(STUBS) proto/bellflow/v1/*.proto
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
-		--grpc_python_out=$(STUBS) --mypy_grpc_out=quiet:$(STUBS) proto/bellflow/v1/service.proto
+stubs: $(GENERATORS)/ready
+	$(PROTOC) --python_out=$(STUBS) --mypy_out=quiet:$(STUBS) proto/bellflow/v1/*.proto
+	$(PROTOC) --grpc_python_out=$(STUBS) --mypy_grpc_out=quiet:$(STUBS) \
+		proto/bellflow/v1/service.proto
 
 # What `buf breaking` holds the schema to. Renew it after adding to the schema, never to remove.
 baseline: setup

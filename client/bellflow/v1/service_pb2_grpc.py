@@ -5,7 +5,7 @@ import warnings
 
 from bellflow.v1 import service_pb2 as bellflow_dot_v1_dot_service__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.76.0'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -25,7 +25,7 @@ if _version_not_supported:
     )
 
 
-class AllocatorServiceStub:
+class AllocatorServiceStub(object):
     """Chooses paths and rates for entanglement in a quantum network.
 
     A malformed request, or one past a size limit, is INVALID_ARGUMENT with
@@ -71,7 +71,7 @@ class AllocatorServiceStub:
                 _registered_method=True)
 
 
-class AllocatorServiceServicer:
+class AllocatorServiceServicer(object):
     """Chooses paths and rates for entanglement in a quantum network.
 
     A malformed request, or one past a size limit, is INVALID_ARGUMENT with
@@ -162,7 +162,7 @@ def add_AllocatorServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class AllocatorService:
+class AllocatorService(object):
     """Chooses paths and rates for entanglement in a quantum network.
 
     A malformed request, or one past a size limit, is INVALID_ARGUMENT with
