@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from bellflow.service_errors import NotFoundError as NotFoundError
     from bellflow.service_errors import ServiceError as ServiceError
     from bellflow.service_errors import UnavailableError as UnavailableError
+    from bellflow.single_click import with_single_click as with_single_click
     from bellflow.streams import Stream as Stream
     from bellflow.tls import TLS as TLS
     from bellflow.verification import Verdict as Verdict
@@ -49,6 +50,7 @@ else:
         "plot": "plot_allocation plot_frontier",
         "service_errors": "AccessError BusyError ConfigurationError DeadlineError NotFoundError "
         "ServiceError UnavailableError",
+        "single_click": "with_single_click",
         "streams": "Stream",
         "tls": "TLS",
         "verification": "Verdict verify",

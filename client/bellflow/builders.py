@@ -1,6 +1,6 @@
 """Short ways to build a request. They check only what a message cannot hold; a solve checks all."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
 from bellflow import v1
@@ -8,9 +8,14 @@ from bellflow.errors import InvalidRequestError
 
 __all__ = ["build_network", "build_request"]
 
-ObjectiveName = Literal["max_fidelity", "max_total_rate", "max_min_fair"]
+ObjectiveName = Literal["max_fidelity", "max_total_rate", "max_min_fair", "proportional_fair"]
+MeasureName = Literal["pairs", "secret_key", "distillable"]
+SwappingName = Literal["at_once", "nested"]
+ProtocolName = Literal["bbpssw", "dejmps", "none"]
 MethodName = Literal["paths", "expanded_graph"]
 
+DEFAULT_ROUNDS = 2
+_MAX_ROUNDS = 5
 _LONGEST_DURATION = 315_576_000_000  # seconds that a protobuf Duration can hold
 
 
@@ -19,9 +24,17 @@ def build_network(
     *,
     swap_success: float,
     nodes: Iterable[v1.Node] = (),
+    swapping: SwappingName | None = None,
+    purify: ProtocolName | None = None,
+    max_rounds: int | None = None,
+    round_werner: float | None = None,
 ) -> v1.Network:
-    """A network from links, each a `Link` or `(source, target, capacity, fidelity)`."""
+    """A network from links, each a `Link` or `(source, target, capacity, fidelity)`.
+
+    `purify` is the purification's protocol; its `max_rounds` is 2 unless given.
+    """
     network = v1.Network(swap_success=swap_success, nodes=nodes)
+    set_repeaters(network, swapping, purify, max_rounds, round_werner)
     for index, link in enumerate(links):
         match link:
             case v1.Link():
@@ -43,6 +56,7 @@ def build_request(
     demands: Iterable[v1.Demand | tuple[object, object]],
     *,
     objective: ObjectiveName = "max_fidelity",
+    measure: MeasureName | None = None,
     total_rate: float | None = None,
     min_rate: float | None = None,
     fair_rates: Iterable[float] = (),
@@ -53,6 +67,7 @@ def build_request(
     time_limit: float | None = None,
     method: MethodName | None = None,
     stream_allocations: bool = False,
+    include_rules: bool = False,
     solve_id: str = "",
     labels: Mapping[str, str] | None = None,
 ) -> v1.SolveRequest:
@@ -67,15 +82,57 @@ def build_request(
             requirement=v1.Requirement(
                 total_rate=total_rate, min_rate=min_rate, fair_rates=list(fair_rates)
             ),
-            objective=v1.Objective.ValueType(_enum("objective", objective, v1.Objective.items())),
         ),
-        options=v1.Options(stream_allocations=stream_allocations),
+        options=v1.Options(stream_allocations=stream_allocations, include_rules=include_rules),
         solve_id=solve_id,
         labels=labels,
     )
+    set_goal(request.problem, objective, measure)
     _set_one(request.problem.requirement, min_fidelity=min_fidelity, max_loss=max_loss)
     set_options(request.options, epsilon, delta, time_limit, method)
     return request
+
+
+def set_repeaters(
+    network: v1.Network,
+    swapping: str | None,
+    purify: str | None,
+    max_rounds: int | None,
+    round_werner: float | None,
+) -> None:
+    """Lay those that are given over `network`. `purify="none"` turns purification off."""
+    if swapping is not None:
+        network.swapping = v1.Swapping.ValueType(_enum("swapping", swapping, v1.Swapping.items()))
+    if purify == "none":
+        network.ClearField("purification")
+    elif purify is not None:
+        protocol = v1.Protocol.ValueType(_enum("purify", purify, v1.Protocol.items()))
+        network.purification.max_rounds = network.purification.max_rounds or DEFAULT_ROUNDS
+        network.purification.protocol = protocol
+    if not network.purification.protocol and (max_rounds, round_werner) != (None, None):
+        name = "round_werner" if max_rounds is None else "max_rounds"
+        raise InvalidRequestError(
+            f"{name} needs a purification protocol; give --purify (or purify=) bbpssw or dejmps"
+        )
+    if max_rounds is not None:
+        if max_rounds not in range(_MAX_ROUNDS + 1):
+            raise InvalidRequestError(
+                f"max_rounds is {max_rounds!r}; it must be a whole number from 0 to {_MAX_ROUNDS}"
+            )
+        network.purification.max_rounds = int(max_rounds)
+    if round_werner is not None:
+        if not 0 < round_werner <= 1:
+            raise InvalidRequestError(f"round_werner is {round_werner}; it must be in (0, 1]")
+        network.purification.round_werner = round_werner
+
+
+def set_goal(problem: v1.Problem, objective: str | int | None, measure: str | int | None) -> None:
+    """Lay those that are given over `problem`."""
+    if objective is not None:
+        number = _enum("objective", objective, v1.Objective.items())
+        problem.objective = v1.Objective.ValueType(number)
+    if measure is not None:
+        problem.measure = v1.Measure.ValueType(_enum("measure", measure, v1.Measure.items()))
 
 
 def set_options(
@@ -117,8 +174,12 @@ def _demand(index: int, demand: v1.Demand | tuple[object, object]) -> v1.Demand:
     )
 
 
-def _enum(field: str, name: str, members: Iterable[tuple[str, int]]) -> int:
+def _enum(field: str, name: str | int, members: Sequence[tuple[str, int]]) -> int:
+    """A member by its number or its name, as in OBJECTIVE_MAX_MIN_FAIR or max-min-fair."""
     values = {key.partition("_")[2].lower(): value for key, value in members if value}
-    if name not in values:
+    known: dict[str | int, int] = {value: value for _, value in members}
+    known.update(values, **{key.lower(): value for key, value in members if value})
+    word = name.lower().replace("-", "_") if isinstance(name, str) else name
+    if word not in known:
         raise InvalidRequestError(f"{field} is {name!r}; it must be one of {', '.join(values)}")
-    return values[name]
+    return known[word]

@@ -8,9 +8,12 @@ from typing import Any
 
 import networkx as nx
 
-from bellflow import v1
+from bellflow import _notation, v1
 from bellflow.errors import FormatError
-from bellflow.formats import FibreModel
+from bellflow.formats import FibreModel, repeaters
+from bellflow.formats.repeaters import to_attributes
+from bellflow.formats.results import allocation_of
+from bellflow.formats.writing import path_lines
 
 _QUALITIES = ("werner", "fidelity", "loss")
 _NODE_NUMBERS = ("latitude", "longitude", "swap_success", "swap_werner", "capacity")
@@ -23,12 +26,15 @@ def network_from_graph(
 
     An edge needs a `capacity` and one of `werner`, `fidelity` and `loss`; with `fibre`, its
     `length` in km can stand in for either. `swap_success` defaults to the graph's attribute.
+    An edge's `settings` are a list of dicts, and the graph's `purification` is a dict.
     """
     network = v1.Network()
     given = graph.graph if swap_success is None else {"swap_success": swap_success}
     _copy_numbers(given, ("swap_success",), network, "the graph")
     if not network.HasField("swap_success"):
         raise FormatError("give swap_success: the graph has no attribute of that name")
+
+    repeaters.fill_network(network, graph.graph)
 
     names: dict[str, object] = {}
     for node, data in graph.nodes(data=True):
@@ -56,35 +62,42 @@ def network_to_graph(network: v1.Network) -> nx.MultiGraph[str]:
     """
     directed = any(link.directed for link in network.links)
     graph: nx.MultiGraph[str] = nx.MultiDiGraph() if directed else nx.MultiGraph()
-    graph.graph.update(_fields(network, "links", "nodes"))
-    graph.add_nodes_from((node.id, _fields(node, "id")) for node in network.nodes)
+    graph.graph.update(to_attributes(network, "links", "nodes"))
+    graph.add_nodes_from((node.id, to_attributes(node, "id")) for node in network.nodes)
     for index, link in enumerate(network.links):
         name = link.id or str(index)
-        data = _fields(link, "source", "target") | {"id": name, "directed": link.directed}
+        data = to_attributes(link, "source", "target") | {"id": name, "directed": link.directed}
         graph.add_edge(link.source, link.target, key=name, **data)
     return graph
 
 
-def allocation_to_graph(allocation: v1.Allocation, graph: nx.Graph[Any]) -> nx.Graph[Any]:
+def allocation_to_graph(
+    allocation: v1.Allocation | v1.Result, graph: nx.Graph[Any]
+) -> nx.Graph[Any]:
     """A copy of the graph that was solved, with the allocation as attributes.
 
-    Every edge gets `load`, `utilisation`, `saturated` and `demands` (delivered rate by demand id),
-    a node with a capacity the first three, and either a `shadow_price` if it has one. The graph
-    gets `total_rate` and `min_fidelity`.
+    Every edge gets `load`, `utilisation`, `saturated`, `demands` (delivered rate by demand id) and
+    `paths` (a line of text each); a node with a capacity gets the first three; and either gets a
+    `shadow_price` if it has one. The graph gets `total_rate`, `min_fidelity` and `rate_unit`, which
+    is the unit of delivered rates.
     """
+    allocation = allocation_of(allocation)
     result = graph.copy()
     result.graph.update(total_rate=allocation.total_rate, min_fidelity=allocation.min_fidelity)
+    result.graph["rate_unit"] = _notation.unit(allocation.measure)
     carried: defaultdict[str, dict[str, float]] = defaultdict(dict)
     for demand in allocation.demands:
         for path in demand.paths:
-            for name in path.links:
-                carried[name][demand.id] = carried[name].get(demand.id, 0.0) + path.rate
+            rate = path.rate * _notation.worth(path)
+            for name in set(path.links):
+                carried[name][demand.id] = carried[name].get(demand.id, 0.0) + rate
 
     links = {used.id: used for used in allocation.links}
+    lines = path_lines(allocation)
     # Ids are made from the original: a copy may list its edges in another order.
     for (name, *_), edge in zip(_edges(graph), graph.edges, strict=True):
         _annotate(result.edges[edge], links.pop(name, v1.Usage()))
-        result.edges[edge]["demands"] = carried[name]
+        result.edges[edge].update(demands=carried[name], paths=lines.get(name, []))
     if links:
         raise FormatError(f"the allocation uses link {next(iter(links))!r}, which the graph lacks")
 
@@ -114,6 +127,8 @@ def _edges(graph: nx.Graph[Any]) -> Iterator[tuple[str, str, str, dict[str, Any]
 
 def _fill_link(link: v1.Link, data: Mapping[str, Any], fibre: FibreModel | None) -> None:
     place = f"edge ({link.source!r}, {link.target!r})"
+    if data.get("settings"):
+        repeaters.fill_settings(link, data["settings"], place)
     qualities = [name for name in _QUALITIES if data.get(name) is not None]
     if len(qualities) > 1:
         raise FormatError(f"{place} has {' and '.join(qualities)}; it must have only one")
@@ -145,10 +160,6 @@ def _number(value: Any, name: str, place: str) -> float:
         return float(value)
     except (TypeError, ValueError, OverflowError):
         raise FormatError(f"{place} has {name} {value!r}; it must be a number") from None
-
-
-def _fields(message: v1.Network | v1.Node | v1.Link, *but: str) -> dict[str, Any]:
-    return {field.name: value for field, value in message.ListFields() if field.name not in but}
 
 
 def _annotate(data: dict[str, Any], used: v1.Usage) -> None:

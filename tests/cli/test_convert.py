@@ -98,3 +98,14 @@ def test_solve_takes_a_topohub_name():
     nodes = json.loads(result.stdout)["allocation"]["demands"][0]["paths"][0]["nodes"]
     assert (result.exit_code, nodes[0], nodes[-1]) == (0, "Amsterdam", "Maastricht")
     assert "capacity is modelled for 68 of 68 links" in result.stderr
+
+
+def test_the_repeater_flags():
+    flags = "--request -q 1 --demand na 007 --swapping nested --purify DEJMPS --round-werner 0.9 "
+    flags += "--single-click 4 --measure secret-key --objective proportional-fair"
+    problem = json.loads(run("convert", DATA / "links.csv", *flags.split()).stdout)["problem"]
+    assert problem["measure"] == "MEASURE_SECRET_KEY"
+    assert problem["objective"] == "OBJECTIVE_PROPORTIONAL_FAIR"
+    assert problem["network"]["swapping"] == "SWAPPING_NESTED"
+    assert list(problem["network"]["purification"].values()) == ["PROTOCOL_DEJMPS", 2, 0.9]
+    assert len(problem["network"]["links"][0]["settings"]) == 4

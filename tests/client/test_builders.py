@@ -56,3 +56,37 @@ def test_what_a_message_cannot_hold_is_refused(keywords, cause):
 def test_a_short_link_is_named():
     with pytest.raises(bellflow.InvalidRequestError, match=r"links\[0\]"):
         bellflow.build_network([("a", "b", 16)], swap_success=0.5)
+
+
+def test_repeaters_measures_and_rules():
+    network = bellflow.build_network([], swap_success=1, swapping="nested", purify="dejmps")
+    request = bellflow.build_request(
+        network, [], objective="proportional_fair", measure="distillable", include_rules=True
+    )
+    assert request.options.include_rules
+    assert request.problem == v1.Problem(
+        network={
+            "swap_success": 1,
+            "swapping": "SWAPPING_NESTED",
+            "purification": {"protocol": "PROTOCOL_DEJMPS", "max_rounds": 2},
+        },
+        requirement={},
+        objective="OBJECTIVE_PROPORTIONAL_FAIR",
+        measure="MEASURE_DISTILLABLE",
+    )
+
+
+@pytest.mark.parametrize(
+    ("keywords", "cause"),
+    [
+        ({"max_rounds": 1}, "max_rounds needs a purification protocol"),
+        ({"round_werner": 0.9}, "round_werner needs a purification protocol"),
+        ({"purify": "dejmps", "max_rounds": 2**40}, "from 0 to 5"),
+        ({"purify": "dejmps", "round_werner": math.nan}, "round_werner is nan"),
+        ({"purify": "yes"}, "one of bbpssw, dejmps"),
+        ({"swapping": "tree"}, "one of at_once, nested"),
+    ],
+)
+def test_bad_repeaters(keywords, cause):
+    with pytest.raises(bellflow.InvalidRequestError, match=cause):
+        bellflow.build_network([], swap_success=1, **keywords)

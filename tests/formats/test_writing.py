@@ -37,7 +37,7 @@ def rows(path, delimiter=","):
 
 def test_csv_has_a_row_for_each_path_and_each_unserved_demand(tmp_path):
     formats.write_allocation(tmp_path / "a.csv", *solved())
-    assert rows(tmp_path / "a.csv") == [
+    assert [row[:8] for row in rows(tmp_path / "a.csv")] == [
         ["demand", "source", "target", "rate", "fidelity", "hops", "nodes", "links"],
         ["0", "Zürich", "b", "2.0", "0.925", "2", "Zürich > m > b", "0 > x"],
         ["1", "b", "m", "0", "", "", "", ""],

@@ -2,7 +2,8 @@
 
 from bellflow.formats.fibre import FibreModel
 from bellflow.formats.protojson import to_json
-from bellflow.formats.reading import read_network, read_request, read_result
+from bellflow.formats.reading import read_network, read_request
+from bellflow.formats.results import read_result
 from bellflow.formats.writing import write_allocation
 
 __all__ = [

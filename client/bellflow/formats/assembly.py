@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bellflow import v1
 from bellflow.errors import FormatError
-from bellflow.formats import detect, tables
+from bellflow.formats import detect, setting_rows, tables
 from bellflow.formats.files import Source, name_of, naming
 from bellflow.formats.grids import Grid
 from bellflow.formats.messages import shown, some, suggestion
@@ -68,8 +68,7 @@ def read_topology(source: Source, settings: Settings, *, with_demands: bool) -> 
             return loaded
         topology = Topology()
         grid = _table(loaded, "links", settings)
-        for values, place in tables.records(grid, "links", settings):
-            topology.add_link(values, place)
+        setting_rows.add_links(topology, tables.records(grid, "links", settings), settings)
         names = Names(topology.network)
         if twins := names.near_twins():
             settings.note(f"names that differ only in case are separate nodes: {some(twins)}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bellflow.errors import FormatError
-from bellflow.formats import positions, vocabulary
+from bellflow.formats import positions, repeaters, vocabulary
 from bellflow.formats.messages import counted, shown, some
 from bellflow.formats.quantities import label
 from bellflow.formats.topology import Settings, Topology, value_of
@@ -42,6 +42,7 @@ def to_topology(graph: Graph, settings: Settings) -> tuple[Topology, dict[str, s
     overall = _pick(graph.attributes, "nodes").get("swap_success")
     if overall and (chance := value_of("swap_success", overall[0], "swap_success", overall[2])):
         network.swap_success = chance
+    repeaters.fill_network(network, graph.attributes)
 
     points = {}
     for node, name in zip(graph.nodes, names.values(), strict=True):
@@ -59,6 +60,8 @@ def to_topology(graph: Graph, settings: Settings) -> tuple[Topology, dict[str, s
             values[end] = name_of(key, names, f"{edge.place}: {end}")
         values.setdefault("directed", graph.directed)
         topology.add_link(values, edge.place)
+        if edge.attributes.get("settings"):
+            repeaters.fill_settings(network.links[-1], edge.attributes["settings"], edge.place)
 
     # The Zoo numbers only some edges, and networkx repeats its numbers.
     if len({link.id for link in network.links} - {""}) < len(network.links):

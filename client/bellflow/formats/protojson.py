@@ -1,12 +1,13 @@
 """Messages as ProtoJSON, with errors that name the field.
 
 protobuf's own parser is several times slower on long lists and words its errors for
-programmers, so it is left only the rare kinds of field: durations, times and integers.
+programmers, so it is left only the rare kinds of field: durations, times and 64-bit integers.
 """
 
 import functools
 import json
 import math
+import re
 from typing import Any, TypeVar
 
 from google.protobuf.descriptor import FieldDescriptor as Field
@@ -135,7 +136,7 @@ def _set(message: Message, field: Any, value: Any, path: str) -> None:
     elif _is_ours(field):
         target.SetInParent()
         fill(value, target, path)
-    elif field.type in _PLAIN or field.enum_type:
+    elif field.type in _PLAIN or field.type == Field.TYPE_INT32 or field.enum_type:
         setattr(message, field.name, _scalar(field, value, path))
     else:
         from google.protobuf import json_format
@@ -158,7 +159,13 @@ def _scalar(field: Any, value: Any, path: str) -> Any:
         for known in values:
             if value == known.name or (type(value) is not bool and str(value) == str(known.number)):
                 return known.number
+            if isinstance(value, YamlScalar) and _is_short_for(value, known):
+                return known.number
         wanted = "one of " + ", ".join(known.name for known in values if known.number)
+    elif field.type == Field.TYPE_INT32:
+        wanted = "a whole number"
+        if re.fullmatch(r"-?[0-9]{1,10}(\.0*)?", str(value)) and abs(float(value)) < 2**31:
+            return int(float(value))
     elif field.type == Field.TYPE_STRING:
         if type(value) in (int, YamlScalar):
             return str(value)
@@ -177,6 +184,12 @@ def _scalar(field: Any, value: Any, path: str) -> Any:
     raise FormatError(f"{path} is {shown(value)}; it must be {wanted}")
 
 
+def _is_short_for(word: str, member: Any) -> bool:
+    """As `nested` is for SWAPPING_NESTED."""
+    spelt = word.upper().replace("-", "_")
+    return bool(member.number) and spelt in (member.name, member.name.partition("_")[2])
+
+
 class YamlScalar(str):
     """Unquoted YAML, which takes the type of its field: `007` and `no` can be node names."""
 
@@ -186,10 +199,10 @@ def to_json(message: Message, *, indent: int | None = 2) -> str:
 
     Numbers that cannot be unset are written even when 0, so a reader always finds a `rate`.
     """
-    return json.dumps(_document(message), indent=indent)
+    return json.dumps(to_document(message), indent=indent)
 
 
-def _document(message: Message) -> Any:
+def to_document(message: Message) -> Any:
     if not message.DESCRIPTOR.full_name.startswith("bellflow."):
         from google.protobuf import json_format
 
@@ -223,7 +236,7 @@ def _json_value(field: Any, value: Any) -> Any:
     if isinstance(value, str | bool):
         return value
     if isinstance(value, Message):
-        return _document(value)
+        return to_document(value)
     if field.enum_type and value in field.enum_type.values_by_number:
         return field.enum_type.values_by_number[value].name
     return value

@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, TypedDict, Unpack
 
-from bellflow import v1
-from bellflow.errors import FormatError
-from bellflow.formats import assembly, modelling, protojson
+from bellflow import builders, v1
+from bellflow.errors import FormatError, InvalidRequestError
+from bellflow.formats import assembly, modelling
 from bellflow.formats.fibre import FibreModel
-from bellflow.formats.files import Source, naming, read_bytes
+from bellflow.formats.files import Source, naming
 from bellflow.formats.messages import Note, counted, shown
 from bellflow.formats.topology import Settings, Topology, check_network
+from bellflow.single_click import with_single_click
 
 MatrixUse = Literal["weight", "min_rate", "max_rate"]
 
@@ -21,6 +22,11 @@ class ReadOptions(TypedDict, total=False):
     """The keywords that `read_network` and `read_request` share. Each may be None."""
 
     swap_success: float | None  # replaces the file's q
+    swapping: builders.SwappingName | None  # this and the next three are as in build_network
+    purify: builders.ProtocolName | None
+    max_rounds: int | None
+    round_werner: float | None
+    single_click: int | None  # the size of a grid of settings for each link; see with_single_click
     fibre: FibreModel | None  # fills in missing capacities and qualities
     nodes: Source | None  # a table of node attributes
     encoding: str | None  # of text with no byte-order mark
@@ -37,10 +43,11 @@ def read_network(source: Source, **options: Unpack[ReadOptions]) -> v1.Network:
     """
     with _settings(options) as settings:
         topology = _read(source, settings, options, with_demands=False)
-        if topology.native:  # the other readers check as they go
-            with naming(source):
-                check_network(topology.network)
+        with naming(source):
+            if topology.native or any(link.settings for link in topology.network.links):
+                check_network(topology.network)  # all else was checked as it was read
         _complete(source, topology, settings)
+        _tune(topology.network, options, settings)
     return topology.network
 
 
@@ -49,6 +56,7 @@ def read_request(
     *,
     demands: Source | Iterable[assembly.DemandSource] | None = None,
     objective: str | v1.Objective.ValueType | None = None,
+    measure: str | v1.Measure.ValueType | None = None,
     total_rate: float | None = None,
     min_rate: float | None = None,
     fair_rates: Sequence[float] | None = None,
@@ -71,6 +79,8 @@ def read_request(
         topology = _read(source, settings, options, with_demands=demands is None)
         if not topology.native or options.get("fibre"):
             _complete(source, topology, settings)
+        _tune(topology.network, options, settings)
+        builders.set_goal(topology.request.problem, objective, measure)
         if demands is not None:
             if isinstance(demands, tuple) and all(isinstance(end, str) for end in demands):
                 raise FormatError("demands must be a list of pairs, as in [(source, target)]")
@@ -79,8 +89,6 @@ def read_request(
         _use_matrix(topology, top_demands, matrix_as, settings)
 
     problem = topology.request.problem
-    if objective is not None:
-        problem.objective = _objective(objective)
     if fair_rates is not None:
         problem.requirement.fair_rates[:] = fair_rates
     for name, value in (
@@ -94,12 +102,6 @@ def read_request(
     return topology.request
 
 
-def read_result(source: Source) -> v1.Result:
-    """Read a result, as `bellflow solve --json` prints it. Raises FormatError."""
-    with naming(source):
-        return protojson.parse(read_bytes(source), v1.Result())
-
-
 @contextlib.contextmanager
 def _settings(options: ReadOptions) -> Iterator[Settings]:
     if unknown := options.keys() - ReadOptions.__annotations__.keys():
@@ -107,7 +109,7 @@ def _settings(options: ReadOptions) -> Iterator[Settings]:
     _check_choice("decimal", options.get("decimal"), "point", "comma")
     _check_choice("positions", options.get("positions"), "degrees", "km")
     notes: list[str] = []
-    yield Settings(
+    settings = Settings(
         note=options.get("on_note") or notes.append,
         fibre=options.get("fibre") or FibreModel(),
         encoding=options.get("encoding"),
@@ -115,6 +117,10 @@ def _settings(options: ReadOptions) -> Iterator[Settings]:
         decimal=options.get("decimal"),
         positions=options.get("positions"),
     )
+    try:
+        yield settings
+    except InvalidRequestError as error:  # from the builders, about a keyword
+        raise FormatError(str(error)) from None
     for note in notes:
         warnings.warn(note, stacklevel=4)  # past contextlib and the reader, to its caller
 
@@ -142,6 +148,18 @@ def _complete(source: Source, topology: Topology, settings: Settings) -> None:
         if not topology.network.links:
             raise FormatError("the file holds no links")
         modelling.complete(topology, assembly.noting(source, settings))
+
+
+def _tune(network: v1.Network, options: ReadOptions, settings: Settings) -> None:
+    builders.set_repeaters(
+        network,
+        options.get("swapping"),
+        options.get("purify"),
+        options.get("max_rounds"),
+        options.get("round_werner"),
+    )
+    if (size := options.get("single_click")) is not None:
+        network.CopyFrom(with_single_click(network, size, on_note=settings.note))
 
 
 def _use_matrix(
@@ -172,11 +190,3 @@ def _use_matrix(
             else "; the entries are classical traffic, unused without --matrix-as"
         )
     )
-
-
-def _objective(value: str | v1.Objective.ValueType) -> v1.Objective.ValueType:
-    if not isinstance(value, str):
-        return value
-    word = value.lower().replace("-", "_").removeprefix("objective_")
-    _check_choice("objective", word, "max_fidelity", "max_total_rate", "max_min_fair")
-    return v1.Objective.Value(f"OBJECTIVE_{word.upper()}")

@@ -10,7 +10,7 @@ from bellflow.errors import FormatError
 from bellflow.formats import quantities, vocabulary
 from bellflow.formats.grids import Grid, Unusable, heading_row
 from bellflow.formats.messages import shown, some, suggestion
-from bellflow.formats.topology import Settings, value_of
+from bellflow.formats.topology import QUALITIES, Settings, value_of
 from bellflow.formats.vocabulary import Kind
 
 Record = tuple[dict[str, Any], str]  # a row's values by field, and its place
@@ -83,9 +83,14 @@ def records(grid: Grid, kind: Kind, settings: Settings) -> Iterator[Record]:
         if row != headings and not _is_aside(row, [columns[key] for key in keys])
     ]
     named = columns.get("id")
+    if "setting" in columns and not ("capacity" in columns and columns.keys() & set(QUALITIES)):
+        heading = shown(columns.pop("setting").heading)
+        settings.note(f"the column {heading} is ignored: settings need a capacity and a quality")
+    # A link's id is repeated on the rows of its settings.
+    own = [r for r in body if "setting" not in columns or _blank(_cell(r[1], columns["setting"]))]
     if kind == "nodes" and body and str(_cell(body[-1][1], columns["id"])).lower() in _TOTALS:
         del body[-1]
-    if named and named.meaning.loose and kind != "nodes" and not _all_differ(body, named):
+    if named and named.meaning.loose and kind != "nodes" and not _all_differ(own, named):
         del columns["id"]  # a description, not a name
     marks = _decimal_marks(grid, columns, [row for _, row in body], settings)
     units = {
@@ -105,7 +110,8 @@ def records(grid: Grid, kind: Kind, settings: Settings) -> Iterator[Record]:
                 values[name] = value
             elif name in keys:
                 raise FormatError(f"{where} is empty; it must name a node")
-        if "id" in values and (first := ids.setdefault(values["id"], index)) != index:
+        is_named = "id" in values and "setting" not in values
+        if is_named and (first := ids.setdefault(values["id"], index)) != index:
             raise FormatError(f"{place}: {shown(values['id'])} is already on row {first + 1}")
         yield values, place
 
@@ -190,6 +196,7 @@ def _columns(row: list[object], kind: Kind, place: str, settings: Settings) -> d
 
     # A misspelt column would otherwise give way to the model, or drop a requirement.
     absent = {vocabulary.squash(n): n for n in vocabulary.fields(kind) if n not in columns}
+    absent.pop("setting", None)
     for heading in ignored:
         word = vocabulary.squash(heading[:80].split("(")[0])
         if near := difflib.get_close_matches(word, absent, n=1, cutoff=0.84):

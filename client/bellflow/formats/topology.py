@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from google.protobuf.message import Message
+
 from bellflow import v1
 from bellflow.errors import FormatError
 from bellflow.formats import quantities
@@ -13,6 +15,7 @@ from bellflow.formats.messages import Note
 from bellflow.formats.vocabulary import QUANTITIES, SWITCHES
 
 MAX_DEPTH = 64
+QUALITIES = ("fidelity", "werner", "loss")
 _NO_LIMIT = ("inf", "infinity", "unlimited", "\u221e")
 
 
@@ -52,14 +55,14 @@ class Topology:
         span = Span(place, values.pop("length", None), values.pop("decibels", None))
         if "attenuation" in values:
             span.hardware["attenuation"] = values.pop("attenuation")
-        _keep_one(values, ("fidelity", "werner", "loss"), place)
+        keep_one(values, QUALITIES, place)
         self.network.links.add(**values)
         self.spans.append(span)
         return span
 
 
 def make_demand(values: dict[str, Any], place: str) -> v1.Demand:
-    _keep_one(values, ("min_fidelity", "max_loss"), place)
+    keep_one(values, ("min_fidelity", "max_loss"), place)
     return v1.Demand(**values)
 
 
@@ -77,15 +80,18 @@ def value_of(name: str, raw: object, place: str, unit: str = "", decimal: str = 
 def check_network(network: v1.Network) -> None:
     """Refuse a link with no end, or a number out of its range."""
     _check_numbers(network, "")
+    _check_numbers(network.purification, "purification.")
     for index, node in enumerate(network.nodes):
         _check_numbers(node, f"nodes[{index}].")
     for index, link in enumerate(network.links):
         _check_numbers(link, f"links[{index}].")
+        for number, setting in enumerate(link.settings):
+            _check_numbers(setting, f"links[{index}].settings[{number}].")
         if not link.source or not link.target:
             raise FormatError(f"links[{index}].{'target' if link.source else 'source'} is missing")
 
 
-def _check_numbers(message: v1.Network | v1.Node | v1.Link, prefix: str) -> None:
+def _check_numbers(message: Message, prefix: str) -> None:
     for given, value in message.ListFields():
         quantity = QUANTITIES.get(given.name)
         if quantity and not (math.isfinite(value) and quantity.holds(value)):
@@ -93,7 +99,7 @@ def _check_numbers(message: v1.Network | v1.Node | v1.Link, prefix: str) -> None
             raise FormatError(f"{prefix}{given.name} is {value}; it must be {allowed}")
 
 
-def _keep_one(values: dict[str, Any], forms: tuple[str, ...], place: str) -> None:
+def keep_one(values: dict[str, Any], forms: tuple[str, ...], place: str) -> None:
     """Files often list a quality in two forms side by side. Rounding may part them a little."""
     given = [form for form in forms if form in values]
     for other in given[1:]:

@@ -13,7 +13,7 @@ Kind = Literal["links", "nodes", "demands"]
 
 QUANTITIES = {
     **dict.fromkeys(("capacity", "min_rate", "max_rate"), q.RATE),
-    **dict.fromkeys(("werner", "swap_success", "swap_werner"), q.FRACTION),
+    **dict.fromkeys(("werner", "swap_success", "swap_werner", "round_werner"), q.FRACTION),
     **dict.fromkeys(("fidelity", "min_fidelity"), q.FIDELITY),
     **dict.fromkeys(("loss", "max_loss"), q.AMOUNT),
     "length": q.LENGTH,
@@ -46,6 +46,7 @@ _NAMES: dict[Kind, dict[str, str]] = {
         "length": "length dist distance fibrelength fiberlength linklength | len km",
         "attenuation": "attenuation |",
         "directed": "directed oneway isdirected |",
+        "setting": "| setting settingid settingname linksetting",
     },
     "nodes": {
         "id": "node id nodeid | name nodename label site city",

@@ -2,18 +2,25 @@
 
 import csv
 import io
+import json
 import math
 import re
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from bellflow import v1
+from bellflow import _notation, v1
 from bellflow.errors import FormatError
 from bellflow.formats.files import Source, name_of, write_atomically
+from bellflow.formats.repeaters import to_attributes
+from bellflow.formats.results import allocation_of
 
 _UNWRITABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 # Spreadsheets split at these too, in some locales, so what follows one may start a cell.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+_COLUMNS = (
+    *("demand", "source", "target", "rate", "fidelity", "hops", "nodes", "links"),
+    *("path_id", "worth", "value", "value_unit", "swap_order", "settings_and_rounds"),
+)
 
 
 def check_target(path: Source) -> None:
@@ -24,9 +31,12 @@ def check_target(path: Source) -> None:
         raise FormatError(f"{name_of(path)}: cannot write it: its directory does not exist")
 
 
-def write_allocation(path: Source, request: v1.SolveRequest, allocation: v1.Allocation) -> None:
+def write_allocation(
+    path: Source, request: v1.SolveRequest, allocation: v1.Allocation | v1.Result
+) -> None:
     """Write one row a path (.csv), or the network with its loads (.graphml), atomically."""
     check_target(path)
+    allocation = allocation_of(allocation)
     if Path(path).suffix.lower() == ".graphml":
         write_atomically(path, _graphml(request.problem.network, allocation))
     elif len(request.problem.demands) == len(allocation.demands):
@@ -47,15 +57,40 @@ def spreadsheet_text(text: str) -> str:
 def _csv(problem: v1.Problem, allocation: v1.Allocation) -> str:
     out = io.StringIO()
     writer = csv.writer(out)
-    writer.writerow(["demand", "source", "target", "rate", "fidelity", "hops", "nodes", "links"])
+    writer.writerow(_COLUMNS)
+    unit = _notation.unit(allocation.measure)
     for demand, served in zip(problem.demands, allocation.demands, strict=True):
         who = [spreadsheet_text(text) for text in (served.id, demand.source, demand.target)]
         for path in served.paths:
             route = [spreadsheet_text(" > ".join(steps)) for steps in (path.nodes, path.links)]
-            writer.writerow([*who, path.rate, path.fidelity, len(path.links), *route])
+            writer.writerow(
+                [*who, path.rate, path.fidelity, len(path.links), *route, *_details(path, unit)]
+            )
         if not served.paths:
-            writer.writerow([*who, 0, "", "", "", ""])
+            writer.writerow([*who, 0, "", "", "", "", "", "", 0, unit, "", ""])
     return "\ufeff" + out.getvalue()  # without the mark, Excel does not read it as UTF-8
+
+
+def _details(path: v1.Path, unit: str) -> list[object]:
+    worth = _notation.worth(path)
+    tree = _notation.swap_tree(path) if path.swap_order else ""
+    texts = map(spreadsheet_text, (unit, tree, _notation.hop_notes(path)))
+    return [spreadsheet_text(path.id), worth, path.rate * worth, *texts]
+
+
+def path_lines(allocation: v1.Allocation) -> dict[str, list[str]]:
+    """By link id, a line for each path that uses the link."""
+    unit = _notation.unit(allocation.measure)
+    lines = defaultdict(list)
+    for demand in allocation.demands:
+        for path in demand.paths:
+            rate = f"{_notation.number(path.rate)} pairs/s"
+            if unit != "pairs/s":
+                rate += f" x {path.worth:.4g} = {_notation.number(path.rate * path.worth)} {unit}"
+            line = f"{_notation.describe_path(path)} at {rate}"
+            for link_id in dict.fromkeys(path.links):
+                lines[link_id].append(f"{path.id}: {line}" if path.id else line)
+    return lines
 
 
 def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
@@ -69,6 +104,8 @@ def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
 
     def annotate(element: xml.Element, values: dict[str, object]) -> None:
         for name, value in values.items():
+            if isinstance(value, list | dict):
+                value = json.dumps(value)
             key = f"{element.tag}_{name}"
             if key not in declared:
                 declared.add(key)
@@ -78,15 +115,16 @@ def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
             text = str(value).lower() if isinstance(value, bool) else _legible(str(value))
             xml.SubElement(element, "data", key=key).text = text
 
-    totals = ("total_rate", "min_fidelity", "max_loss")
-    annotate(graph, _given(network, "links", "nodes") | {n: getattr(allocation, n) for n in totals})
+    totals = {n: getattr(allocation, n) for n in ("total_rate", "min_fidelity", "max_loss")}
+    totals["rate_unit"] = _notation.unit(allocation.measure)
+    annotate(graph, to_attributes(network, "links", "nodes") | totals)
 
     delivered: defaultdict[str, float] = defaultdict(float)
     users: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for demand in allocation.demands:
         for path in demand.paths:
             for end in (*path.nodes[:1], *path.nodes[-1:]):
-                delivered[end] += path.rate
+                delivered[end] += path.rate * _notation.worth(path)
             for link_id in path.links:
                 users[link_id][demand.id] += 1
 
@@ -94,29 +132,28 @@ def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
     ends = (end for link in network.links for end in (link.source, link.target))
     usage = {used.id: used for used in allocation.nodes}
     for name in dict.fromkeys([*nodes, *ends]):
-        values = _given(nodes.get(name, v1.Node()), "id") | {"delivered_rate": delivered[name]}
+        values = to_attributes(nodes.get(name, v1.Node()), "id")
+        values["delivered_rate"] = delivered[name]
         if "capacity" in values:
             values |= _loads(usage.get(name, v1.Usage()), nodes[name].capacity)
         annotate(xml.SubElement(graph, "node", id=_legible(name)), {"label": name} | values)
 
     usage = {used.id: used for used in allocation.links}
+    lines = path_lines(allocation)
     for index, link in enumerate(network.links):
         name = link.id or str(index)
         place = {"id": name, "source": link.source, "target": link.target}
         edge = xml.SubElement(graph, "edge", {key: _legible(text) for key, text in place.items()})
         # Data, not the XML attribute: networkx refuses a file that mixes directions.
-        values = _given(link, "id", "source", "target")
+        values = to_attributes(link, "id", "source", "target")
         values |= _loads(usage.get(name, v1.Usage()), link.capacity)
-        annotate(edge, values | {"demands": ", ".join(users[name])})
+        values["demands"] = ", ".join(users[name])
+        annotate(edge, values | {"paths": " | ".join(lines.get(name, ()))})
 
     root.append(graph)
     xml.indent(root)
     document: bytes = xml.tostring(root, encoding="utf-8", xml_declaration=True)
     return document + b"\n"
-
-
-def _given(message: v1.Network | v1.Node | v1.Link, *but: str) -> dict[str, object]:
-    return {field.name: value for field, value in message.ListFields() if field.name not in but}
 
 
 def _loads(usage: v1.Usage, capacity: float) -> dict[str, object]:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from bellflow import formats, v1
+from bellflow.builders import DEFAULT_ROUNDS
 from bellflow.errors import FormatError
 from bellflow.formats.files import name_of
 from bellflow.formats.reading import ReadOptions
@@ -26,9 +27,10 @@ _FIBRE = {
     "length_scale": ("X", "a factor on the file's lengths"),
     "default_length": ("KM", "the length of a link that the file does not measure"),
 }
+_UNIT = "in pairs/s or the unit of --measure"
 # Flags that say what to ask of a network, not what the network is.
 PROBLEM_FLAGS = (
-    *("demand", "demands", "top_demands", "matrix_as", "objective"),
+    *("demand", "demands", "top_demands", "matrix_as", "objective", "measure"),
     *("total_rate", "min_rate", "fair_rates", "min_fidelity", "max_loss"),
 )
 
@@ -74,17 +76,50 @@ _OPTIONS: list[Callable[[Any], Any]] = [
     ),
     _number("-q", "--swap-success", metavar="Q", help="The chance that a swap succeeds."),
     click.option(
+        "--swapping",
+        type=click.Choice(["at-once", "nested"]),
+        help="Whether a path's swaps must all succeed at once, or repeaters keep their successes "
+        "[at-once].",
+    ),
+    click.option(
+        "--purify",
+        type=click.Choice(["bbpssw", "dejmps", "none"], case_sensitive=False),
+        help="Let each link purify its pairs with this protocol [none].",
+    ),
+    click.option(
+        "--max-rounds",
+        type=int,
+        metavar="N",
+        help=f"The most rounds of purification on a link, from 0 to 5 [{DEFAULT_ROUNDS}].",
+    ),
+    _number(
+        "--round-werner",
+        metavar="W",
+        help="The noise of a purification round, as a Werner parameter in (0, 1] [1].",
+    ),
+    click.option(
+        "--single-click",
+        type=int,
+        metavar="N",
+        help="Give each link N settings (try 16) on the curve rate = d (1 - w) through its own.",
+    ),
+    click.option(
         "--objective",
-        type=click.Choice(["max-fidelity", "max-total-rate", "max-min-fair"]),
+        type=click.Choice(["max-fidelity", "max-total-rate", "max-min-fair", "proportional-fair"]),
         help="What to maximise [max-fidelity].",
     ),
-    _number("--total-rate", metavar="RATE", help="The least sum of rates, in pairs/s."),
-    _number("--min-rate", metavar="RATE", help="The least rate of each demand, in pairs/s."),
+    click.option(
+        "--measure",
+        type=click.Choice(["pairs", "secret-key", "distillable"]),
+        help="What rates count: pairs/s, bits/s of secret key, or ebits/s [pairs].",
+    ),
+    _number("--total-rate", metavar="RATE", help=f"The least sum of rates, {_UNIT}."),
+    _number("--min-rate", metavar="RATE", help=f"The least rate of each demand, {_UNIT}."),
     click.option(
         "--fair-rates",
         metavar="R,R,...",
         callback=_rates,
-        help="The sorted rates must be lexicographically at least these.",
+        help="The sorted rates must be lexicographically at least these, in the same unit.",
     ),
     _number("--min-fidelity", metavar="F", help="The least fidelity of any path."),
     _number("--max-loss", metavar="LOSS", help="The same floor as a loss, -ln w."),
@@ -117,6 +152,11 @@ def read_options(flags: dict[str, Any]) -> ReadOptions:
     constants = {name: flags[name] for name in _FIBRE if flags[name] is not None}
     return ReadOptions(
         swap_success=flags["swap_success"],
+        swapping=flags["swapping"],
+        purify=flags["purify"],
+        max_rounds=flags["max_rounds"],
+        round_werner=flags["round_werner"],
+        single_click=flags["single_click"],
         fibre=formats.FibreModel(**constants) if constants else None,
         nodes=flags["nodes"],
         encoding=flags["encoding"],
@@ -138,6 +178,7 @@ def load_request(file: str, **flags: Any) -> v1.SolveRequest:
         top_demands=flags["top_demands"],
         matrix_as=flags["matrix_as"] and flags["matrix_as"].replace("-", "_"),
         objective=flags["objective"],
+        measure=flags["measure"],
         total_rate=flags["total_rate"],
         min_rate=flags["min_rate"],
         fair_rates=flags["fair_rates"],

@@ -1,0 +1,72 @@
+"""Link settings, swapping and purification as attributes of a graph, in both directions.
+
+They are plain lists, dicts and words, or the same as JSON text where a format holds only text.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bellflow import v1
+from bellflow.errors import FormatError
+from bellflow.formats import protojson
+from bellflow.formats.messages import shown
+
+NETWORK_FIELDS = ("swapping", "purification")
+
+
+def to_attributes(message: v1.Network | v1.Node | v1.Link, *but: str) -> dict[str, Any]:
+    """The fields that are set, but for those named."""
+    values = {field.name: value for field, value in message.ListFields() if field.name not in but}
+    if "swapping" in values:
+        values["swapping"] = _word(v1.Swapping.Name(values["swapping"]))
+    if "purification" in values:
+        plain = values["purification"] = protojson.to_document(values["purification"])
+        if "protocol" in plain:
+            plain["protocol"] = _word(plain["protocol"])
+    if "settings" in values:
+        values["settings"] = [protojson.to_document(setting) for setting in values["settings"]]
+    return values
+
+
+def _word(name: str) -> str:
+    return name.partition("_")[2].lower()
+
+
+def fill_network(network: v1.Network, attributes: Mapping[str, Any]) -> None:
+    for name in NETWORK_FIELDS:
+        if attributes.get(name) not in (None, ""):
+            protojson.fill({name: _document(attributes[name], name)}, network)
+
+
+def fill_settings(link: v1.Link, value: object, place: str) -> None:
+    items = _document(value, f"{place}: settings")
+    if isinstance(items, dict):
+        items = [items]  # GML cannot tell one item from a list of one
+    if not isinstance(items, list):
+        raise FormatError(f"{place}: settings is {shown(value)}; it must be a list of settings")
+    for index, item in enumerate(items):
+        if item != "_networkx_list_start":  # so networkx writes this before a lone item
+            protojson.fill(item, link.settings.add(), f"{place}: settings[{index}]")
+
+
+def _document(value: Any, place: str) -> Any:
+    """As YAML would give it, so that each value takes its field's type."""
+    if isinstance(value, str) and value.lstrip().startswith(("[", "{")):
+        try:
+            value = protojson.load(value)
+        except FormatError as error:
+            raise FormatError(f"{place}: {error}") from None
+    return _loosened(value, depth=3)
+
+
+def _loosened(value: Any, depth: int) -> Any:
+    if isinstance(value, v1.LinkSetting | v1.Purification):
+        value = protojson.to_document(value)
+    if isinstance(value, Mapping) and depth:
+        # The GML parser keeps each block's line number under a key that starts with '#'.
+        return {str(k): _loosened(v, depth - 1) for k, v in value.items() if str(k)[:1] != "#"}
+    if isinstance(value, list | tuple) and depth:
+        return [_loosened(item, depth - 1) for item in value]
+    if value is None or isinstance(value, Mapping | list | tuple):
+        return value
+    return protojson.YamlScalar(value)

@@ -1,0 +1,81 @@
+"""A saved result: alone, in a response, or at the end of a stream of responses."""
+
+import json
+import re
+from typing import Any
+
+from bellflow import v1
+from bellflow.errors import FormatError
+from bellflow.formats import protojson
+from bellflow.formats.files import Source, naming, read_bytes
+from bellflow.formats.messages import shown
+from bellflow.formats.text import decode
+
+_RESPONSE_FIELDS = {"result", "progress", "request", "solve_id", "solveId", "code"}  # or an error
+_EVENTS = re.compile(r"\s*(event:|data:|: )")
+_DATA = re.compile(r"^data:(.*)", re.MULTILINE)
+_SPACE = re.compile(r"\s*")
+
+
+def read_result(source: Source) -> v1.Result:
+    """Read a result as `bellflow solve --json` prints it, or from a saved response or stream of
+    responses, as the HTTP routes and grpcurl print them. Raises FormatError."""
+    with naming(source):
+        text = decode(read_bytes(source))
+        if _EVENTS.match(text):  # server-sent events
+            text = "\n".join(_DATA.findall(text))
+        documents = _documents(text)
+        if len(documents) == 1 and not _is_response(documents[0]):
+            return protojson.fill(documents[0], v1.Result())
+        results = [item["result"] for item in documents if _is_response(item) and "result" in item]
+        if len(results) > 1:
+            raise FormatError(f"the file holds {len(results):,} results; it must hold one")
+        if not results:
+            raise FormatError(_why_no_result(documents))
+        return protojson.fill(results[0], v1.Result(), "result")
+
+
+def _documents(text: str) -> list[Any]:
+    """The JSON values that follow one another in the text."""
+    try:
+        whole = protojson.load(text)
+        return whole if isinstance(whole, list) and whole else [whole]
+    except FormatError as fault:
+        decoder, end = json.JSONDecoder(), 0
+        documents: list[Any] = []
+        while (space := _SPACE.match(text, end)) and space.end() < len(text):
+            try:
+                document, end = decoder.raw_decode(text, space.end())
+            except (ValueError, RecursionError):
+                if not documents:
+                    raise fault from None
+                raise FormatError(
+                    f"response number {len(documents) + 1} is not valid JSON; is it truncated?"
+                ) from None
+            documents.append(document)
+        if len(documents) == 1:
+            raise
+        return documents
+
+
+def _is_response(document: object) -> bool:
+    return isinstance(document, dict) and bool(document.keys() & _RESPONSE_FIELDS)
+
+
+def _why_no_result(documents: list[Any]) -> str:
+    last = documents[-1] if documents and isinstance(documents[-1], dict) else {}
+    if isinstance(message := last.get("message"), str):
+        return f"the stream ends with an error, not a result: {shown(message)}"
+    if "status" in last:
+        return f"the file holds {len(documents):,} results; it must hold one"
+    return "the stream ends before its result; is it truncated?"
+
+
+def allocation_of(given: v1.Allocation | v1.Result) -> v1.Allocation:
+    if isinstance(given, v1.Allocation):
+        return given
+    if not isinstance(given, v1.Result):
+        raise TypeError(f"expected an Allocation or a Result, not {type(given).__name__}")
+    if not given.HasField("allocation"):
+        raise FormatError(f"the result holds no allocation: it is {v1.Status.Name(given.status)}")
+    return given.allocation
