@@ -3,10 +3,10 @@
 import pytest
 
 import bellflow
-from tests.client.support import ROOT, assert_never_loosens
+from tests.client.support import assert_never_loosens
 from tests.oracle import cases
 
-CASES = cases.load(*sorted(path.stem for path in ROOT.glob("tests/cases/*.jsonl")))
+CASES = cases.load()
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,7 @@
-"""The answer by definition: exact LPs over every simple path, and the paper's K^2 leximin LPs."""
+"""The answer by definition: exact LPs over every way to run every path.
+
+Leximin takes the paper's K^2 LPs.
+"""
 
 import bisect
 import math
@@ -7,31 +10,39 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from bellflow import v1
-from tests.oracle.checker import lexicographically_meets
+from tests.oracle import proportional
+from tests.oracle.checker import geometric_mean, lexicographically_meets
+from tests.oracle.node_pairs import NodePairLp
 from tests.oracle.paths import Reader
 from tests.oracle.simplex import maximize
 
+# Past this many nodes there are too many swap trees to list, even on a chain.
+_MOST_NESTED_NODES = 9
+
 
 class Answer(NamedTuple):
-    """`rates` is set for a leximin answer, and `weighted_rate` for one of greatest total."""
+    """`rates` is set for leximin and proportional fairness, `mean_rate` for the latter only, and
+    `weighted_rate` for an answer of greatest total."""
 
     feasible: bool
     max_loss: float | None = None
     total_rate: float | None = None
     weighted_rate: float | None = None
     rates: list | None = None
+    mean_rate: float | None = None
+    least_change: float | None = None
 
 
 class PathLp:
-    """Variables: each path's elementary rate, then a free level."""
+    """Variables: each route's delivered pairs, then a free level."""
 
     def __init__(self, reader, routes):
-        self.reader, self.count = reader, len(reader.least)
+        self.reader, self.routes, self.count = reader, routes, len(reader.least)
         self.rate = [
-            [route.gain * (route.demand == k) for route in routes] for k in range(self.count)
+            [route.worth if route.demand == k else 0 for route in routes] for k in range(self.count)
         ]
-        self.total = [route.gain for route in routes]
-        self.weighted = [route.gain * mpq(reader.weight[route.demand]) for route in routes]
+        self.total = [route.worth for route in routes]
+        self.weighted = [route.worth * mpq(reader.weight[route.demand]) for route in routes]
         used = sorted({name for route in routes for name in route.uses})
         self.rows = [([route.uses[n] for route in routes] + [0], reader.capacity[n]) for n in used]
         for rate, most in zip(self.rate, reader.most, strict=True):
@@ -50,6 +61,9 @@ class PathLp:
         self.share = self.best(self.level, [(r, 0, least) for r, least in self.required], 1)
 
     def best(self, cost, conditions, most_level=None):
+        return self.optimum(cost, conditions, most_level).value
+
+    def optimum(self, cost, conditions, most_level=None):
         """Each condition is rate >= constant + step x level."""
         rows = self.rows + [
             ([-a for a in rate] + [step], -least) for rate, least, step in conditions
@@ -66,6 +80,9 @@ class PathLp:
         return float(self.best([*self.weighted, 0], self.minimums))
 
     def leximin(self):
+        return [float(rate) for rate in self.exact_leximin()]
+
+    def exact_leximin(self):
         weight, fixed = [mpq(w) for w in self.reader.weight], {}
         while rising := [k for k in range(self.count) if k not in fixed]:
             held = self.minimums + [(self.rate[k], rate, 0) for k, rate in fixed.items()]
@@ -74,7 +91,15 @@ class PathLp:
             for k in rising:
                 if self.best([*self.rate[k], 0], held) == level * weight[k]:
                     fixed[k] = level * weight[k]
-        return [float(fixed[k]) for k in range(self.count)]
+        return [fixed[k] for k in range(self.count)]
+
+    def optimal_rates(self):
+        """Each demand's rate, or None if the objective fixes only the weighted total."""
+        problem = self.reader.problem
+        if problem.objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR:
+            return proportional.fair_rates(self)
+        leximin = problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR
+        return self.exact_leximin() if leximin or problem.requirement.fair_rates else None
 
     def meets_requirement(self):
         fair_rates = self.reader.problem.requirement.fair_rates
@@ -92,9 +117,40 @@ class BruteForce:
     def within(self, threshold=math.inf):
         return PathLp(self.reader, [r for r in self.routes if r.loss <= threshold * (1 + 1e-12)])
 
+    def least_change(self, warm_start, threshold, rates):
+        """The least sum of |new rate - old rate| over the optimal allocations.
 
-def solve(request):
+        Each old path gets a second column, capped at its old rate. A pair sent there lessens the
+        change by one, and a pair sent on any other column adds one.
+        """
+        reader, old = self.reader, []
+        index = {d.id or str(k): k for k, d in enumerate(reader.problem.demands)}
+        for served in warm_start.demands:
+            for path in served.paths if served.id in index else ():
+                route = reader.read(index[served.id], path)
+                if route and route.loss <= threshold * (1 + 1e-12):
+                    old.append((route, path.rate))
+        lp = PathLp(reader, [route for route, _ in old] + self.within(threshold).routes)
+        if rates is None:
+            optimal = [(lp.weighted, lp.best([*lp.weighted, 0], lp.minimums), 0)]
+        else:
+            optimal = [(row, rate, 0) for row, rate in zip(lp.rate, rates, strict=True)]
+        columns = range(len(lp.routes))
+        caps = [([-(j == i) for j in columns], -rate, 0) for i, (_, rate) in enumerate(old)]
+        saved = lp.best(
+            [*(1 if j < len(old) else -1 for j in columns), 0], lp.minimums + optimal + caps
+        )
+        return float(sum(mpq(p.rate) for d in warm_start.demands for p in d.paths) - saved)
+
+
+def solve(request, *, least_change=False):
+    """With `least_change`, also how far the nearest optimum is from the request's warm start."""
     problem = request.problem
+    ends = {end for link in problem.network.links for end in (link.source, link.target)}
+    if problem.network.swapping == v1.Swapping.SWAPPING_NESTED and len(ends) > _MOST_NESTED_NODES:
+        assert problem.objective == v1.Objective.OBJECTIVE_MAX_TOTAL_RATE and not least_change
+        total = NodePairLp(problem).greatest_total()
+        return Answer(total is not None, weighted_rate=total)
     brute = BruteForce(problem)
     lp, max_loss = brute.within(), None
     if not lp.meets_requirement():
@@ -108,11 +164,19 @@ def solve(request):
         )
         max_loss = brute.losses[first]
         lp = brute.within(max_loss)
-    if problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR or problem.requirement.fair_rates:
-        rates = lp.leximin()
-        return Answer(True, max_loss, sum(rates), None, rates)
-    total = lp.greatest_total()
-    return Answer(True, max_loss, total if set(brute.reader.weight) == {1} else None, total)
+    answer, exact = Answer(True, max_loss), lp.optimal_rates()
+    if least_change:
+        threshold = math.inf if max_loss is None else max_loss
+        change = brute.least_change(request.warm_start, threshold, exact)
+        answer = answer._replace(least_change=change)
+    if exact is None:
+        total = lp.greatest_total()
+        unweighted = set(brute.reader.weight) == {1}
+        return answer._replace(total_rate=total if unweighted else None, weighted_rate=total)
+    rates = [float(rate) for rate in exact]
+    if problem.objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR:
+        answer = answer._replace(mean_rate=geometric_mean(rates, brute.reader.weight))
+    return answer._replace(total_rate=sum(rates), rates=rates)
 
 
 def frontier(problem):

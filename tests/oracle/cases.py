@@ -7,6 +7,7 @@ import pytest
 from google.protobuf import json_format
 
 from bellflow import v1
+from tests.oracle.checker import geometric_mean
 
 
 def load(*names):
@@ -32,6 +33,7 @@ def check(case, result):
         "max_loss": allocation.max_loss,
         "total_rate": allocation.total_rate,
         "weighted_rate": sum(w * rate for w, rate in zip(weights, rates, strict=False)),
+        "mean_rate": geometric_mean(rates, weights[: len(rates)]),
         "rates": rates,
     }
     for name, value in expected.items():

@@ -3,7 +3,11 @@
 import math
 from collections import Counter
 
+from bellflow import v1
+from tests.oracle import physics
 from tests.oracle.paths import Reader
+
+_PAIRS = v1.Measure.MEASURE_PAIRS
 
 
 def close(a, b, tolerance=1e-9):
@@ -17,32 +21,66 @@ def lexicographically_meets(rates, threshold):
     return True
 
 
+def geometric_mean(rates, weights):
+    """Of the rates above 0; 0 if there is none."""
+    served = [(rate, weight) for rate, weight in zip(rates, weights, strict=True) if rate > 0]
+    logs = sum(weight * math.log(rate) for rate, weight in served)
+    return math.exp(logs / sum(weight for _, weight in served)) if served else 0.0
+
+
+def identity(path):
+    """What tells one of a demand's paths from another."""
+    hops = [(hop.setting, hop.purification_rounds) for hop in path.hops]
+    return tuple(path.links), tuple(hops or [("", 0)] * len(path.links)), tuple(path.swap_order)
+
+
+def change(old, new):
+    """The sum over paths of |new rate - old rate| between two allocations."""
+    moved = Counter()
+    for sign, allocation in ((-1, old), (1, new)):
+        for served in allocation.demands:
+            for path in served.paths:
+                moved[served.id, tuple(path.nodes), identity(path)] += sign * path.rate
+    return sum(map(abs, moved.values()))
+
+
+def _check_path(reader, index, path):
+    route = reader.read(index, path)
+    assert route, f"the demand cannot take this path: {path}"
+    assert path.rate > 0
+    assert len(path.hops) == len(path.links) * reader.has_hops
+    assert close(path.fidelity, 0.25 + 0.75 * math.exp(-route.loss))
+    measure = reader.problem.measure or _PAIRS
+    worth = path.worth or float(measure == _PAIRS)  # the first release left it unset
+    assert math.isclose(worth, physics.worth(measure, route.loss), rel_tol=1e-9, abs_tol=1e-14)
+    if len(set(route.nodes)) < len(route.nodes):
+        chances = [reader.chance(name) for name in route.nodes]
+        assert reader.nested and len(set(chances[1:-1])) > 1, f"a needless loop: {path}"
+        needs = physics.pairs_needed(chances, route.order)
+        assert not physics.has_needless_loop(route.nodes, chances, needs), (
+            f"a needless loop: {path}"
+        )
+    return route
+
+
 def check_allocation(request, allocation):
     problem = request.problem
     reader, load, worst = Reader(problem), Counter(), 0.0
     assert [d.id for d in allocation.demands] == [
         d.id or str(i) for i, d in enumerate(problem.demands)
     ]
-    for index, (demand, served) in enumerate(zip(problem.demands, allocation.demands, strict=True)):
-        assert len({tuple(path.links) for path in served.paths}) == len(served.paths)
+    for index, served in enumerate(allocation.demands):
+        assert len({identity(path) for path in served.paths}) == len(served.paths)
         for path in served.paths:
-            nodes = list(path.nodes)
-            assert (nodes[0], nodes[-1]) == (demand.source, demand.target)
-            assert len(set(nodes)) == len(nodes) == len(path.links) + 1
-            for tail, head, name in zip(nodes, nodes[1:], path.links, strict=False):
-                link = reader.links[name]
-                ends = (link.source, link.target)
-                assert ends == (tail, head) or (ends == (head, tail) and not link.directed)
-            route = reader.route(index, nodes, path.links)
-            assert path.rate > 0
-            assert route.gain > 0
-            assert route.loss <= reader.budget[index]
-            assert close(path.fidelity, 0.25 + 0.75 * math.exp(-route.loss))
-            for used, times in route.uses.items():
-                load[used] += times * path.rate / float(route.gain)
+            route = _check_path(reader, index, path)
+            for used, amount in route.uses.items():
+                load[used] += float(amount) * path.rate
             worst = max(worst, route.loss)
-        assert close(served.rate, sum(path.rate for path in served.paths))
+        assert close(served.rate, sum(path.rate * (path.worth or 1) for path in served.paths))
         assert reader.least[index] * (1 - 1e-7) <= served.rate <= reader.most[index] * (1 + 1e-9)
+    ids = [path.id for served in allocation.demands for path in served.paths if path.id]
+    assert len(set(ids)) == len(ids)
+    assert (allocation.measure or _PAIRS) == (problem.measure or _PAIRS)
     for used, amount in load.items():
         assert amount <= reader.capacity[used] * (1 + 1e-9), used
     reported = {("link", usage.id): usage.load for usage in allocation.links}

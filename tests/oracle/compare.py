@@ -8,7 +8,7 @@ import pytest
 from bellflow import v1
 from bellflow.verification import verify
 from bellflow_server import engine
-from tests.oracle.checker import check_allocation
+from tests.oracle.checker import change, check_allocation, geometric_mean
 
 
 def ends(interval):
@@ -37,15 +37,29 @@ def solve_and_compare(request, answer, unit=1.0):
             if event.HasField("allocation"):
                 check_allocation(request, event.allocation)
         _compare(request, result, [event.bounds for event in [*events, result]], answer, unit)
+        if answer.least_change is not None:
+            _compare_change(request, result, answer, unit)
     verdict = verify(request, result)
     assert verdict.holds, verdict
     return result
 
 
+def _compare_change(request, result, answer, unit):
+    old, new = request.warm_start, result.allocation
+    sent = sum(path.rate for served in (*old.demands, *new.demands) for path in served.paths)
+    # The mean is flat at its top, so its tolerance leaves the rates only half as many digits.
+    noise = sent * (1e-6 if answer.mean_rate is None else 1e-3)
+    assert change(old, new) == pytest.approx(answer.least_change * unit, rel=0, abs=noise)
+
+
 def _compare(request, result, bounds, answer, unit):
     weights = [demand.weight or 1 for demand in request.problem.demands]
     rates = [demand.rate / unit for demand in result.allocation.demands]
-    if answer.rates is None:
+    if answer.mean_rate is not None:
+        best = answer.mean_rate
+        assert [rate > 0 for rate in rates] == [rate > 0 for rate in answer.rates]
+        assert geometric_mean(rates, weights) == pytest.approx(best, rel=1e-6, abs=0)
+    elif answer.rates is None:
         best = answer.weighted_rate
         reached = sum(weight * rate for weight, rate in zip(weights, rates, strict=True))
         assert reached == pytest.approx(best, rel=1e-6, abs=0)

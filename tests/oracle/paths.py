@@ -1,24 +1,33 @@
 """A problem's paths, read straight from its message. Shares nothing with the solver."""
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
+from bellflow import v1
+from tests.oracle import physics
+from tests.oracle.physics import link_loss
+
+# Brute force stops at walks with this many second visits. The LP over node pairs has no such limit.
+MOST_REVISITS = 2
+
+__all__ = ["Reader", "Route", "floor", "link_loss"]
+
 
 class Route(NamedTuple):
+    """One way to run one path. It is exact, since the least rounding can break a leximin tie."""
+
     demand: int
     loss: float
-    gain: mpq  # exact, since the least rounding can break a leximin tie
-    uses: Counter  # elementary pairs taken from ("link", id) and ("node", id), for each one sent
-
-
-def link_loss(link):
-    form = link.WhichOneof("quality")
-    if form == "loss":
-        return link.loss
-    return -math.log(link.werner if form == "werner" else (4 * link.fidelity - 1) / 3)
+    worth: mpq
+    uses: Counter  # what a delivered pair takes from ("link", id) and ("node", id)
+    nodes: tuple
+    links: tuple
+    ways: tuple
+    order: tuple | None  # None: all swaps at once
 
 
 def floor(holder):
@@ -30,9 +39,9 @@ def floor(holder):
 
 class Reader:
     def __init__(self, problem):
-        self.problem = problem
-        self.links = {link.id or str(i): link for i, link in enumerate(problem.network.links)}
-        self.nodes = {node.id: node for node in problem.network.nodes}
+        self.problem, network = problem, problem.network
+        self.links = {link.id or str(i): link for i, link in enumerate(network.links)}
+        self.nodes = {node.id: node for node in network.nodes}
         self.capacity = {("link", name): link.capacity for name, link in self.links.items()}
         for node in self.nodes.values():
             if node.HasField("capacity"):
@@ -42,38 +51,120 @@ class Reader:
         self.least = [max(d.min_rate, requirement.min_rate) for d in demands]
         self.most = [d.max_rate if d.HasField("max_rate") else math.inf for d in demands]
         self.weight = [d.weight or 1.0 for d in demands]
+        self.nested = network.swapping == v1.Swapping.SWAPPING_NESTED
+        self.has_hops = network.HasField("purification") or any(k.settings for k in network.links)
+        self._ways = {}
 
-    def route(self, demand, nodes, links):
-        loss, gain = sum(link_loss(self.links[name]) for name in links), mpq(1)
+    def ways(self, link):
+        """Every usable way to run a link, by (setting, rounds)."""
+        if link not in self._ways:
+            purification = self.problem.network.purification
+            self._ways[link] = physics.ways_to_run(self.links[link], purification)
+        return self._ways[link]
+
+    def useful_ways(self, link):
+        """Those that no other beats in loss, load and elementary pairs together."""
+        kept = []
+        for way in sorted(self.ways(link).values(), key=lambda w: (w.loss, w.load, w.raw)):
+            if not any(other.load <= way.load and other.raw <= way.raw for other in kept):
+                kept.append(way)
+        return kept
+
+    def chance(self, name):
+        """Of a swap at the node; 0 if it never swaps."""
+        node = self.nodes.get(name, v1.Node())
+        return mpq(0 if node.end_only else node.swap_success or self.problem.network.swap_success)
+
+    def swap_loss(self, name):
+        return -math.log(self.nodes[name].swap_werner or 1) if name in self.nodes else 0.0
+
+    def is_open(self, name):
+        link = self.links[name]
+        ends = (self.capacity.get(("node", end), 1) for end in (link.source, link.target))
+        return link.capacity > 0 and all(ends) and link.source != link.target
+
+    def route(self, demand, nodes, links, ways, order, needs=None):
+        needs = needs or physics.pairs_needed([self.chance(name) for name in nodes], order)
+        loss, uses = sum(way.loss for way in ways), Counter()
         for name in nodes[1:-1]:
-            node = self.nodes.get(name)
-            gain *= mpq((node and node.swap_success) or self.problem.network.swap_success)
-            if node:
-                gain *= int(not node.end_only)
-                loss -= math.log(node.swap_werner or 1)
-        uses = Counter(("link", name) for name in links)
-        uses.update(("node", n) for n in [*nodes[1:], *nodes[:-1]] if ("node", n) in self.capacity)
-        return Route(demand, loss, gain, uses)
+            loss += self.swap_loss(name)
+        for hop, (link, way, need) in enumerate(zip(links, ways, needs, strict=True)):
+            uses["link", link] += need * way.load
+            for end in nodes[hop : hop + 2]:
+                if ("node", end) in self.capacity:
+                    uses["node", end] += need * way.raw
+        worth = mpq(physics.worth(self.problem.measure, physics.tidy(loss)))
+        return Route(demand, loss, worth, uses, tuple(nodes), tuple(links), tuple(ways), order)
 
-    def all_routes(self):
-        """Every simple path that its demand may use."""
+    def read(self, index, path):
+        """The route of a Path message, or None if the demand cannot take it."""
+        demand, nodes, links = self.problem.demands[index], list(path.nodes), list(path.links)
+        hops = [(hop.setting, hop.purification_rounds) for hop in path.hops]
+        hops = hops or [("", 0)] * len(links)
+        if not len(nodes) - 1 == len(links) == len(hops):
+            return None
+        if (nodes[0], nodes[-1]) != (demand.source, demand.target):
+            return None
+        for tail, head, name, hop in zip(nodes, nodes[1:], links, hops, strict=False):
+            if name not in self.links or not self.is_open(name) or hop not in self.ways(name):
+                return None
+            link = self.links[name]
+            ends = (link.source, link.target)
+            if not (ends == (tail, head) or (ends == (head, tail) and not link.directed)):
+                return None
+        inner = list(range(1, len(links))) if self.nested else []
+        if sorted(path.swap_order) != inner or not all(map(self.chance, nodes[1:-1])):
+            return None
+        ways = [self.ways(name)[hop] for name, hop in zip(links, hops, strict=True)]
+        order = tuple(path.swap_order) if self.nested else None
+        route = self.route(index, nodes, links, ways, order)
+        return route if self.allows(route) else None
+
+    def allows(self, route):
+        return route.worth > 0 and route.loss <= self.budget[route.demand]
+
+    def walks(self, demand):
+        """Every simple path, and under nesting the walks whose loops reach a better swap."""
         exits = defaultdict(list)
         for name, link in self.links.items():
-            exits[link.source].append((link.target, name))
-            if not link.directed:
-                exits[link.target].append((link.source, name))
+            if self.is_open(name):
+                exits[link.source].append((link.target, name))
+                if not link.directed:
+                    exits[link.target].append((link.source, name))
 
-        def walk(nodes, links, target):
-            if nodes[-1] == target:
+        def may_return(nodes, head):
+            if not self.nested or head == nodes[0] or nodes.count(head) > 1:
+                return False
+            better = max(map(self.chance, nodes[nodes.index(head) :])) > self.chance(head)
+            return better and len(nodes) - len(set(nodes)) < MOST_REVISITS
+
+        def walk(nodes, links):
+            if nodes[-1] == demand.target:
                 yield nodes, links
-                return
-            for head, name in exits[nodes[-1]]:
-                if head not in nodes:
-                    yield from walk([*nodes, head], [*links, name], target)
+            elif not links or self.chance(nodes[-1]):
+                for head, name in exits[nodes[-1]]:
+                    if head not in nodes or may_return(nodes, head):
+                        yield from walk([*nodes, head], [*links, name])
 
+        return walk([demand.source], [])
+
+    def trees(self, nodes):
+        """(order, pairs needed from each link) for the trees that differ and waste no loop."""
+        chances, found = [self.chance(name) for name in nodes], {}
+        for order in physics.swap_orders(0, len(nodes) - 1) if self.nested else [None]:
+            found.setdefault(tuple(physics.pairs_needed(chances, order)), order)
+        return [
+            (order, needs)
+            for needs, order in found.items()
+            if not physics.has_needless_loop(nodes, chances, needs)
+        ]
+
+    def all_routes(self):
+        """Every way to run every path that its demand may use, less some that others beat."""
         for index, demand in enumerate(self.problem.demands):
-            for nodes, links in walk([demand.source], [], demand.target):
-                route = self.route(index, nodes, links)
-                open_ = route.gain > 0 and all(self.capacity[used] > 0 for used in route.uses)
-                if open_ and route.loss <= self.budget[index]:
-                    yield route
+            for nodes, links in self.walks(demand):
+                for order, needs in self.trees(nodes):
+                    for ways in itertools.product(*map(self.useful_ways, links)):
+                        route = self.route(index, nodes, links, ways, order, needs)
+                        if self.allows(route):
+                            yield route

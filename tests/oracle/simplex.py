@@ -1,10 +1,46 @@
 """A textbook simplex method in exact fractions, so that the oracle has no tolerances or scaling."""
 
+from typing import NamedTuple
+
+import numpy as np
 from gmpy2 import mpq
+
+_FEW_COLUMNS = 40
+
+
+class Solution(NamedTuple):
+    value: mpq | None  # None: infeasible, and the duals prove it
+    x: dict  # by column, without the zeros
+    duals: list
 
 
 def maximize(cost, rows, bounds):
-    """The greatest cost . x with rows . x <= bounds and x >= 0, or None if there is no such x."""
+    """The greatest cost . x with rows . x <= bounds and x >= 0.
+
+    A wide LP is solved on a growing subset of its columns, until no other would improve it.
+    """
+    if len(cost) <= _FEW_COLUMNS:
+        return _simplex(cost, rows, bounds)
+    matrix, chosen = np.array([cost, *rows], dtype=float), [len(cost) - 1]
+    while True:
+        value, x, duals = _simplex(
+            [cost[j] for j in chosen], [[row[j] for j in chosen] for row in rows], bounds
+        )
+        factors = [int(value is not None), *(-dual for dual in duals)]
+        terms = [(f, row) for f, row in zip(factors, [cost, *rows], strict=True) if f]
+        # Floats only rank the columns and drop the hopeless; fractions decide.
+        rough = np.array(factors, dtype=float)
+        gain, size = rough @ matrix, abs(rough) @ abs(matrix)
+        entering = []
+        for j in sorted(np.flatnonzero(gain > -1e-12 * size), key=lambda j: -gain[j] / size[j]):
+            if len(entering) < 8 and sum(f * row[j] for f, row in terms) > 0:
+                entering.append(int(j))
+        if not entering:
+            return Solution(value, {chosen[j]: amount for j, amount in x.items()}, duals)
+        chosen += entering
+
+
+def _simplex(cost, rows, bounds):
     width = len(cost)
     # Each row reads: basic = constant + entries . nonbasic. The last variable is artificial.
     table = [[-mpq(a) for a in row] + [mpq(1), mpq(b)] for row, b in zip(rows, bounds, strict=True)]
@@ -35,11 +71,16 @@ def maximize(cost, rows, bounds):
             stalled = step == 0
             pivot(row, column)
 
+    def duals(goal):
+        reduced = dict(zip(nonbasic, table[goal], strict=False))
+        return [-reduced.get(width + i, 0) for i in range(len(rows))]
+
     if rows and min(bounds) < 0:
         pivot(min(range(len(rows)), key=lambda i: table[i][-1]), width)
         climb(-1)
         if table[-1][-1] < 0:
-            return None
+            return Solution(None, {}, duals(-1))
         assert -1 in nonbasic  # ties in the ratio test go to the artificial variable
     climb(-2)
-    return table[-2][-1]
+    x = {j: row[-1] for j, row in zip(basic, table, strict=False) if j < width and row[-1]}
+    return Solution(table[-2][-1], x, duals(-2))

@@ -1,8 +1,6 @@
 """Whatever the solver returns must verify."""
 
-import json
 import random
-from pathlib import Path
 
 import pytest
 
@@ -11,13 +9,10 @@ from bellflow.formats import protojson
 from bellflow.verification import verify
 from bellflow_server import engine
 from bellflow_server.generate import random_request as generated_request
+from tests.oracle import cases
 from tests.oracle.random_cases import random_request
 
-CASES = [
-    json.loads(line)
-    for path in sorted((Path(__file__).parents[1] / "cases").glob("*.jsonl"))
-    for line in path.read_text().splitlines()
-]
+CASES = cases.load()
 
 
 def assert_verifies(request):
@@ -31,7 +26,7 @@ def assert_verifies(request):
 @pytest.mark.parametrize("epsilon", [0, 0.3])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_cases_verify(case, epsilon):
-    request = protojson.fill(case["request"], v1.SolveRequest())
+    request = v1.SolveRequest(problem=case["request"].problem)
     request.options.epsilon = epsilon
     assert_verifies(request)
 

@@ -1,0 +1,56 @@
+"""The references against the worked cases and against one another."""
+
+import math
+
+import pytest
+
+from bellflow import build_network, build_request, v1
+from tests.oracle import brute_force, cases
+from tests.oracle.node_pairs import NodePairLp
+from tests.oracle.paths import Reader, link_loss
+from tests.oracle.random_cases import random_request
+
+CASES = cases.load("settings", "nested", "measures")
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_brute_force_gives_the_worked_answers(case):
+    answer, expected = brute_force.solve(case["request"]), dict(case["expected"])
+    assert answer.feasible == (expected.pop("status") == "STATUS_OPTIMAL")
+    if answer.total_rate is None:
+        answer = answer._replace(total_rate=answer.weighted_rate)
+    for name, value in expected.items():
+        assert getattr(answer, name) == pytest.approx(value, rel=1e-6, abs=0), name
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_listing_trees_agrees_with_the_lp_over_node_pairs(seed):
+    problem = random_request(seed, nested=True, settings=seed % 3 == 0).problem
+    problem.ClearField("requirement")
+    for demand in problem.demands:
+        demand.ClearField("floor")
+        demand.ClearField("min_rate")
+    if seed % 2:
+        problem.demands[0].max_loss = 3
+        for node in problem.network.nodes:
+            node.swap_werner = math.exp(-(node.swap_werner == 0.9))
+        for link in problem.network.links:
+            for way in (link, *link.settings):
+                way.loss = round(5 * link_loss(way))
+    trees, pairs = brute_force.BruteForce(problem).within(), NodePairLp(problem)
+    least = min(r / w for r, w in zip(trees.leximin(), Reader(problem).weight, strict=True))
+    assert pairs.greatest_total() == pytest.approx(trees.greatest_total(), rel=1e-7, abs=1e-9)
+    assert pairs.greatest_least_rate() == pytest.approx(least, rel=1e-7, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("objective", "change"), [("MAX_TOTAL_RATE", 1), ("MAX_MIN_FAIR", 7), ("PROPORTIONAL_FAIR", 7)]
+)
+def test_the_least_change_on_a_shared_link(objective, change):
+    network = build_network([("a", "b", 10, 0.9)], swap_success=1)
+    request = build_request(network, [("a", "b"), ("a", "b")], total_rate=1)
+    request.problem.objective = v1.Objective.Value(f"OBJECTIVE_{objective}")
+    for name, demand, rate in zip("xy", request.problem.demands, (8, 1), strict=True):
+        demand.id, link = name, request.problem.network.links[0].id or "0"
+        request.warm_start.demands.add(id=name).paths.add(nodes="ab", links=[link], rate=rate)
+    assert brute_force.solve(request, least_change=True).least_change == pytest.approx(change)
