@@ -10,8 +10,9 @@ import networkx as nx
 
 from bellflow import _notation, v1
 from bellflow.errors import FormatError
-from bellflow.formats import FibreModel, repeaters
-from bellflow.formats.repeaters import to_attributes
+from bellflow.formats import FibreModel
+from bellflow.formats.graphs import repeaters
+from bellflow.formats.graphs.repeaters import to_attributes
 from bellflow.formats.results import allocation_of
 from bellflow.formats.writing import path_lines
 

@@ -6,7 +6,7 @@ from pytest import approx
 from bellflow import formats
 from bellflow.errors import FormatError
 from bellflow.formats import FibreModel
-from bellflow.formats.fibre import great_circle
+from bellflow.formats.core.fibre import great_circle
 from tests.formats.support import DATA, modelled, network, save
 
 

@@ -1,6 +1,6 @@
 """Network files in, allocations out. docs/formats.md describes each format."""
 
-from bellflow.formats.fibre import FibreModel
+from bellflow.formats.core.fibre import FibreModel
 from bellflow.formats.protojson import to_json
 from bellflow.formats.reading import read_network, read_request
 from bellflow.formats.results import read_result

@@ -8,13 +8,15 @@ from pathlib import Path
 
 from bellflow import v1
 from bellflow.errors import FormatError
-from bellflow.formats import detect, setting_rows, tables
+from bellflow.formats import detect
+from bellflow.formats.core.messages import shown, some, suggestion
+from bellflow.formats.core.quantities import label
+from bellflow.formats.core.topology import Settings, Topology, make_demand
+from bellflow.formats.core.vocabulary import Kind
 from bellflow.formats.files import Source, name_of, naming
-from bellflow.formats.grids import Grid
-from bellflow.formats.messages import shown, some, suggestion
-from bellflow.formats.quantities import label
-from bellflow.formats.topology import Settings, Topology, make_demand
-from bellflow.formats.vocabulary import Kind
+from bellflow.formats.tables import records as tables
+from bellflow.formats.tables import setting_rows
+from bellflow.formats.tables.grids import Grid
 
 DemandSource = Source | tuple[str, str] | v1.Demand
 

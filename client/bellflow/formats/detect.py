@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from bellflow.errors import FormatError
-from bellflow.formats import protojson, vocabulary
+from bellflow.formats import protojson
+from bellflow.formats.core import vocabulary
+from bellflow.formats.core.messages import shown
+from bellflow.formats.core.text import decode
+from bellflow.formats.core.topology import Settings, Topology
 from bellflow.formats.files import Source, read_bytes
-from bellflow.formats.grids import Grid, read_delimited
-from bellflow.formats.messages import shown
-from bellflow.formats.text import decode
-from bellflow.formats.topology import Settings, Topology
+from bellflow.formats.tables.grids import Grid, read_delimited
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "this is an old or password-protected Excel file; save it as xlsx or CSV",
@@ -29,12 +30,12 @@ def load(source: Source, kind: vocabulary.Kind, settings: Settings) -> Topology 
     """A topology, or the grids in which a table of this kind is to be found."""
     name = os.fspath(source)
     if name.startswith("topohub:"):
-        from bellflow.formats.node_link import read_topohub
+        from bellflow.formats.graphs.node_link import read_topohub
 
         return read_topohub(name.removeprefix("topohub:"), settings)
     data = read_bytes(source)
     if data.startswith(b"PK\x03\x04"):
-        from bellflow.formats.workbook import read_workbook
+        from bellflow.formats.tables.workbook import read_workbook
 
         return read_workbook(data)
     for magic, cause in _REFUSED.items():
@@ -49,11 +50,11 @@ def load(source: Source, kind: vocabulary.Kind, settings: Settings) -> Topology 
 
             return _from_document(load_yaml(text), kind, settings)
         case "gml":
-            from bellflow.formats.gml import read_gml
+            from bellflow.formats.graphs.gml import read_gml
 
             return read_gml(text, settings)
         case "xml":
-            from bellflow.formats.graphml import read_graphml
+            from bellflow.formats.graphs.graphml import read_graphml
 
             return read_graphml(text, settings)
         case _:
@@ -80,11 +81,11 @@ def _from_document(document: Any, kind: vocabulary.Kind, settings: Settings) -> 
     if not isinstance(document, dict):
         raise FormatError(f"the file holds only {shown(document)}; it must hold an object")
     if document.keys() & {"qconnections", "qchannels"}:
-        from bellflow.formats.sequence import read_sequence
+        from bellflow.formats.graphs.sequence import read_sequence
 
         return read_sequence(document, settings)
     if _is_node_link(document):
-        from bellflow.formats.node_link import read_node_link
+        from bellflow.formats.graphs.node_link import read_node_link
 
         return read_node_link(document, settings)
 

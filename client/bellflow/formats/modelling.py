@@ -8,9 +8,9 @@ import sys
 
 from bellflow import v1
 from bellflow.errors import FormatError
-from bellflow.formats.fibre import FibreModel, great_circle
-from bellflow.formats.messages import counted, shown, some
-from bellflow.formats.topology import Settings, Span, Topology
+from bellflow.formats.core.fibre import FibreModel, great_circle
+from bellflow.formats.core.messages import counted, shown, some
+from bellflow.formats.core.topology import Settings, Span, Topology
 
 _USELESS = 1 / 60  # pairs per second
 

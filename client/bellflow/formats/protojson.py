@@ -14,8 +14,8 @@ from google.protobuf.descriptor import FieldDescriptor as Field
 from google.protobuf.message import Message
 
 from bellflow.errors import FormatError
-from bellflow.formats.messages import shown, suggestion
-from bellflow.formats.text import decode
+from bellflow.formats.core.messages import shown, suggestion
+from bellflow.formats.core.text import decode
 
 M = TypeVar("M", bound=Message)
 

@@ -9,10 +9,10 @@ from typing import Literal, TypedDict, Unpack
 from bellflow import builders, v1
 from bellflow.errors import FormatError, InvalidRequestError
 from bellflow.formats import assembly, modelling
-from bellflow.formats.fibre import FibreModel
+from bellflow.formats.core.fibre import FibreModel
+from bellflow.formats.core.messages import Note, counted, shown
+from bellflow.formats.core.topology import Settings, Topology, check_network
 from bellflow.formats.files import Source, naming
-from bellflow.formats.messages import Note, counted, shown
-from bellflow.formats.topology import Settings, Topology, check_network
 from bellflow.single_click import with_single_click
 
 MatrixUse = Literal["weight", "min_rate", "max_rate"]

@@ -7,9 +7,9 @@ from typing import Any
 from bellflow import v1
 from bellflow.errors import FormatError
 from bellflow.formats import protojson
+from bellflow.formats.core.messages import shown
+from bellflow.formats.core.text import decode
 from bellflow.formats.files import Source, naming, read_bytes
-from bellflow.formats.messages import shown
-from bellflow.formats.text import decode
 
 _RESPONSE_FIELDS = {"result", "progress", "request", "solve_id", "solveId", "code"}  # or an error
 _EVENTS = re.compile(r"\s*(event:|data:|: )")

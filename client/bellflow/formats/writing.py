@@ -11,7 +11,7 @@ from pathlib import Path
 from bellflow import _notation, v1
 from bellflow.errors import FormatError
 from bellflow.formats.files import Source, name_of, write_atomically
-from bellflow.formats.repeaters import to_attributes
+from bellflow.formats.graphs.repeaters import to_attributes
 from bellflow.formats.results import allocation_of
 
 _UNWRITABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")

@@ -10,9 +10,9 @@ from typing import Any
 import yaml
 
 from bellflow.errors import FormatError
-from bellflow.formats.messages import shown
+from bellflow.formats.core.messages import shown
+from bellflow.formats.core.topology import MAX_DEPTH
 from bellflow.formats.protojson import YamlScalar
-from bellflow.formats.topology import MAX_DEPTH
 
 _TOO_DEEP = "the YAML is nested too deeply"
 _STANDARD_TAG = "tag:yaml.org,2002:"

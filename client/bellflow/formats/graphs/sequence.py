@@ -6,10 +6,10 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from bellflow.errors import FormatError
-from bellflow.formats import quantities as q
-from bellflow.formats.documents import as_object, objects
-from bellflow.formats.messages import counted, shown, suggestion
-from bellflow.formats.topology import Settings, Topology
+from bellflow.formats.core import quantities as q
+from bellflow.formats.core.documents import as_object, objects
+from bellflow.formats.core.messages import counted, shown, suggestion
+from bellflow.formats.core.topology import Settings, Topology
 
 Object = dict[str, Any]
 

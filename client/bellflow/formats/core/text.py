@@ -4,7 +4,7 @@ import codecs
 import re
 
 from bellflow.errors import FormatError
-from bellflow.formats.messages import Note, shown, some
+from bellflow.formats.core.messages import Note, shown, some
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (

@@ -6,10 +6,10 @@ import statistics
 from typing import Any, NamedTuple
 
 from bellflow.errors import FormatError
-from bellflow.formats import quantities
-from bellflow.formats.fibre import great_circle
-from bellflow.formats.messages import shown
-from bellflow.formats.topology import Settings, Topology
+from bellflow.formats.core import quantities
+from bellflow.formats.core.fibre import great_circle
+from bellflow.formats.core.messages import shown
+from bellflow.formats.core.topology import Settings, Topology
 
 
 class Point(NamedTuple):

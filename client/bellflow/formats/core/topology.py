@@ -9,10 +9,10 @@ from google.protobuf.message import Message
 
 from bellflow import v1
 from bellflow.errors import FormatError
-from bellflow.formats import quantities
-from bellflow.formats.fibre import FibreModel
-from bellflow.formats.messages import Note
-from bellflow.formats.vocabulary import QUANTITIES, SWITCHES
+from bellflow.formats.core import quantities
+from bellflow.formats.core.fibre import FibreModel
+from bellflow.formats.core.messages import Note
+from bellflow.formats.core.vocabulary import QUANTITIES, SWITCHES
 
 MAX_DEPTH = 64
 QUALITIES = ("fidelity", "werner", "loss")

@@ -9,7 +9,7 @@ from typing import Any
 from bellflow import v1
 from bellflow.errors import FormatError
 from bellflow.formats import protojson
-from bellflow.formats.messages import shown
+from bellflow.formats.core.messages import shown
 
 NETWORK_FIELDS = ("swapping", "purification")
 

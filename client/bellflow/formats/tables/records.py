@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from bellflow.errors import FormatError
-from bellflow.formats import quantities, vocabulary
-from bellflow.formats.grids import Grid, Unusable, heading_row
-from bellflow.formats.messages import shown, some, suggestion
-from bellflow.formats.topology import QUALITIES, Settings, value_of
-from bellflow.formats.vocabulary import Kind
+from bellflow.formats.core import quantities, vocabulary
+from bellflow.formats.core.messages import shown, some, suggestion
+from bellflow.formats.core.topology import QUALITIES, Settings, value_of
+from bellflow.formats.core.vocabulary import Kind
+from bellflow.formats.tables.grids import Grid, Unusable, heading_row
 
 Record = tuple[dict[str, Any], str]  # a row's values by field, and its place
 

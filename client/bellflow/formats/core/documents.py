@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bellflow.errors import FormatError
-from bellflow.formats.messages import shown
+from bellflow.formats.core.messages import shown
 
 
 def as_object(value: object, place: str) -> dict[str, Any]:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bellflow.errors import FormatError
-from bellflow.formats import positions, repeaters, vocabulary
-from bellflow.formats.messages import counted, shown, some
-from bellflow.formats.quantities import label
-from bellflow.formats.topology import Settings, Topology, value_of
+from bellflow.formats.core import vocabulary
+from bellflow.formats.core.messages import counted, shown, some
+from bellflow.formats.core.quantities import label
+from bellflow.formats.core.topology import Settings, Topology, value_of
+from bellflow.formats.graphs import positions, repeaters
 
 Attributes = dict[str, Any]
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from bellflow.errors import FormatError
-from bellflow.formats.quantities import AMOUNT, FIDELITY, FRACTION, POSITIVE
+from bellflow.formats.core.quantities import AMOUNT, FIDELITY, FRACTION, POSITIVE
 
 EARTH_RADIUS_KM = 6371.0
 _RANGES = {

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bellflow.errors import FormatError
-from bellflow.formats import vocabulary
-from bellflow.formats.messages import shown
+from bellflow.formats.core import vocabulary
+from bellflow.formats.core.messages import shown
 
 _TITLE_ROWS = 100
 _DELIMITERS = ",;\t|"

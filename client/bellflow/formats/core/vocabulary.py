@@ -6,8 +6,8 @@ import unicodedata
 from typing import Literal, NamedTuple
 
 from bellflow.errors import FormatError
-from bellflow.formats import quantities as q
-from bellflow.formats.messages import shown
+from bellflow.formats.core import quantities as q
+from bellflow.formats.core.messages import shown
 
 Kind = Literal["links", "nodes", "demands"]
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from bellflow.errors import FormatError
-from bellflow.formats import quantities
-from bellflow.formats.documents import as_object, objects
-from bellflow.formats.graph import Edge, Graph, Node, name_of, read_values, to_topology
-from bellflow.formats.messages import suggestion
-from bellflow.formats.topology import Settings, Topology, make_demand
+from bellflow.formats.core import quantities
+from bellflow.formats.core.documents import as_object, objects
+from bellflow.formats.core.messages import suggestion
+from bellflow.formats.core.topology import Settings, Topology, make_demand
+from bellflow.formats.graphs.graph import Edge, Graph, Node, name_of, read_values, to_topology
 
 
 def read_node_link(document: dict[str, Any], settings: Settings) -> Topology:

@@ -14,7 +14,7 @@ from openpyxl.cell.read_only import EMPTY_CELL
 
 from bellflow.errors import FormatError
 from bellflow.formats.files import MAX_BYTES
-from bellflow.formats.grids import Grid, Unusable
+from bellflow.formats.tables.grids import Grid, Unusable
 
 _MAX_ROWS = 2**20  # the format's own
 _MAX_CELLS = 10_000_000  # empty ones too: a tiny file can claim a cell far from the rest

@@ -5,10 +5,10 @@ import re
 from typing import Any
 
 from bellflow.errors import FormatError
-from bellflow.formats.graph import Edge, Graph, Node, to_topology
-from bellflow.formats.messages import shown
-from bellflow.formats.quantities import truth
-from bellflow.formats.topology import MAX_DEPTH, Settings, Topology
+from bellflow.formats.core.messages import shown
+from bellflow.formats.core.quantities import truth
+from bellflow.formats.core.topology import MAX_DEPTH, Settings, Topology
+from bellflow.formats.graphs.graph import Edge, Graph, Node, to_topology
 
 _TOKEN = re.compile(r'"[^"]*"?|[\[\]]|#[^\n]*|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.:-]*")

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from bellflow.errors import FormatError
-from bellflow.formats.messages import counted, shown
-from bellflow.formats.tables import Record
-from bellflow.formats.topology import QUALITIES, Settings, Topology, keep_one
+from bellflow.formats.core.messages import counted, shown
+from bellflow.formats.core.topology import QUALITIES, Settings, Topology, keep_one
+from bellflow.formats.tables.records import Record
 
 
 def add_links(topology: Topology, rows: Iterable[Record], settings: Settings) -> None:

@@ -7,10 +7,10 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from bellflow.errors import FormatError
-from bellflow.formats import vocabulary
-from bellflow.formats.graph import Attributes, Edge, Graph, Node, to_topology
-from bellflow.formats.messages import shown
-from bellflow.formats.topology import MAX_DEPTH, Settings, Topology
+from bellflow.formats.core import vocabulary
+from bellflow.formats.core.messages import shown
+from bellflow.formats.core.topology import MAX_DEPTH, Settings, Topology
+from bellflow.formats.graphs.graph import Attributes, Edge, Graph, Node, to_topology
 
 _NO_ENTITIES = "the XML declares entities or attribute defaults, which are not allowed"
 _ENDS_EARLY = {3, 5, 6, 20}  # expat's codes: no element, unclosed token, character or CDATA

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from bellflow.errors import FormatError
-from bellflow.formats.messages import shown
+from bellflow.formats.core.messages import shown
 
 
 @dataclass(frozen=True, eq=False)

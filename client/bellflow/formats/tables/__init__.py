@@ -1,0 +1,1 @@
+"""CSV, TSV, text and workbooks: cells into grids, and grids into records."""
