@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from bellflow.service_errors import NotFoundError as NotFoundError
     from bellflow.service_errors import ServiceError as ServiceError
     from bellflow.service_errors import UnavailableError as UnavailableError
+    from bellflow.simulation import Simulation as Simulation
+    from bellflow.simulation import simulate as simulate
     from bellflow.single_click import with_single_click as with_single_click
     from bellflow.streams import Stream as Stream
     from bellflow.tls import TLS as TLS
@@ -50,6 +52,7 @@ else:
         "plot": "plot_allocation plot_frontier",
         "service_errors": "AccessError BusyError ConfigurationError DeadlineError NotFoundError "
         "ServiceError UnavailableError",
+        "simulation": "Simulation simulate",
         "single_click": "with_single_click",
         "streams": "Stream",
         "tls": "TLS",

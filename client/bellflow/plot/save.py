@@ -5,19 +5,21 @@ from __future__ import annotations
 import io
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bellflow import v1
 from bellflow.errors import FormatError
 from bellflow.formats.files import write_atomically
-from bellflow.plot import _allocation, _frontier, _style
+from bellflow.plot import _allocation, _frontier, _simulation, _style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["check_target", "save_allocation", "save_frontier"]
+    from bellflow.simulation import Simulation
+
+__all__ = ["check_target", "save_allocation", "save_frontier", "save_simulation"]
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -49,6 +51,12 @@ def save_allocation(
 def save_frontier(path: str | os.PathLike[str], frontier: v1.Frontier) -> None:
     """Writes `plot_frontier`'s picture as PNG, SVG or PDF, by the name's ending."""
     _save(Path(path), _frontier.SIZE, lambda ax: _frontier.plot_frontier(frontier, ax))
+
+
+def save_simulation(path: str | os.PathLike[str], runs: Mapping[str, Simulation]) -> None:
+    """Writes planned against delivered figures, for one or two labelled runs of a plan."""
+    demands = max(len(run.demands) for run in runs.values())
+    _save(Path(path), _simulation.size(demands), lambda ax: _simulation.draw(ax, runs))
 
 
 def _save(path: Path, size: tuple[float, float], draw: Callable[[Axes], object]) -> None:

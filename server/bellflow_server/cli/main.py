@@ -16,6 +16,7 @@ COMMANDS = {
     "solve": "Find the best allocation for a request or a network file.",
     "frontier": "Trade total rate against the fidelity floor.",
     "verify": "Recheck a result and its proof against the request.",
+    "simulate": "Run a result's rules in the SeQUeNCe simulator.",
     "failures": "Rank links or nodes by what their failure would cost.",
     "batch": "Solve a file of requests, one a line.",
     "convert": "Print a network file as Network JSON.",

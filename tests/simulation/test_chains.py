@@ -1,0 +1,114 @@
+"""Chains come back out of the rules as they went in, and rules that make none are refused."""
+
+import math
+import random
+
+import pytest
+
+import bellflow
+from bellflow import v1
+from bellflow.simulation._chains import read_chains
+from bellflow.simulation._hardware import Hardware
+from tests.simulation.support import NESTED, line, planned, purified, swap_spans
+
+DEJMPS = v1.Purification(protocol="PROTOCOL_DEJMPS", max_rounds=3, round_werner=0.99)
+
+
+def chains_of(request, result):
+    return read_chains(Hardware(request.problem), result.allocation.plans)
+
+
+def random_walk(rng):
+    """Among few nodes, so that it often passes one twice and crosses a link twice."""
+    walk = "a"
+    for _ in range(rng.randint(0, 8)):
+        walk += rng.choice([node for node in "bcde" if node != walk[-1]])
+    return walk + "z"
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_tree_on_any_walk_is_read_back(seed):
+    rng = random.Random(seed)
+    for _ in range(15):
+        walk = random_walk(rng)
+        nodes = [v1.Node(id=node, swap_success=rng.uniform(0.3, 0.9)) for node in "bcde"]
+        request = line(walk, 0.9, nodes=nodes, purification=DEJMPS, swapping=NESTED)
+        order = rng.sample(range(1, len(walk) - 1), len(walk) - 2)
+        rounds = [rng.randint(0, 3) for _ in walk[1:]]
+        result = planned(request, walk, 7, order, rounds)
+        for plan in result.allocation.plans:
+            for rules in (plan.generate, plan.purify, plan.swap):
+                rules.sort(key=lambda _: rng.random())
+
+        chain = chains_of(request, result)["p"]
+        # Two stretches between the same nodes at the same rate may change places.
+        assert sorted(chain.nodes) == sorted(walk)
+        assert sorted(hop.rounds for hop in chain.hops) == sorted(rounds)
+        assert sorted([chain.nodes[at] for at in swap[:3]] for swap in chain.swaps) == sorted(
+            [walk[at] for at in span] for span in swap_spans(order, len(walk))
+        )
+        supply = {}
+        for at, hop in enumerate(chain.hops):
+            assert set(hop.link) == set(chain.nodes[at : at + 2])
+            chances = purified(0.9, hop.rounds, DEJMPS)[1]
+            supply[at, at + 1] = hop.rate * math.prod(chance / 2 for chance in chances)
+        for left, at, right, success, _ in chain.swaps:
+            assert supply[left, at] == pytest.approx(supply[at, right])
+            supply[left, right] = supply[left, at] * success
+        assert supply[0, len(walk) - 1] == pytest.approx(7)
+
+
+def test_swaps_at_once_run_in_order_from_the_source():
+    request = line("edcba", nodes=[v1.Node(id="c", swap_success=0.25, swap_werner=0.9)])
+    chain = chains_of(request, planned(request, "edcba", 1))["p"]
+    assert chain.nodes == list("edcba")
+    assert chain.swaps == [(0, 1, 2, 0.5, 1), (0, 2, 3, 0.25, 0.9), (0, 3, 4, 0.5, 1)]
+    assert [hop.rate for hop in chain.hops] == pytest.approx([16] * 4)
+
+
+def test_a_link_gives_only_what_its_setting_and_time_share_allow():
+    request = line("ab", capacity=100)
+    result = planned(request, "ab", 50)
+    request.problem.network.links[0].settings.add(id="slow", capacity=10, werner=0.96)
+    for plan in result.allocation.plans:
+        plan.generate[0].setting = "slow"
+    assert chains_of(request, result)["p"].hops == [("ab", 5, pytest.approx(0.97), 0)]
+    request.problem.network.links[0].capacity = 0
+    assert chains_of(request, result)["p"].hops[0].rate == 0
+
+
+FAULTS = {
+    "`bellflow solve --rules`": "result.allocation.ClearField('plans')",
+    "nothing to simulate": "result.ClearField('allocation')",
+    "no rules for path 'q'": "result.allocation.demands[0].paths.add(id='q')",
+    "impossible rate": "result.allocation.demands[0].paths[0].rate = 0",
+    "no demand 'd'": "request.problem.demands[0].id = 'other'",
+    "no link 'ab'": "network.links[0].id = 'other'",
+    "no setting 'x'": "a.generate[0].setting = 'x'",
+    "only of fidelity 0.5 to 1": "network.links[0].fidelity = 0.4",
+    "swap_success at 'c' is 0": "network.ClearField('swap_success')",
+    "names no protocol": "network.ClearField('purification')",
+    "the network swaps at once": "network.ClearField('swapping')",
+    "no rule to join 'a' and 'e'": "c.ClearField('swap')",
+    "never uses its swap at 'a'": "a.swap.add(path_id='p', rate=1, left='x', right='y')",
+    "both ends of link 'ab'": "a.ClearField('purify')",
+    "no pairs for round 2": "a.purify[0].round = b.purify[0].round = 2",
+    "one deliver rule at each": "a.ClearField('deliver')",
+    "has rate nan": "c.swap[0].rate = float('nan')",
+    "more than 200 links": "c.swap.extend([c.swap[0]] * 200)",
+    "memories is 0": "options['memories'] = 0",
+    "coherence time is -1": "options['coherence_time'] = -1",
+    "seconds is nan": "options['seconds'] = float('nan')",
+    "at most 100,000,000": "options['seconds'] = 1e9",
+}
+
+
+@pytest.mark.parametrize("complaint", FAULTS)
+def test_faults_are_named_before_the_simulator_is_needed(complaint):
+    request = line("abcde", purification=DEJMPS, swapping=NESTED)
+    result, options = planned(request, "abcde", 1, [1, 3, 2], [1, 0, 0, 0]), {}
+    names = {plan.node: plan for plan in result.allocation.plans}
+    names |= {"request": request, "result": result, "options": options}
+    exec(FAULTS[complaint], names | {"network": request.problem.network})
+    with pytest.raises(bellflow.InvalidRequestError, match=complaint):
+        bellflow.simulate(request, result, **options)
