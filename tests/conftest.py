@@ -11,3 +11,16 @@ def server():
 
     with running_server("--workers", "2") as running:
         yield running
+
+
+@pytest.fixture(params=["blocking", "asyncio"])
+def connect(request):
+    """Takes a client's arguments, and makes a client of each kind in turn."""
+    import bellflow
+    from tests.client.both import asyncio_clients
+
+    if request.param == "blocking":
+        yield bellflow.Client
+    else:
+        with asyncio_clients() as make:
+            yield make

@@ -5,7 +5,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
+RELEASE = "a60d6c1"
+
+
+def unpack_release(folder, *parts):
+    archive = subprocess.run(["git", "archive", RELEASE, *parts], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("the release is not in this checkout's history")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
 
 
 def uv(*arguments):

@@ -1,15 +1,14 @@
-"""The asyncio client. Each call runs the blocking client's code on a thread of its own."""
+"""The asyncio client."""
 
 import asyncio
-import contextlib
 import weakref
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Generic, Self
+from typing import TYPE_CHECKING, Any, Generic, Self
 
 from bellflow import v1
-from bellflow._transport.call import Call
-from bellflow._transport.job import Event, Job, Outcome, Work
+from bellflow._transport.call import Backend, Call
+from bellflow._transport.job import Event, Outcome, Work
 from bellflow._transport.session import (
     Session,
     WarmStart,
@@ -17,25 +16,31 @@ from bellflow._transport.session import (
     list_request,
     solve_request,
 )
+from bellflow._transport.threaded import ThreadedBackend
+
+if TYPE_CHECKING:
+    from bellflow._transport.runtime import Runtime
+
+_running: set[asyncio.Task[Any]] = set()  # a loop holds its tasks only weakly
 
 
 class AsyncStream(Generic[Event, Outcome]):
     """`Stream`, for `async with`, `async for` and `await`."""
 
     def __init__(self, call: Call, work: Work[Event, Outcome], solve_id: str = "") -> None:
-        loop = asyncio.get_running_loop()
         events: asyncio.Queue[Event | None] = asyncio.Queue()
-        ended = asyncio.Event()
 
-        def deliver(event: Event | None) -> None:
-            with contextlib.suppress(RuntimeError):  # the loop has closed, so nobody listens
-                loop.call_soon_threadsafe(events.put_nowait, event)
-                if event is None:
-                    loop.call_soon_threadsafe(ended.set)
+        def on_end(task: asyncio.Task[Outcome]) -> None:
+            _running.discard(task)
+            events.put_nowait(None)
+            if not task.cancelled():
+                task.exception()  # or asyncio would log the error of a stream that nobody reads
 
         self.solve_id = solve_id
-        self._events, self._ended = events, ended
-        self._job = Job(call, work, deliver)
+        self._call, self._events = call, events
+        self._task = asyncio.create_task(work(events.put_nowait))
+        self._task.add_done_callback(on_end)
+        _running.add(self._task)
         weakref.finalize(self, call.abandon)
 
     def __aiter__(self) -> Self:
@@ -50,19 +55,19 @@ class AsyncStream(Generic[Event, Outcome]):
 
     async def result(self) -> Outcome:
         """Wait for the end."""
-        await self._ended.wait()
-        return self._job.outcome.result()
+        await asyncio.wait([self._task])  # unlike a bare await, giving up leaves the work running
+        return self._task.result()
 
     async def stop(self) -> Outcome:
         """End the work now, and return the best so far."""
-        self._job.call.stop()
+        self._call.stop()
         return await self.result()
 
     async def __aenter__(self) -> Self:
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        self._job.call.abandon()
+        self._call.abandon()
 
 
 class AsyncClient(Session):
@@ -76,8 +81,8 @@ class AsyncClient(Session):
         timeout: float | None = None,
     ) -> v1.Result:
         """See `Client.solve`."""
-        copy = solve_request(request, warm_start, named=False)
-        return await self._run(lambda call: self._backend.solve(copy, call, None), timeout)
+        copy = solve_request(request, warm_start)
+        return await self._backend.solve(copy, self._call(timeout), None)
 
     def stream_solve(
         self,
@@ -87,7 +92,7 @@ class AsyncClient(Session):
         timeout: float | None = None,
     ) -> AsyncStream[v1.Progress, v1.Result]:
         """See `Client.stream_solve`."""
-        copy, call = solve_request(request, warm_start, named=True), self._call(timeout)
+        copy, call = solve_request(request, warm_start), self._call(timeout)
         return AsyncStream(call, partial(self._backend.solve, copy, call), copy.solve_id)
 
     async def frontier(
@@ -99,7 +104,7 @@ class AsyncClient(Session):
     ) -> v1.Frontier:
         """See `Client.frontier`."""
         copy = frontier_request(request, max_points)
-        return await self._run(lambda call: self._backend.frontier(copy, call, None), timeout)
+        return await self._backend.frontier(copy, self._call(timeout), None)
 
     def stream_frontier(
         self,
@@ -128,19 +133,21 @@ class AsyncClient(Session):
     ) -> list[v1.SolveSummary]:
         """See `Client.list_solves`."""
         request = list_request(labels, max_solves)
-        return await self._run(partial(self._backend.list_solves, request), timeout)
+        return await self._backend.list_solves(request, self._call(timeout))
 
     async def cancel(self, solve_id: str, *, timeout: float | None = 30) -> v1.SolveSummary:
         """See `Client.cancel`."""
-        return await self._run(partial(self._backend.cancel, solve_id), timeout)
+        return await self._backend.cancel(solve_id, self._call(timeout))
 
     async def health(self, *, timeout: float | None = 5) -> bool:
         """See `Client.health`."""
-        return await self._run(self._backend.health, timeout)
+        return await self._backend.health(self._call(timeout))
 
     async def close(self) -> None:
         """End every call in flight, and hang up."""
-        await asyncio.to_thread(self._close)
+        self._abandon_calls()
+        for backend in self._backends.values():
+            await backend.close()
 
     async def __aenter__(self) -> Self:
         return self
@@ -148,8 +155,22 @@ class AsyncClient(Session):
     async def __aexit__(self, *exception: object) -> None:
         await self.close()
 
-    async def _run(self, work: Callable[[Call], Outcome], timeout: float | None) -> Outcome:
-        call = self._call(timeout)
-        stream: AsyncStream[object, Outcome] = AsyncStream(call, lambda _: work(call))
-        async with stream:
-            return await stream.result()
+    def _use_servers(self, connect: "Callable[[Runtime], Backend]") -> None:
+        from bellflow._transport.aio import AsyncioRuntime
+
+        self._connect: Callable[[], Backend] = lambda: connect(AsyncioRuntime())
+        self._backends: dict[asyncio.AbstractEventLoop, Backend] = {}
+
+    def _use_local(self, backend: Backend) -> None:
+        self._connect = lambda: ThreadedBackend(backend)
+        self._backends = {}
+
+    @property
+    def _backend(self) -> Backend:
+        """This event loop's own: a client may serve several, and a grpc.aio channel only one."""
+        loop = asyncio.get_running_loop()
+        with self._lock:
+            if loop not in self._backends:
+                live = {each: kept for each, kept in self._backends.items() if not each.is_closed()}
+                self._backends = live | {loop: self._connect()}
+            return self._backends[loop]

@@ -1,10 +1,11 @@
 """The blocking client."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from bellflow import v1
+from bellflow._transport.call import Backend, run_blocking
 from bellflow._transport.session import (
     Session,
     WarmStart,
@@ -13,6 +14,9 @@ from bellflow._transport.session import (
     solve_request,
 )
 from bellflow.streams import Stream
+
+if TYPE_CHECKING:
+    from bellflow._transport.runtime import Runtime
 
 
 class Client(Session):
@@ -29,9 +33,9 @@ class Client(Session):
         warm_start: WarmStart = None,
         timeout: float | None = None,
     ) -> v1.Result:
-        """Find the best allocation. An earlier result as `warm_start` may make that quicker."""
-        request = solve_request(request, warm_start, named=False)
-        return self._backend.solve(request, self._call(timeout), None)
+        """Find the best allocation. Among equally good ones, it is the nearest to `warm_start`."""
+        request = solve_request(request, warm_start)
+        return run_blocking(self._backend.solve(request, self._call(timeout), None))
 
     def stream_solve(
         self,
@@ -41,7 +45,7 @@ class Client(Session):
         timeout: float | None = None,
     ) -> Stream[v1.Progress, v1.Result]:
         """Start a solve, and follow its bounds as they close."""
-        request, call = solve_request(request, warm_start, named=True), self._call(timeout)
+        request, call = solve_request(request, warm_start), self._call(timeout)
         return Stream(call, partial(self._backend.solve, request, call), request.solve_id)
 
     def frontier(
@@ -53,7 +57,7 @@ class Client(Session):
     ) -> v1.Frontier:
         """Find the greatest total rate at every fidelity floor, or at `max_points` of them."""
         request = frontier_request(request, max_points)
-        return self._backend.frontier(request, self._call(timeout), None)
+        return run_blocking(self._backend.frontier(request, self._call(timeout), None))
 
     def stream_frontier(
         self,
@@ -81,22 +85,33 @@ class Client(Session):
         timeout: float | None = 30,
     ) -> list[v1.SolveSummary]:
         """The running and recent solves of all replicas that have these labels, newest first."""
-        return self._backend.list_solves(list_request(labels, max_solves), self._call(timeout))
+        return run_blocking(
+            self._backend.list_solves(list_request(labels, max_solves), self._call(timeout))
+        )
 
     def cancel(self, solve_id: str, *, timeout: float | None = 30) -> v1.SolveSummary:
         """Stop anyone's solve. Whoever started it gets the best so far."""
-        return self._backend.cancel(solve_id, self._call(timeout))
+        return run_blocking(self._backend.cancel(solve_id, self._call(timeout)))
 
     def health(self, *, timeout: float | None = 5) -> bool:
         """Whether some replica is ready for work. Never retried; raises if none answers."""
-        return self._backend.health(self._call(timeout))
+        return run_blocking(self._backend.health(self._call(timeout)))
 
     def close(self) -> None:
         """End every call in flight, and hang up."""
-        self._close()
+        self._abandon_calls()
+        run_blocking(self._backend.close())
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _use_servers(self, connect: "Callable[[Runtime], Backend]") -> None:
+        from bellflow._transport.blocking import BlockingRuntime
+
+        self._backend = connect(BlockingRuntime())
+
+    def _use_local(self, backend: Backend) -> None:
+        self._backend = backend

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import grpc
+import pytest
 from grpc_health.v1 import health, health_pb2_grpc
 
 import bellflow
@@ -22,6 +23,49 @@ def paper(**fields):
     request = bellflow.read_request(PAPER)
     request.MergeFrom(v1.SolveRequest(**fields))
     return request
+
+
+# Each thing that the first release's schema lacks, by the words in which an error names it.
+NEW_FEATURES = {
+    "link settings": lambda r: r.problem.network.links[-1].settings.add(
+        id="slow", capacity=1, fidelity=0.99
+    ),
+    "purification": lambda r: r.problem.network.purification.MergeFrom(
+        v1.Purification(protocol="PROTOCOL_DEJMPS", max_rounds=1)
+    ),
+    "nested swapping": lambda r: r.problem.network.MergeFrom(
+        v1.Network(swapping="SWAPPING_NESTED")
+    ),
+    "a measure": lambda r: r.problem.MergeFrom(v1.Problem(measure="MEASURE_SECRET_KEY")),
+    "proportional fairness": lambda r: r.problem.MergeFrom(
+        v1.Problem(objective="OBJECTIVE_PROPORTIONAL_FAIR")
+    ),
+    "include_rules": lambda r: r.options.MergeFrom(v1.Options(include_rules=True)),
+}
+
+
+def using(feature, request):
+    NEW_FEATURES[feature](request)
+    return request
+
+
+def with_defaults_spelt_out(request):
+    request.problem.network.swapping = v1.Swapping.SWAPPING_AT_ONCE
+    request.problem.measure = v1.Measure.MEASURE_PAIRS
+    return request
+
+
+def assert_too_old(client, request, feature):
+    """Every way to ask raises, and a stream does so before its first event."""
+    for call in (
+        client.solve,
+        client.frontier,
+        lambda each: next(client.stream_solve(each)),
+        lambda each: next(client.stream_frontier(each)),
+    ):
+        with pytest.raises(bellflow.ServiceError, match=f"too old.*{feature}") as raised:
+            call(request)
+        assert raised.value.code == "UNIMPLEMENTED"
 
 
 def has_allocation(progress):
@@ -45,7 +89,7 @@ def dead_address():
 
 
 @contextlib.contextmanager
-def scripted_server(serving=True, **methods):
+def scripted_server(serving=True, listen="127.0.0.1:0", **methods):
     """A real gRPC server whose methods are these functions of (request, context)."""
     servicer = type("Scripted", (service_pb2_grpc.AllocatorServiceServicer,), {})()
     vars(servicer).update(methods)
@@ -55,9 +99,9 @@ def scripted_server(serving=True, **methods):
         readiness = health.HealthServicer()
         readiness.set("", "SERVING" if serving else "NOT_SERVING")
         health_pb2_grpc.add_HealthServicer_to_server(readiness, server)
-        port = server.add_insecure_port("127.0.0.1:0")
+        port = server.add_insecure_port(listen)
         server.start()
         try:
-            yield f"127.0.0.1:{port}"
+            yield f"{listen.rpartition(':')[0]}:{port}"
         finally:
             server.stop(0).wait()

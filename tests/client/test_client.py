@@ -4,6 +4,7 @@ import asyncio
 import math
 import subprocess
 import sys
+import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
@@ -78,6 +79,8 @@ def test_a_warm_start_is_sent_and_leaves_the_request_alone(client):
         assert warm.allocation.max_loss == pytest.approx(cold.allocation.max_loss)
         assert warm.stats.lp_solves < cold.stats.lp_solves
     assert not request.HasField("warm_start")
+    with pytest.raises(TypeError, match="a Result or an Allocation, not SolveRequest"):
+        client.solve(request, warm_start=request)
 
 
 def test_stopping_gives_the_best_so_far(client):
@@ -197,6 +200,50 @@ def test_cancelling_a_task_ends_its_solve(make):
             assert (await client.watch(request.solve_id).result()).limit == STOPPED[1]
 
     asyncio.run(main())
+
+
+def test_asyncio_calls_to_a_server_take_no_threads(server):
+    async def main():
+        async with bellflow.AsyncClient(server.address, retries=100) as client:
+            assert await client.health()
+            before = threading.active_count()
+            streams = [client.stream_solve(paper()) for _ in range(25)]
+            calls = [client.solve(paper()) for _ in range(25)] + [s.result() for s in streams]
+            results = asyncio.gather(*calls)
+            while not results.done():
+                assert threading.active_count() <= before
+                await asyncio.sleep(0.001)
+            assert {result.status for result in await results} == {v1.Status.STATUS_OPTIMAL}
+
+    asyncio.run(main())
+
+
+def test_an_asyncio_client_outlives_its_event_loops(make):
+    client = make(bellflow.AsyncClient)
+    for _ in range(2):
+        assert asyncio.run(client.solve(paper())).status == v1.Status.STATUS_OPTIMAL
+    asyncio.run(client.close())
+
+
+def test_giving_up_on_an_asyncio_result_leaves_the_work_running(make):
+    async def main():
+        async with make(bellflow.AsyncClient) as client:
+            stream = client.stream_solve(slow())
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(stream.result(), 0.01)
+            while not has_allocation(await anext(stream)):
+                pass
+        assert (await stream.result()).limit == v1.Limit.LIMIT_CANCELLED  # closing ended it
+
+    asyncio.run(main())
+
+
+def test_the_blocking_client_works_inside_an_event_loop(client):
+    async def notebook_cell():
+        return client.solve(paper()), client.health()
+
+    result, healthy = asyncio.run(notebook_cell())
+    assert (result.status, healthy) == (v1.Status.STATUS_OPTIMAL, True)
 
 
 def test_a_program_can_exit_in_mid_solve():

@@ -1,14 +1,12 @@
 """The released client, installed from git history, against today's server."""
 
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 
-from tests.installs import ROOT, install, run
+from tests.installs import install, run, unpack_release
 
-RELEASE = "a60d6c1"
 PROGRAM = """
 import asyncio, pathlib, sys, bellflow
 
@@ -44,10 +42,7 @@ with bellflow.Client(sys.argv[1]) as client:
 
 @pytest.mark.install
 def test_the_released_client_works_with_this_server(tmp_path, server):
-    archive = subprocess.run(["git", "archive", RELEASE, "client"], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("the release is not in this checkout's history")
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tmp_path, check=True)
+    unpack_release(tmp_path, "client")
     shutil.copytree(Path(__file__).parent / "v1", tmp_path / "v1")
     install(tmp_path, tmp_path / "client")
     said = run(tmp_path, "python", "-c", PROGRAM, server.address, home=tmp_path).stdout.split()

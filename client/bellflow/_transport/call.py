@@ -3,11 +3,13 @@
 import math
 import threading
 import time
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Coroutine
+from typing import Any, Protocol, TypeVar, cast
 
 from bellflow import v1
-from bellflow.service_errors import ConfigurationError
+from bellflow.service_errors import ConfigurationError, ServiceError
+
+T = TypeVar("T")
 
 _LONGEST_TIMEOUT = 1e8  # seconds; gRPC's deadlines overflow not far beyond
 
@@ -46,25 +48,42 @@ class Call:
             hook()
 
 
+def cancelled() -> ServiceError:
+    return ServiceError("the call was cancelled", "CANCELLED")
+
+
+def run_blocking(work: Coroutine[Any, Any, T]) -> T:
+    """Run a coroutine whose waits all block. This works inside a running event loop too."""
+    try:
+        work.send(None)
+    except StopIteration as end:
+        return cast(T, end.value)
+    raise RuntimeError("a blocking call tried to wait on an event loop")
+
+
 OnProgress = Callable[[v1.Progress], None]
 OnPoint = Callable[[v1.FrontierPoint], None]
 
 
 class Backend(Protocol):
-    """Where calls go: to servers, or to the solver in this process. Every method blocks."""
+    """Where calls go: to servers, or to the solver in this process."""
 
-    def solve(self, request: v1.SolveRequest, call: Call, emit: OnProgress | None) -> v1.Result: ...
+    async def solve(
+        self, request: v1.SolveRequest, call: Call, emit: OnProgress | None
+    ) -> v1.Result: ...
 
-    def frontier(
+    async def frontier(
         self, request: v1.FrontierRequest, call: Call, emit: OnPoint | None
     ) -> v1.Frontier: ...
 
-    def watch(self, solve_id: str, call: Call, emit: OnProgress) -> v1.Result: ...
+    async def watch(self, solve_id: str, call: Call, emit: OnProgress) -> v1.Result: ...
 
-    def list_solves(self, request: v1.ListSolvesRequest, call: Call) -> list[v1.SolveSummary]: ...
+    async def list_solves(
+        self, request: v1.ListSolvesRequest, call: Call
+    ) -> list[v1.SolveSummary]: ...
 
-    def cancel(self, solve_id: str, call: Call) -> v1.SolveSummary: ...
+    async def cancel(self, solve_id: str, call: Call) -> v1.SolveSummary: ...
 
-    def health(self, call: Call) -> bool: ...
+    async def health(self, call: Call) -> bool: ...
 
-    def close(self) -> None: ...
+    async def close(self) -> None: ...

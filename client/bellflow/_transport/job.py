@@ -1,17 +1,17 @@
-"""A call on a thread of its own, so that its reader can be slow, interrupted or a coroutine."""
+"""A blocking call on a thread of its own, so that its reader can be slow or a coroutine."""
 
 import atexit
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from bellflow._transport.call import Call
+from bellflow._transport.call import Call, run_blocking
 
 Event = TypeVar("Event")
 Outcome = TypeVar("Outcome")
 
-Work = Callable[[Callable[[Event], None]], Outcome]
+Work = Callable[[Callable[[Event], None]], Coroutine[Any, Any, Outcome]]
 
 _GRACE = 2.0  # seconds for an abandoned thread to end; only compiling takes longer
 _running: dict[threading.Thread, Call] = {}
@@ -28,7 +28,7 @@ class Job(Generic[Event, Outcome]):
 
         def run() -> None:
             try:
-                self.outcome.set_result(work(deliver))
+                self.outcome.set_result(run_blocking(work(deliver)))
             except BaseException as error:
                 self.outcome.set_exception(error)
             finally:

@@ -2,7 +2,6 @@
 
 import threading
 import time
-import uuid
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -24,7 +23,7 @@ class _Solve:
         self.history: list[v1.Progress] = []
         self.result = v1.Result()
         self.summary = v1.SolveSummary(
-            solve_id=request.solve_id or uuid.uuid4().hex,
+            solve_id=request.solve_id,
             labels=request.labels,
             state=v1.SolveState.SOLVE_STATE_RUNNING,
             objective=request.problem.objective or v1.Objective.OBJECTIVE_MAX_FIDELITY,
@@ -71,7 +70,7 @@ class _Solve:
 
 
 class LocalBackend:
-    """See `Backend`."""
+    """See `Backend`. Every method blocks."""
 
     def __init__(self) -> None:
         # An entry point, not an import: the client is also installed without the solver.
@@ -85,7 +84,9 @@ class LocalBackend:
         self._solves: dict[str, _Solve] = {}
         self._lock = threading.Lock()
 
-    def solve(self, request: v1.SolveRequest, call: Call, emit: OnProgress | None) -> v1.Result:
+    async def solve(
+        self, request: v1.SolveRequest, call: Call, emit: OnProgress | None
+    ) -> v1.Result:
         solve = self._register(_Solve(request, call))
 
         def on_progress(event: v1.Progress) -> None:
@@ -103,13 +104,13 @@ class LocalBackend:
         solve.end(result)
         return result
 
-    def frontier(
+    async def frontier(
         self, request: v1.FrontierRequest, call: Call, emit: OnPoint | None
     ) -> v1.Frontier:
         frontier: v1.Frontier = self._engine.frontier(request, on_point=emit, **_when_to_stop(call))
         return frontier
 
-    def watch(self, solve_id: str, call: Call, emit: OnProgress) -> v1.Result:
+    async def watch(self, solve_id: str, call: Call, emit: OnProgress) -> v1.Result:
         solve, seen, sent = self._find(solve_id), SeenBounds(), 0
         call.on_stop(solve.wake)
         with solve.changed:
@@ -126,23 +127,23 @@ class LocalBackend:
                 if not solve.changed.wait(call.remaining()):
                     raise DeadlineError(f"solve {solve_id!r} is still running", "DEADLINE_EXCEEDED")
 
-    def list_solves(self, request: v1.ListSolvesRequest, call: Call) -> list[v1.SolveSummary]:
+    async def list_solves(self, request: v1.ListSolvesRequest, call: Call) -> list[v1.SolveSummary]:
         with self._lock:
             solves = [solve.snapshot() for solve in reversed(self._solves.values())]
         wanted = request.labels.items()
         matches = [s for s in solves if all(s.labels.get(key) == text for key, text in wanted)]
         return matches[: request.max_solves or None]
 
-    def cancel(self, solve_id: str, call: Call) -> v1.SolveSummary:
+    async def cancel(self, solve_id: str, call: Call) -> v1.SolveSummary:
         solve = self._find(solve_id)
         summary = solve.snapshot()
         solve.call.stop()
         return summary
 
-    def health(self, call: Call) -> bool:
+    async def health(self, call: Call) -> bool:
         return True  # the solver loaded, or there would be no backend
 
-    def close(self) -> None:
+    async def close(self) -> None:
         with self._lock:
             self._solves.clear()
 

@@ -1,23 +1,22 @@
 """Questions for every replica at once, since each knows only its own solves."""
 
-import queue
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import grpc
-from grpc_health.v1 import health_pb2, health_pb2_grpc
+from grpc_health.v1 import health_pb2
 
 from bellflow import v1
 from bellflow._transport.call import Call
-from bellflow._transport.channels import Channels
-from bellflow._transport.retry import translate
+from bellflow._transport.channels import Channels, Server
+from bellflow._transport.runtime import Rpc
+from bellflow._transport.statuses import plain, translate
 from bellflow.errors import BellflowError
-from bellflow.service_errors import DeadlineError, NotFoundError, UnavailableError
-from bellflow.v1.service_pb2_grpc import AllocatorServiceStub
+from bellflow.service_errors import DeadlineError, NotFoundError, ServiceError, UnavailableError
 
 _PATIENCE = 5.0  # seconds to wait for each replica, so that a hung one cannot hide the rest
 
-_Method = Callable[[grpc.Channel], Any]
+_Answers = list[tuple[Server, Any]]
 
 
 class Replicas:
@@ -26,72 +25,102 @@ class Replicas:
     def __init__(self, channels: Channels) -> None:
         self._channels = channels
 
-    def list_solves(self, request: v1.ListSolvesRequest, call: Call) -> list[v1.SolveSummary]:
-        answers = self._ask(lambda channel: AllocatorServiceStub(channel).ListSolves, request, call)
+    async def list_solves(self, request: v1.ListSolvesRequest, call: Call) -> list[v1.SolveSummary]:
+        replicas = await self._channels.replicas()
+        answers = await self._ask(replicas, lambda each: each.allocator.ListSolves, request, call)
         # One server may be behind two addresses, as with localhost.
         solves = {(s.solve_id, _age(s)): s for _, answer in answers for s in answer.solves}
         return sorted(solves.values(), key=_age)[: request.max_solves or None]
 
-    def cancel(self, solve_id: str, call: Call) -> v1.SolveSummary:
+    async def cancel(self, solve_id: str, call: Call, *also: Server) -> v1.SolveSummary:
+        servers = [*also, *await self._channels.replicas()]
         request = v1.CancelSolveRequest(solve_id=solve_id)
-        answers = self._ask(
-            lambda channel: AllocatorServiceStub(channel).CancelSolve, request, call
-        )
-        solves: Iterable[v1.SolveSummary] = (answer.solve for _, answer in answers)
+        answers = await self._ask(servers, lambda each: each.allocator.CancelSolve, request, call)
+        solves: list[v1.SolveSummary] = [answer.solve for _, answer in answers]
         return min(solves, key=_age)
 
-    def holder(self, solve_id: str, call: Call) -> AllocatorServiceStub:
+    async def holder(self, solve_id: str, call: Call) -> Server:
         """The replica with the newest solve of this id."""
-        channels = self._channels.replicas()
-        if len(channels) == 1:
-            return AllocatorServiceStub(channels[0])
-        everything = v1.ListSolvesRequest()
-        answers = self._ask(lambda each: AllocatorServiceStub(each).ListSolves, everything, call)
+        replicas = await self._channels.replicas()
+        if len(replicas) == 1:
+            return replicas[0]
+        request = v1.ListSolvesRequest()
+        answers = await self._ask(replicas, lambda each: each.allocator.ListSolves, request, call)
         holders = {
-            _age(solve): channel
-            for channel, answer in answers
+            _age(solve): replica
+            for replica, answer in answers
             for solve in answer.solves
             if solve.solve_id == solve_id
         }
         if not holders:
             unknown = f"no replica that answered knows of solve {solve_id!r}"
             raise NotFoundError(f"{self._channels.name}: {unknown}", "NOT_FOUND")
-        return AllocatorServiceStub(holders[min(holders)])
+        return holders[min(holders)]
 
-    def health(self, call: Call) -> bool:
-        request = health_pb2.HealthCheckRequest()
-        stub: Any = health_pb2_grpc.HealthStub  # its type stubs lack the methods
-        answers = self._ask(lambda channel: stub(channel).Check, request, call)
-        return any(answer.status == health_pb2.HealthCheckResponse.SERVING for _, answer in answers)
+    async def health(self, call: Call) -> bool:
+        return any(_serving(answer) for _, answer in await self._check_health(call))
 
-    def _ask(
-        self, method: _Method, request: object, call: Call
-    ) -> Iterator[tuple[grpc.Channel, Any]]:
-        """Yield at least one answer, as each arrives, or raise the most telling error."""
-        channels = self._channels.replicas()
+    async def alive(self, call: Call) -> list[Server]:
+        """A replica that is ready, if there is one, and then those that are warming up or
+        shutting down. Health does not tell these two apart."""
+        try:
+            answers = await self._check_health(call)
+        except ServiceError:
+            return []
+        return [replica for replica, _ in reversed(answers)]
+
+    async def _check_health(self, call: Call) -> _Answers:
+        replicas, request = await self._channels.replicas(), health_pb2.HealthCheckRequest()
+        return await self._ask(replicas, lambda each: each.health.Check, request, call, _serving)
+
+    async def _ask(
+        self,
+        servers: list[Server],
+        method: Callable[[Server], Any],
+        request: object,
+        call: Call,
+        enough: Callable[[Any], bool] = lambda answer: False,
+    ) -> _Answers:
+        """The answers as they arrived, up to one that is `enough`, or the most telling error."""
         timeout = call.remaining()
-        if len(channels) > 1:
+        if len(servers) > 1:
             timeout = _PATIENCE if timeout is None else min(timeout, _PATIENCE)
-        metadata = self._channels.metadata
-        asked = {
-            method(channel).future(request, timeout=timeout, metadata=metadata): channel
-            for channel in channels
-        }
-        done: queue.SimpleQueue[grpc.Future[Any]] = queue.SimpleQueue()
-        for rpc in asked:
-            rpc.add_done_callback(done.put)
+        asked = {self._channels.start(method(each), request, timeout): each for each in servers}
+        answers: _Answers = []
         errors: list[BellflowError] = []
-        for _ in asked:
-            rpc = done.get()
-            try:
-                yield asked[rpc], rpc.result()
-            except grpc.RpcError as failure:
-                error = translate(failure, self._channels.name)
-                if not isinstance(error, NotFoundError | UnavailableError | DeadlineError):
-                    raise error from None
-                errors.append(error)
-        if len(errors) == len(asked):
-            raise max(errors, key=lambda error: isinstance(error, NotFoundError))
+        pending, news = list(asked), self._channels.runtime.signal()
+
+        def drop() -> None:
+            for rpc in asked:
+                rpc.cancel()
+
+        try:
+            call.on_stop(drop)
+            for rpc in asked:
+                rpc.on_done(news.set)
+            while pending and not (answers and enough(answers[-1][1])):
+                while (done := _first_done(pending)) is None:
+                    await news.wait()
+                pending.remove(done)
+                try:
+                    answers.append((asked[done], await done.answer()))
+                except grpc.RpcError as failure:
+                    errors.append(error := translate(failure, self._channels.name))
+                    if not isinstance(error, NotFoundError | UnavailableError | DeadlineError):
+                        raise error from None
+        finally:
+            drop()
+        if not answers:
+            raise plain(max(errors, key=lambda error: isinstance(error, NotFoundError)))
+        return answers
+
+
+def _first_done(rpcs: list[Rpc]) -> Rpc | None:
+    return next((rpc for rpc in rpcs if rpc.done()), None)
+
+
+def _serving(answer: health_pb2.HealthCheckResponse) -> bool:
+    return answer.status == health_pb2.HealthCheckResponse.SERVING
 
 
 def _age(solve: v1.SolveSummary) -> int:

@@ -27,6 +27,12 @@ class SeenBounds:
         self._elapsed = event.elapsed_seconds
         return event
 
+    def keep(self, result: v1.Result) -> None:
+        """Note what a try that was cut short had found."""
+        found = result.allocation if result.HasField("allocation") else None
+        seconds = result.stats.solve_seconds
+        self.progress(v1.Progress(bounds=result.bounds, allocation=found, elapsed_seconds=seconds))
+
     def result(self, result: v1.Result) -> v1.Result:
         """Bring a result up to what is already known, in place."""
         if result.status == v1.Status.STATUS_INFEASIBLE:

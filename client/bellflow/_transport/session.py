@@ -3,8 +3,9 @@
 import threading
 import uuid
 import weakref
-from collections.abc import Mapping, Sequence
-from typing import Self
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Self
 
 from bellflow import v1
 from bellflow._transport.call import Backend, Call
@@ -12,10 +13,13 @@ from bellflow.errors import InvalidRequestError
 from bellflow.service_errors import ConfigurationError
 from bellflow.tls import TLS
 
+if TYPE_CHECKING:
+    from bellflow._transport.runtime import Runtime
+
 WarmStart = v1.Result | v1.Allocation | None
 
 
-class Session:
+class Session(ABC):
     """The base of both clients."""
 
     def __init__(
@@ -34,12 +38,14 @@ class Session:
         """
         # Here, so that solving in this process never loads gRPC.
         from bellflow._transport.channels import Channels
+        from bellflow._transport.endpoint import Endpoint
         from bellflow._transport.remote import RemoteBackend
 
         if retries < 0:
             raise ConfigurationError(f"retries is {retries}; it must be at least 0")
-        settings = TLS() if tls is True else tls or None
-        self._open(RemoteBackend(Channels(address, token, settings, insecure), retries))
+        endpoint = Endpoint(address, token, TLS() if tls is True else tls or None, insecure)
+        self._open()
+        self._use_servers(lambda runtime: RemoteBackend(Channels(endpoint, runtime), retries))
 
     @classmethod
     def in_process(cls) -> Self:
@@ -47,11 +53,17 @@ class Session:
         from bellflow._transport.local import LocalBackend
 
         client = cls.__new__(cls)
-        client._open(LocalBackend())
+        client._open()
+        client._use_local(LocalBackend())
         return client
 
-    def _open(self, backend: Backend) -> None:
-        self._backend = backend
+    @abstractmethod
+    def _use_servers(self, connect: "Callable[[Runtime], Backend]") -> None: ...
+
+    @abstractmethod
+    def _use_local(self, backend: Backend) -> None: ...
+
+    def _open(self) -> None:
         self._calls: weakref.WeakSet[Call] = weakref.WeakSet()
         self._lock = threading.Lock()
         self._closed = False
@@ -64,15 +76,14 @@ class Session:
             self._calls.add(call)
         return call
 
-    def _close(self) -> None:
+    def _abandon_calls(self) -> None:
         with self._lock:
             self._closed = True
         for call in list(self._calls):
             call.abandon()
-        self._backend.close()
 
 
-def solve_request(request: v1.SolveRequest, warm_start: WarmStart, named: bool) -> v1.SolveRequest:
+def solve_request(request: v1.SolveRequest, warm_start: WarmStart) -> v1.SolveRequest:
     """A copy to send, which the caller's later changes cannot reach."""
     if not isinstance(request, v1.SolveRequest):
         raise TypeError(f"the request must be a SolveRequest, not {type(request).__name__}")
@@ -80,9 +91,12 @@ def solve_request(request: v1.SolveRequest, warm_start: WarmStart, named: bool) 
     copy.CopyFrom(request)
     if warm_start is not None:
         earlier = warm_start.allocation if isinstance(warm_start, v1.Result) else warm_start
+        if not isinstance(earlier, v1.Allocation):
+            kind = type(earlier).__name__
+            raise TypeError(f"warm_start must be a Result or an Allocation, not {kind}")
         copy.warm_start.CopyFrom(earlier)
-    if named and not copy.solve_id:
-        # Named here, not by the server, so that the name holds on whichever replica ends it.
+    if not copy.solve_id:
+        # Named here, not by the server, so that every try at the solve has the same name.
         copy.solve_id = uuid.uuid4().hex
     return copy
 

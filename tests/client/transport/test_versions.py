@@ -1,0 +1,117 @@
+"""A server of the first release, as a mock. tests/release has the real one."""
+
+import threading
+
+import grpc
+import pytest
+
+import bellflow
+from bellflow import v1
+from tests.client.support import (
+    NEW_FEATURES,
+    assert_too_old,
+    paper,
+    scripted_server,
+    using,
+    with_defaults_spelt_out,
+)
+from tests.servers import wait_until
+
+OPTIMAL = v1.Result(status=v1.Status.STATUS_OPTIMAL)
+HEADER = [("bellflow-schema", "2")]
+
+
+def progress(upper):
+    return v1.SolveResponse(progress=v1.Progress(bounds={"fidelity": {"upper": upper}}))
+
+
+@pytest.mark.parametrize("feature", NEW_FEATURES)
+def test_an_old_server_is_noticed_and_told_to_stop(connect, feature):
+    dropped = []
+
+    def working_until_dropped(event):
+        def method(request, context):
+            ended = threading.Event()
+            context.add_callback(lambda: (dropped.append(request), ended.set()))
+            yield event
+            ended.wait(60)
+
+        return method
+
+    point = v1.FrontierResponse(point=v1.FrontierPoint(total_rate=1))
+    methods = {"Solve": progress(0.5), "Frontier": point}
+    with (
+        scripted_server(**{k: working_until_dropped(v) for k, v in methods.items()}) as address,
+        connect(address) as client,
+    ):
+        assert_too_old(client, using(feature, paper()), feature)
+        wait_until(lambda: len(dropped) == 4, "the calls to be dropped", timeout=30)
+
+
+def test_an_old_server_still_answers_the_old_questions(connect):
+    with (
+        scripted_server(
+            Allocate=lambda *_: v1.AllocateResponse(result=OPTIMAL),
+            Solve=lambda *_: iter([v1.SolveResponse(result=OPTIMAL)]),
+            Frontier=lambda *_: iter([v1.FrontierResponse(frontier={"status": OPTIMAL.status})]),
+        ) as address,
+        connect(address) as client,
+    ):
+        request = with_defaults_spelt_out(paper())
+        assert client.solve(request) == client.stream_solve(request).result() == OPTIMAL
+        assert client.frontier(request).status == OPTIMAL.status
+
+
+@pytest.mark.parametrize("ending", ["lost", "shut down"])
+def test_a_solve_that_moves_to_an_old_replica_shows_nothing_of_it(connect, ending):
+    def new(request, context):
+        context.send_initial_metadata(HEADER)
+        yield progress(0.9)
+        read.wait(60)
+        if ending == "lost":
+            context.abort(grpc.StatusCode.UNAVAILABLE, "gone")
+        yield v1.SolveResponse(result=v1.Result(limit=v1.Limit.LIMIT_SHUTDOWN))
+
+    def old(request, context):
+        yield from [progress(0.5), v1.SolveResponse(result=OPTIMAL)]
+
+    replicas, read = [new, old], threading.Event()  # as behind a balancer
+    with (
+        scripted_server(Solve=lambda *call: replicas.pop(0)(*call)) as address,
+        connect(address) as client,
+    ):
+        stream = client.stream_solve(using("purification", paper()))
+        assert next(stream).bounds.fidelity.upper == 0.9
+        read.set()
+        with pytest.raises(bellflow.ServiceError, match="too old"):
+            next(stream)
+
+
+def test_of_mixed_replicas_only_the_new_one_is_believed(connect):
+    def replica(name, header):
+        def solve(request, context):
+            context.send_initial_metadata(header)
+            yield v1.SolveResponse(result=v1.Result(warnings=[name]))
+
+        return scripted_server(Solve=solve)
+
+    def outcome():
+        try:
+            return client.solve(using("nested swapping", paper())).warnings[0]
+        except bellflow.ServiceError as error:
+            return error.code
+
+    with replica("new", HEADER) as new, replica("old", []) as old, connect([new, old]) as client:
+        seen = set()
+        wait_until(lambda: seen.add(outcome()) or len(seen) > 1)
+    assert seen == {"new", "UNIMPLEMENTED"}
+
+
+def test_todays_server_is_believed_even_when_it_refuses(connect, server):
+    with connect(server.address) as client:
+        request = using("include_rules", paper())
+        assert client.solve(request).status == OPTIMAL.status
+        assert client.frontier(request).status == OPTIMAL.status
+        request.problem.network.links[0].werner = 2
+        with pytest.raises(bellflow.InvalidRequestError, match="werner is 2"):
+            client.solve(request)
