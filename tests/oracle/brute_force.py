@@ -43,7 +43,7 @@ class PathLp:
         ]
         self.total = [route.worth for route in routes]
         self.weighted = [route.worth * mpq(reader.weight[route.demand]) for route in routes]
-        used = sorted({name for route in routes for name in route.uses})
+        self.used = used = sorted({name for route in routes for name in route.uses})
         self.rows = [([route.uses[n] for route in routes] + [0], reader.capacity[n]) for n in used]
         for rate, most in zip(self.rate, reader.most, strict=True):
             if most < math.inf:

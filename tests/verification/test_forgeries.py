@@ -8,6 +8,12 @@ import pytest
 from bellflow import InvalidRequestError, build_network, build_request, read_request, v1
 from bellflow.verification import verify
 from bellflow_server import engine
+from tests.verification.support import (
+    assert_no_number_can_be_nan_or_crash,
+    assert_rejected,
+    dearest,
+    put,
+)
 
 PAPER = Path(__file__).parents[2] / "examples" / "paper.json"
 OPTIMAL, INFEASIBLE = v1.Status.STATUS_OPTIMAL, v1.Status.STATUS_INFEASIBLE
@@ -26,27 +32,9 @@ def solved(request):
     return request, result
 
 
-def assert_rejected(request, result, reason):
-    verdict = verify(request, result)
-    assert not verdict.holds and not verdict and not verdict.timed_out
-    assert reason in " ".join(verdict.failed + verdict.unproved), verdict
-
-
 def path_of(result, length):
     paths = (path for demand in result.allocation.demands for path in demand.paths)
     return next(path for path in paths if len(path.links) == length)
-
-
-def put(message, **fields):
-    for name, value in fields.items():
-        if isinstance(value, list):
-            getattr(message, name)[:] = value
-        else:
-            setattr(message, name, value)
-
-
-def dearest(prices):
-    return max(prices.links, key=lambda price: price.value)
 
 
 def first_refutation(result):
@@ -115,29 +103,12 @@ def test_a_forged_result_is_rejected(reason, forge):
     assert_rejected(request, result, reason)
 
 
-def numbers_in(message):
-    for field, value in message.ListFields():
-        if isinstance(value, float):
-            yield message, field.name, value
-        elif field.message_type and field.name != "stats":
-            for part in value if field.is_repeated else [value]:
-                yield from numbers_in(part)
-
-
 @pytest.mark.parametrize(
     "request_",
     [paper(total_rate=6), paper(fair_rates=[3, 3]), paper("MAX_TOTAL_RATE"), paper("MAX_MIN_FAIR")],
 )
 def test_no_number_can_be_nan_and_none_can_crash_the_verifier(request_):
-    request, result = solved(request_)
-    numbers = list(numbers_in(result))
-    assert len(numbers) > 30
-    for message, name, true in numbers:
-        for false in (math.nan, math.inf, -math.inf, -1e308, 1e308, 5e-324, 0):
-            setattr(message, name, false)
-            verdict = verify(request, result)
-            assert verdict.failed or not math.isnan(false), name
-        setattr(message, name, true)
+    assert_no_number_can_be_nan_or_crash(*solved(request_))
 
 
 def add_link(problem, werner):

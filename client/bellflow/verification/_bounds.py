@@ -4,7 +4,8 @@ import math
 
 from bellflow import v1
 from bellflow.verification._allocation import LOSS_ROUNDING, Achieved
-from bellflow.verification._problem import Problem, fidelity_of
+from bellflow.verification._physics import fidelity_of
+from bellflow.verification._problem import Problem
 from bellflow.verification._verdict import FlawError, at_most
 
 OPTIMAL_GAP = 1e-6
@@ -20,9 +21,21 @@ def ends(interval: v1.Interval, least: float = 0.0, most: float = math.inf) -> t
     )
 
 
+def geometric_mean(weighted: list[tuple[float, float]]) -> float:
+    """Of (rate, weight) pairs; 0 if there is none."""
+    if not weighted or not all(rate for rate, _ in weighted):
+        return 0.0
+    heaviest = max(weight for _, weight in weighted)
+    shares = [(rate, weight / heaviest) for rate, weight in weighted]
+    total = math.fsum(share for _, share in shares)
+    return math.prod(math.pow(rate, share / total) for rate, share in shares)
+
+
 def objective_rate(problem: Problem, achieved: Achieved) -> float:
-    """The least rate / weight under MAX_MIN_FAIR, else the sum of weight x rate."""
+    """What Bounds.rate measures. The geometric mean is over the demands that get some rate."""
     pairs = zip(achieved.rates, problem.demands, strict=True)
+    if problem.objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR:
+        return geometric_mean([(rate, demand.weight) for rate, demand in pairs if rate])
     if problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR:
         return min(rate / demand.weight for rate, demand in pairs)
     return sum(rate * demand.weight for rate, demand in pairs)
@@ -45,7 +58,7 @@ def check_status(result: v1.Result) -> None:
 
 
 def check_bounds(problem: Problem, result: v1.Result, achieved: Achieved | None) -> None:
-    """Takes the far bound on trust: the certificate is checked against it later."""
+    """Leaves out whether the optimum can lie beyond the bounds: the certificate shows that."""
     bounds = result.bounds
     by_fidelity = problem.objective == v1.Objective.OBJECTIVE_MAX_FIDELITY
     for name in ("loss", "fidelity", "rate"):
@@ -61,6 +74,9 @@ def check_bounds(problem: Problem, result: v1.Result, achieved: Achieved | None)
         raise FlawError("a rate objective has no tolerance to be within")
     elif achieved:
         rate, (lower, upper) = objective_rate(problem, achieved), ends(bounds.rate)
+        proportional = problem.objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR
+        if proportional and result.status in _STOPPED and not all(achieved.rates):
+            upper = math.inf  # a demand with no rate yet may count, and then the mean is 0
         _check_inside("rate", rate, lower, upper)
         # At a rate of 0 a relative gap means nothing, and the proof has the last word.
         meet = upper <= lower * (1 + OPTIMAL_GAP) or (rate == 0 and upper < math.inf)

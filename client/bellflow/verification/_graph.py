@@ -2,116 +2,179 @@
 
 import heapq
 import math
-from dataclasses import dataclass
+import operator
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from bellflow.verification._problem import Demand, Problem
+from bellflow.verification._problem import Demand, Problem, Way
 from bellflow.verification._verdict import Clock
 
-_KEPT_NODES = 1_000_000  # in all the balls kept for later searches
+Adjacency = list[list[tuple[int, int]]]  # for each node: (other end, arc)
 
-
-@dataclass(frozen=True, eq=False)
-class Costs:
-    """Something that adds up along a path: so much for each link, and for each swap."""
-
-    links: list[float]
-    swaps: list[float]
+_KEPT_NODES = 1_000_000  # in all the distances that one Metric keeps for later searches
 
 
 class Graph:
-    """The arcs, as (other end, link), on links and between nodes with capacity above 0."""
+    """An arc is one way to run a link that is up, between nodes with capacity above 0.
+
+    Both directions of an undirected link share their arcs. A way that another beats has no arc.
+    """
 
     def __init__(self, problem: Problem, clock: Clock) -> None:
         self.problem, self.clock = problem, clock
-        self.leaving: list[list[tuple[int, int]]] = [[] for _ in problem.node_ids]
-        self.entering: list[list[tuple[int, int]]] = [[] for _ in problem.node_ids]
+        self.leaving: Adjacency = [[] for _ in problem.node_ids]
+        self.entering: Adjacency = [[] for _ in problem.node_ids]
+        self.arc_link: list[int] = []
+        self.arc_way: list[Way] = []
+        self.first_arc = [0]  # by link; its arcs end where the next link's begin
         room = problem.node_capacity
         for link, (source, target, directed) in enumerate(problem.link_ends):
-            if not link % 4096:
+            if not link % 256:
                 clock.check()
-            if source != target and problem.link_capacity[link] and room[source] and room[target]:
-                forward, backward = (target, link), (source, link)
+            usable = (
+                source != target and problem.link_capacity[link] and room[source] and room[target]
+            )
+            for way in self._useful_ways(link) if usable else ():
+                forward, backward = (target, len(self.arc_link)), (source, len(self.arc_link))
+                self.arc_link.append(link)
+                self.arc_way.append(way)
                 self.leaving[source].append(forward)
                 self.entering[target].append(backward)
                 if not directed:
                     self.leaving[target].append(backward)
                     self.entering[source].append(forward)
-        self.free = Costs([0.0] * len(problem.link_ids), [0.0] * len(problem.node_ids))
-        self.loss = Costs(problem.link_loss, problem.swap_loss)
-        self.decay = Costs(self.free.links, [-math.log(q) for q in problem.swap_success])
-        self._balls: dict[tuple[Costs, int], Ball] = {}
+            self.first_arc.append(len(self.arc_link))
+        self.directed = any(directed for _, _, directed in problem.link_ends)
+        zeros = [0.0] * len(self.arc_link)
+        self.no_loss = self.metric(zeros, [0.0] * len(room))
+        self.loss = self.metric([way.loss for way in self.arc_way], problem.swap_loss)
+        #: Attempts for each success of all a path's swaps: 1 / the product of their chances.
+        self.attempts = self.metric(zeros, [1 / q for q in problem.swap_success])
+        self.attempts.start, self.attempts.add_swap = 1.0, operator.mul
 
-    def rounded_loss(self, step: float) -> Costs:
+    def _useful_ways(self, link: int) -> list[Way]:
+        problem = self.problem
+        if not problem.has_hops:
+            return [Way(problem.link_loss[link], 1.0, 1.0)]
+        settings = ("", *problem.settings.get(link, ()))
+        kept: list[Way] = []
+        least_load: dict[float, float] = {}  # of the ways kept, by their raw pairs
+        for way in sorted(way for setting in settings for way in problem.ways(link, setting)):
+            if not any(raw <= way.raw and load <= way.load for raw, load in least_load.items()):
+                least_load[way.raw] = way.load
+                kept.append(way)
+        return kept
+
+    def metric(self, arcs: list[float], swaps: list[float]) -> "Metric":
+        return Metric(self.entering, self.problem.can_swap, arcs, swaps, self.clock)
+
+    def rounded_loss(self, step: float) -> "Metric":
         """Losses in whole steps, rounded down."""
 
         def steps(losses: list[float]) -> list[float]:
             return [float(int(min(loss / step, 1e15))) for loss in losses]
 
-        return Costs(steps(self.loss.links), steps(self.loss.swaps))
+        return self.metric(steps(self.loss.arcs), steps(self.loss.swaps))
 
-    def ball(self, costs: Costs, target: int) -> "Ball":
-        """A ball that is kept, since each level of a proof asks for the same ones."""
-        if (costs, target) not in self._balls:
-            if sum(len(ball.reached) for ball in self._balls.values()) > _KEPT_NODES:
-                self._balls.clear()
-            self._balls[costs, target] = Ball(self, costs, target)
-        return self._balls[costs, target]
+    def arc_prices(self, links: Mapping[int, float], nodes: Mapping[int, float]) -> list[float]:
+        """The price of one pair from each arc: for its load, and for its raw pairs at both ends."""
+        prices, ways = [0.0] * len(self.arc_link), self.arc_way
+        for link, price in links.items():
+            for arc in range(self.first_arc[link], self.first_arc[link + 1]):
+                # Past a float's range a price must come out too low, never too high.
+                exact = price * min(ways[arc].load, sys.float_info.max)
+                prices[arc] = exact if min(exact, ways[arc].load) >= sys.float_info.min else 0.0
+        for node, price in nodes.items():
+            for _, arc in {*self.leaving[node], *self.entering[node]}:
+                prices[arc] += price * ways[arc].raw
+        return prices
 
     def rate_alone(self, demand: Demand) -> float:
-        """What one wide path delivers, floors aside: the scale against which a rate is 0."""
+        """The pairs that one wide path delivers, floors aside: the scale for calling a rate 0."""
         problem = self.problem
         room = problem.node_capacity
         width = min(room[demand.source], room[demand.target])
-        heap, seen = [(-width, width, 1.0, demand.source)], set()
+        heap, seen = [(-width, width, 1.0, 0, demand.source)], set()
         while heap:
-            _, width, gain, node = heapq.heappop(heap)
+            _, width, gain, swaps, node = heapq.heappop(heap)
             if node == demand.target:
                 return min(width * gain, demand.max_rate)
             if node in seen:
                 continue
             self.clock.check()
             seen.add(node)
-            for head, link in self.leaving[node]:
-                narrowed, kept = min(width, problem.link_capacity[link]), gain
+            for head, arc in self.leaving[node]:
+                capacity = problem.link_capacity[self.arc_link[arc]]
+                narrowed = min(width, capacity / max(self.arc_way[arc].load, sys.float_info.min))
+                kept = gain
                 if head != demand.target:
                     if head in seen or not problem.can_swap[head]:
                         continue
                     narrowed = min(narrowed, room[head] / 2)
-                    kept *= problem.swap_success[head]
-                heapq.heappush(heap, (-narrowed * kept, narrowed, kept, head))
+                    # A balanced swap tree gains a level only at its 1st, 2nd, 4th, ... swap.
+                    if not problem.nested or (swaps + 1).bit_count() == 1:
+                        kept *= problem.swap_success[head]
+                heapq.heappush(heap, (-narrowed * kept, narrowed, kept, swaps + 1, head))
         return 0.0
 
 
-class Ball:
-    """Dijkstra's search backward from a target, grown only as far as it pays.
+@dataclass(eq=False)
+class Metric:
+    """Something that builds up along a path: so much for each arc, and for each swap."""
 
-    `inside.get(node, radius)` is at most the cost from that node on, its own swap aside.
+    entering: Adjacency
+    can_swap: Sequence[bool]
+    arcs: list[float]
+    swaps: list[float]
+    clock: Clock
+    start: float = 0.0
+    add_swap: Callable[[float, float], float] = operator.add
+    kept_nodes: int = 0
+    _kept: dict[int, "Distances"] = field(default_factory=dict)
+
+    def to(self, target: int) -> "Distances":
+        """The distances to a target, which all demands that end there share."""
+        if target not in self._kept:
+            if self.kept_nodes > _KEPT_NODES:
+                self._kept, self.kept_nodes = {}, 0
+            self._kept[target] = Distances(self, target)
+        return self._kept[target]
+
+
+class Distances:
+    """Dijkstra's search backward from a target, which advances only when asked to.
+
+    `settled.get(node, radius)` is at most the distance from that node on, its own swap aside.
     """
 
-    def __init__(self, graph: Graph, costs: Costs, target: int) -> None:
-        self._graph, self._costs, self._target = graph, costs, target
-        self._heap = [(0.0, target)]
-        self.reached = {target: 0.0}
-        self.inside: dict[int, float] = {}
-        self.radius = 0.0
+    def __init__(self, metric: Metric, target: int) -> None:
+        self._metric, self._target = metric, target
+        self._heap = [(metric.start, target)]
+        self._reached = {target: metric.start}
+        self.settled: dict[int, float] = {}
+        self.radius = metric.start
 
-    def grow(self, size: int, far_enough: float) -> None:
-        """Take in nodes until there are `size`, or the rest cost more than `far_enough`."""
-        graph, heap, inside, reached = self._graph, self._heap, self.inside, self.reached
-        links, swaps, can_swap = self._costs.links, self._costs.swaps, graph.problem.can_swap
-        while heap and len(inside) < size and heap[0][0] <= far_enough:
-            cost, node = heapq.heappop(heap)
-            if node in inside:
+    def advance(self, count: float = math.inf, far_enough: float = math.inf) -> None:
+        """Settles up to `count` more nodes, but none farther than `far_enough`."""
+        metric, heap, settled, reached = self._metric, self._heap, self.settled, self._reached
+        if not heap:
+            return
+        arcs, known, size = metric.arcs, len(reached), len(settled) + count
+        while heap and len(settled) < size and heap[0][0] <= far_enough:
+            distance, node = heapq.heappop(heap)
+            if node in settled:
                 continue
-            inside[node] = cost
+            settled[node] = distance
             if node != self._target:
-                if not can_swap[node]:
+                if not metric.can_swap[node]:
                     continue
-                cost += swaps[node]
-            for tail, link in graph.entering[node]:
-                total = cost + links[link]
+                distance = metric.add_swap(distance, metric.swaps[node])
+            for tail, arc in metric.entering[node]:
+                total = distance + arcs[arc]
                 if total < reached.get(tail, math.inf):
                     reached[tail] = total
                     heapq.heappush(heap, (total, tail))
         self.radius = heap[0][0] if heap else math.inf
-        graph.clock.check()
+        metric.kept_nodes += len(reached) - known
+        metric.clock.check()

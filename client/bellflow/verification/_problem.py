@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from bellflow import v1
 from bellflow.errors import InvalidRequestError, Violation
+from bellflow.verification._physics import WORTHS, purify
 from bellflow.verification._verdict import Clock
 
-_Quality = v1.Link | v1.Demand | v1.Requirement
+_Quality = v1.Link | v1.LinkSetting | v1.Demand | v1.Requirement
+_MOST_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -20,11 +22,15 @@ class Demand:
     min_rate: float
     max_rate: float
     weight: float
-    max_loss: float  # its floor, with the tolerance that the contract grants
+    max_loss: float  # its floor, with the documented tolerance
 
 
-def fidelity_of(loss: float) -> float:
-    return 0.25 + 0.75 * math.exp(-loss)
+class Way(NamedTuple):
+    """One way to run a link, and what each pair that it hands on takes."""
+
+    loss: float
+    raw: float  # elementary pairs
+    load: float  # raw, scaled by the link's own capacity over the setting's
 
 
 class Problem:
@@ -35,12 +41,15 @@ class Problem:
         self.node_index: dict[str, int] = {}
         self._read_links(problem.network, clock)
         self._read_nodes(problem.network)
+        self._read_repeaters(problem.network)
         self._read_demands(problem)
         self.node_ids = list(self.node_index)
 
         self.objective = problem.objective or v1.Objective.OBJECTIVE_MAX_FIDELITY
-        if self.objective not in v1.Objective.values():
-            _refuse("problem.objective", f"is {self.objective}; it must be a known objective")
+        _known(self.objective, v1.Objective.values(), "problem.objective")
+        self.measure = problem.measure or v1.Measure.MEASURE_PAIRS
+        _known(self.measure, v1.Measure.values(), "problem.measure")
+        self.worth = WORTHS.get(self.measure)  # None: every pair is worth 1
         required = problem.requirement
         self.total_rate = _amount(required.total_rate, "problem.requirement.total_rate")
         self.fair_rates = [
@@ -60,6 +69,7 @@ class Problem:
         self.link_ends: list[tuple[int, int, bool]] = []  # source, target, directed
         self.link_capacity: list[float] = []
         self.link_loss: list[float] = []
+        self.settings: dict[int, dict[str, tuple[float, float]]] = {}  # capacity and loss, by id
         for index, link in enumerate(network.links):
             if not index % 4096:
                 clock.check()
@@ -72,6 +82,23 @@ class Problem:
             self.link_ends.append((source, target, link.directed))
             self.link_capacity.append(_amount(link.capacity, f"{field}.capacity"))
             self.link_loss.append(_loss(link, form, field))
+            if link.settings:
+                self.settings[index] = _settings(link, field)
+
+    def _read_repeaters(self, network: v1.Network) -> None:
+        _known(network.swapping, v1.Swapping.values(), "problem.network.swapping")
+        self.nested = network.swapping == v1.Swapping.SWAPPING_NESTED
+        self.has_hops = bool(self.settings) or network.HasField("purification")
+        self._purification = purification = network.purification
+        self._ways: dict[tuple[int, str], list[Way]] = {}
+        if not network.HasField("purification"):
+            return
+        field, rounds = "problem.network.purification", purification.max_rounds
+        _known(purification.protocol, v1.Protocol.values()[1:], f"{field}.protocol")
+        if not 0 <= rounds <= _MOST_ROUNDS:
+            _refuse(f"{field}.max_rounds", f"is {rounds}; it must be from 0 to {_MOST_ROUNDS}")
+        if purification.HasField("round_werner"):
+            _share(purification.round_werner, f"{field}.round_werner")
 
     def _read_nodes(self, network: v1.Network) -> None:
         for node in network.nodes:
@@ -124,13 +151,15 @@ class Problem:
                 )
             )
 
-    def path_loss(self, nodes: list[int], links: list[int]) -> float:
-        swaps = [self.swap_loss[node] for node in nodes[1:-1]]
-        return sum([self.link_loss[link] for link in links] + swaps)
-
-    def path_gain(self, nodes: list[int]) -> float:
-        """The chance that all the path's swaps succeed."""
-        return math.prod(self.swap_success[node] for node in nodes[1:-1])
+    def ways(self, link: int, setting: str) -> list[Way]:
+        """A setting's ways, by rounds of purification. Empty if it is unknown or cannot be used."""
+        if (link, setting) not in self._ways:
+            own = self.link_capacity[link], self.link_loss[link]
+            capacity, loss = self.settings.get(link, {}).get(setting, (0, 0)) if setting else own
+            stages = purify(loss, self._purification) if capacity or not setting else []
+            slowdown = own[0] / capacity if capacity and setting else 1.0
+            self._ways[link, setting] = [Way(loss, raw, raw * slowdown) for loss, raw in stages]
+        return self._ways[link, setting]
 
 
 def _refuse(field: str, fault: str) -> NoReturn:
@@ -143,6 +172,22 @@ def _index(items: Iterable[v1.Link | v1.Node | v1.Demand], field: str) -> dict[s
         if found.setdefault(item.id or str(index), index) != index:
             _refuse(f"{field}[{index}].id", f"is {item.id or str(index)!r}; it must be unique")
     return found
+
+
+def _settings(link: v1.Link, link_field: str) -> dict[str, tuple[float, float]]:
+    found: dict[str, tuple[float, float]] = {}
+    for index, setting in enumerate(link.settings):
+        field, form = f"{link_field}.settings[{index}]", setting.WhichOneof("quality")
+        if not (form and setting.id and setting.HasField("capacity")) or setting.id in found:
+            _refuse(field, "needs an id of its own, a capacity and a quality")
+        capacity = _amount(setting.capacity, f"{field}.capacity")
+        found[setting.id] = capacity, _loss(setting, form, field)
+    return found
+
+
+def _known(value: int, values: Iterable[int], field: str) -> None:
+    if value not in values:
+        _refuse(field, f"is {value}; it must be a known {field.rpartition('.')[2]}")
 
 
 def _amount(value: float, field: str) -> float:

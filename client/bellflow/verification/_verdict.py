@@ -74,3 +74,8 @@ def agree(reported: float, actual: float, absolute: float = 0.0) -> bool:
 def at_most(low: float, high: float, absolute: float = 0.0) -> bool:
     """Whether low <= high, rounding aside. False for NaN."""
     return low <= high or agree(low, high, absolute)
+
+
+def check_figure(name: str, reported: float, actual: float, absolute: float = 0.0) -> None:
+    if not agree(reported, actual, absolute):
+        raise FlawError(f"{name} is reported as {reported:.12g} but is {actual:.12g}")

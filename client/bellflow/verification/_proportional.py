@@ -1,0 +1,56 @@
+"""The proof for proportional fairness: who is left out of the mean, and a bound on the mean."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from bellflow.verification._bounds import geometric_mean
+from bellflow.verification._inequality import Box, Inequality, sort_key, to_float
+from bellflow.verification._levels import Levels
+from bellflow.verification._scope import Scope
+from bellflow.verification._verdict import FlawError
+
+
+def leave_out(scope: Scope, sets: Sequence[Inequality]) -> Levels:
+    """Pins at 0 the demands that the sets block. Those still free are the ones in the mean."""
+    demands, levels = scope.graph.problem.demands, Levels(scope)
+    for number, inequality in enumerate(sets):
+        for k in levels.block(inequality, f"rate_proof[{number}]"):
+            if demands[k].min_rate:
+                raise FlawError(f"demand {demands[k].id!r} is left out, but has a min_rate")
+            levels.box.pin(k, 0.0)
+    return levels
+
+
+def greatest_mean(inequality: Inequality, levels: Levels) -> float:
+    demands, rates = inequality.problem.demands, water_fill(inequality, levels.box)
+    return geometric_mean([(rates[k], demands[k].weight) for k in levels.free])
+
+
+def water_fill(inequality: Inequality, box: Box) -> list[float]:
+    """The rates in the box with the greatest sum of weight x ln rate that the inequality allows.
+
+    At some water level, each is level x weight / coefficient, or else at one of its limits.
+    """
+    rates, slack = list(box.high), inequality.slack(box)
+    if slack is None:
+        return rates
+    costs = inequality.positive_coefficients()
+    weights = {k: Fraction(inequality.problem.demands[k].weight) for k in costs}
+    # The levels at which a demand starts or stops rising, and what that does to the slope.
+    steps = [(costs[k] * Fraction(box.low(k)) / weights[k], weights[k]) for k in costs]
+    capped = (k for k in costs if rates[k] < math.inf)
+    steps += [
+        (costs[k] * Fraction(max(rates[k], box.low(k))) / weights[k], -weights[k]) for k in capped
+    ]
+    slack, level, slope = max(slack, Fraction(0)), Fraction(0), Fraction(0)
+    for next_level, change in sorted(steps, key=lambda step: sort_key(step[0])):
+        if slope * (next_level - level) > slack:
+            break
+        slack -= slope * (next_level - level)
+        level, slope = next_level, slope + change
+    if slope:
+        level += slack / slope
+    for k, cost in costs.items():
+        rates[k] = min(max(to_float(level * weights[k] / cost), box.low(k)), rates[k])
+    return rates
