@@ -2,58 +2,120 @@
 
 from __future__ import annotations
 
+import math
+import numbers
+import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import networkx as nx
 
 from bellflow import _notation, v1
 from bellflow.errors import FormatError
-from bellflow.formats import FibreModel
-from bellflow.formats.graphs import repeaters
+from bellflow.formats import FibreModel, doubts, modelling
+from bellflow.formats.core.columns import Columns
+from bellflow.formats.core.topology import QUALITIES, Settings, Topology
+from bellflow.formats.graphs.graph import Edge, Graph, Node, build
 from bellflow.formats.graphs.repeaters import to_attributes
 from bellflow.formats.results import allocation_of
 from bellflow.formats.writing import path_lines
 
-_QUALITIES = ("werner", "fidelity", "loss")
-_NODE_NUMBERS = ("latitude", "longitude", "swap_success", "swap_werner", "capacity")
-
 
 def network_from_graph(
-    graph: nx.Graph[Any], *, swap_success: float | None = None, fibre: FibreModel | None = None
+    graph: nx.Graph[Any],
+    *,
+    swap_success: float | None = None,
+    fibre: FibreModel | None = None,
+    columns: Mapping[str, str] | None = None,
+    on_note: Callable[[str], None] | None = None,
 ) -> v1.Network:
-    """The network of any kind of graph. Nodes are named by `str`.
+    """The network of any kind of graph, whose attributes are read as those of a graph file are.
 
-    An edge needs a `capacity` and one of `werner`, `fidelity` and `loss`; with `fibre`, its
-    `length` in km can stand in for either. `swap_success` defaults to the graph's attribute.
-    An edge's `settings` are a list of dicts, and the graph's `purification` is a dict.
+    Nodes are named by `str`. An edge needs a `capacity` and one of `werner`, `fidelity` and `loss`;
+    with `fibre`, its `length` in km can stand in for either. `swap_success` defaults to the graph's
+    attribute. `columns` and `on_note` are as in `read_network`.
     """
-    network = v1.Network()
-    given = graph.graph if swap_success is None else {"swap_success": swap_success}
-    _copy_numbers(given, ("swap_success",), network, "the graph")
+    notes: list[str] = []
+    settings = Settings(on_note or notes.append, fibre or FibreModel(), columns=Columns(columns))
+    plain, names = _plain_graph(graph)
+    if swap_success is not None:
+        plain.attributes["swap_success"] = _plain(swap_success)
+    topology = build(plain, names, settings)
+    network = topology.network
     if not network.HasField("swap_success"):
         raise FormatError("give swap_success: the graph has no attribute of that name")
+    if math.isnan(network.swap_success):
+        raise FormatError("swap_success is nan; it must be in (0, 1]")
+    for link, (name, *_) in zip(network.links, _edges(graph), strict=True):
+        link.id = name  # as it is, since allocation_to_graph must find it again
+    settings.columns.check_seen()
+    doubts.question(topology, settings)
+    _fill_gaps(topology, settings, has_fibre=fibre is not None)
 
-    repeaters.fill_network(network, graph.graph)
-
-    names: dict[str, object] = {}
-    for node, data in graph.nodes(data=True):
-        if (name := str(node)) in names:
-            raise FormatError(
-                f"the nodes {names[name]!r} and {node!r} would both be named {name!r}"
-            )
-        names[name] = node
-        attributes = v1.Node(id=name, end_only=bool(data.get("end_only")))
-        _copy_numbers(data, _NODE_NUMBERS, attributes, f"node {node!r}")
-        if attributes != v1.Node(id=name) or not graph.degree(node):
-            network.nodes.append(attributes)
-
-    for name, source, target, data in _edges(graph):
-        directed = bool(data.get("directed", graph.is_directed()))
-        link = network.links.add(id=name, source=source, target=target, directed=directed)
-        _fill_link(link, data, fibre)
+    ends = {end for link in network.links for end in (link.source, link.target)}
+    nodes = [node for node in network.nodes if node != v1.Node(id=node.id) or node.id not in ends]
+    del network.nodes[:]
+    network.nodes.extend(nodes)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     return network
+
+
+def _plain_graph(graph: nx.Graph[Any]) -> tuple[Graph, dict[str, str]]:
+    """The graph as the file readers hold one, and each node's name by its key there."""
+    plain = Graph(_attributes(graph.graph), directed=graph.is_directed())
+    nodes: dict[str, object] = {}
+    for node, data in graph.nodes(data=True):
+        if (name := str(node)) in nodes:
+            raise FormatError(
+                f"the nodes {nodes[name]!r} and {node!r} would both be named {name!r}"
+            )
+        nodes[name] = node
+        plain.nodes.append(Node(len(plain.nodes), _attributes(data), f"node {node!r}"))
+    keys = {name: str(index) for index, name in enumerate(nodes)}
+    for _, source, target, data in _edges(graph):
+        place = f"edge ({source!r}, {target!r})"
+        if len(qualities := [name for name in QUALITIES if data.get(name) is not None]) > 1:
+            raise FormatError(f"{place} has {' and '.join(qualities)}; it must have only one")
+        attributes = _attributes(data) | {"id": None}
+        plain.edges.append(Edge(keys[source], keys[target], attributes, place))
+    return plain, {key: name for name, key in keys.items()}
+
+
+def _attributes(data: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(name): _plain(value) for name, value in data.items()}
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, fractions and decimals as Python's plain ones."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    is_other_number = isinstance(value, numbers.Number) and not isinstance(value, int | complex)
+    return float(value) if is_other_number else value
+
+
+def _fill_gaps(topology: Topology, settings: Settings, *, has_fibre: bool) -> None:
+    links, spans, fibre = topology.network.links, topology.spans, settings.fibre
+    located = {node.id for node in topology.network.nodes if node.HasField("latitude")}
+    gaps = [
+        index
+        for index, link in enumerate(links)
+        if not (link.HasField("capacity") and link.HasField("quality"))
+    ]
+    for link, span in ((links[index], spans[index]) for index in gaps):
+        is_measured = span.length is not None or {link.source, link.target} <= located
+        if not has_fibre or not (is_measured or fibre.default_length is not None):
+            missing = "werner, fidelity or loss" if link.HasField("capacity") else "capacity"
+            raise FormatError(
+                f"{span.place} has no {missing}; set it, or set its length and give fibre"
+            )
+    lengths = modelling.link_lengths(topology, spans, gaps, settings) if gaps else {}
+    for index in gaps:
+        if not links[index].HasField("capacity"):
+            links[index].capacity = modelling.capacity(fibre, spans[index], lengths[index])
+        if not links[index].HasField("quality"):
+            links[index].loss = fibre.loss(lengths[index])
 
 
 def network_to_graph(network: v1.Network) -> nx.MultiGraph[str]:
@@ -124,43 +186,6 @@ def _edges(graph: nx.Graph[Any]) -> Iterator[tuple[str, str, str, dict[str, Any]
                 name += "'"
             taken.add(name)
         yield name, ends[0], ends[1], data
-
-
-def _fill_link(link: v1.Link, data: Mapping[str, Any], fibre: FibreModel | None) -> None:
-    place = f"edge ({link.source!r}, {link.target!r})"
-    if data.get("settings"):
-        repeaters.fill_settings(link, data["settings"], place)
-    qualities = [name for name in _QUALITIES if data.get(name) is not None]
-    if len(qualities) > 1:
-        raise FormatError(f"{place} has {' and '.join(qualities)}; it must have only one")
-    _copy_numbers(data, ("capacity", *qualities), link, place)
-    if link.HasField("capacity") and qualities:
-        return
-    length = fibre and data.get("length", fibre.default_length)
-    if fibre is None or length is None:
-        missing = "werner, fidelity or loss" if link.HasField("capacity") else "capacity"
-        raise FormatError(f"{place} has no {missing}; set it, or set its length and give fibre")
-    if not (length := _number(length, "length", place)) >= 0:
-        raise FormatError(f"{place} has length {length}; it must be at least 0 km")
-    if not link.HasField("capacity"):
-        link.capacity = fibre.capacity(length)
-    if not qualities:
-        link.loss = fibre.loss(length)
-
-
-def _copy_numbers(
-    data: Mapping[str, Any], names: tuple[str, ...], message: object, place: str
-) -> None:
-    for name in names:
-        if data.get(name) is not None:
-            setattr(message, name, _number(data[name], name, place))
-
-
-def _number(value: Any, name: str, place: str) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise FormatError(f"{place} has {name} {value!r}; it must be a number") from None
 
 
 def _annotate(data: dict[str, Any], used: v1.Usage) -> None:

@@ -100,6 +100,35 @@ def test_solve_takes_a_topohub_name():
     assert "capacity is modelled for 68 of 68 links" in result.stderr
 
 
+def test_column_names_a_field():
+    path = DATA.with_name("inputs") / "graph_weight.gml"
+    [link] = json.loads(run("convert", path, "--column", "weight=length").stdout)["links"]
+    assert link["capacity"] == pytest.approx(85.7, abs=0.05)
+    assert "NAME=FIELD" in run("convert", path, "--column", "weight").stderr
+
+
+@pytest.mark.parametrize(("name", "is_noted"), [("x.gml", True), ("x.JSON", False)])
+def test_out_writes_json_whatever_its_name(tmp_path, name, is_noted):
+    result = run("convert", DATA / "request.json", "--out", tmp_path / name)
+    assert ("holds JSON" in result.stderr) == is_noted
+    assert json.loads((tmp_path / name).read_bytes())["links"]
+
+
+@pytest.mark.parametrize("whole", [[], ["--request", "--demand", "0", "1"]])
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"swap_success": NaN, "links": [{"source": "0", "target": "1", "capacity": 1}]}',
+        "graph [ swap_success NAN edge [ source 0 target 1 capacity 1 ] ]",
+    ],
+)
+def test_a_nan_q_is_refused(tmp_path, text, whole):
+    path = save(tmp_path, "network", text)
+    for result in run("convert", path, *whole), run("convert", path, "-q", "nan", *whole):
+        assert result.exit_code == 2 and "swap_success is nan" in result.stderr
+    assert run("convert", path, "-q", 1, *whole).exit_code == 0
+
+
 def test_the_repeater_flags():
     flags = "--request -q 1 --demand na 007 --swapping nested --purify DEJMPS --round-werner 0.9 "
     flags += "--single-click 4 --measure secret-key --objective proportional-fair"

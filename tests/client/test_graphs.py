@@ -1,4 +1,5 @@
 import networkx as nx
+import numpy as np
 import pytest
 
 import bellflow
@@ -22,7 +23,8 @@ def test_an_allocation_comes_back_onto_any_kind_of_graph(kind, rate):
     graph.add_edge("t", "idle", capacity=1, loss=0)
     graph.nodes[1]["capacity"] = 1000
 
-    allocation = solve(bellflow.network_from_graph(graph), ((0, 0), "t"))
+    with pytest.warns(UserWarning, match="edge attributes ignored: 'colour'"):
+        allocation = solve(bellflow.network_from_graph(graph), ((0, 0), "t"))
     drawn = bellflow.allocation_to_graph(allocation, graph)
     assert drawn.graph["total_rate"] == pytest.approx(rate)
     first, last, idle = (
@@ -77,6 +79,14 @@ def test_a_length_stands_in_only_for_what_is_missing():
     assert (link.capacity, link.fidelity) == (pytest.approx(4000 * 0.5 * 0.95**4 / 10), 0.9)
 
 
+def test_numpy_values_and_names_with_stray_spaces():
+    graph = nx.Graph(swap_success=np.float32(0.5))
+    graph.add_edge(" a", "a", id=" x", length_m=np.int64(5e4), fidelity=np.float64(0.9))
+    [link] = bellflow.network_from_graph(graph, fibre=bellflow.FibreModel()).links
+    assert (link.id, link.source, link.target) == (" x", " a", "a")
+    assert (link.capacity, link.fidelity) == (pytest.approx(4000 * 0.5 * 0.95**4 / 10), 0.9)
+
+
 @pytest.mark.parametrize(
     ("edge", "swap_success", "cause"),
     [
@@ -84,7 +94,7 @@ def test_a_length_stands_in_only_for_what_is_missing():
         (("a", "b", {"loss": 0}), 1, r"edge \('a', 'b'\) has no capacity"),
         (("a", "b", {"capacity": 1}), 1, "no werner, fidelity or loss"),
         (("a", "b", {"capacity": 1, "loss": 0, "werner": 1}), 1, "only one"),
-        (("a", "b", {"capacity": "lots", "loss": 0}), 1, "capacity 'lots'"),
+        (("a", "b", {"capacity": "lots", "loss": 0}), 1, "capacity is 'lots'"),
         ((1, "1", {"capacity": 1, "loss": 0}), 1, "both be named"),
     ],
 )

@@ -55,3 +55,41 @@ def test_mistakes(options, words):
 def test_an_unknown_keyword():
     with pytest.raises(TypeError, match="'q'"):
         formats.read_request(DATA / "request.json", q=0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "flag"),
+    [
+        ("request.json", {"fibre": formats.FibreModel(decay=0.01)}, "--decay"),
+        ("request.json", {"fibre": formats.FibreModel(modes=2)}, "--modes"),
+        ("links.csv", {"fibre": formats.FibreModel(default_length=2)}, "--default-length"),
+        ("sequence.json", {"fibre": formats.FibreModel(attenuation=1)}, "--attenuation"),
+        ("links.csv", {"sheet": "Links"}, "--sheet"),
+        ("links.csv", {"positions": "km"}, "--positions"),
+        ("zoo.gml", {"decimal": "comma"}, "--decimal"),
+    ],
+)
+def test_an_option_with_no_effect_says_so(name, options, flag):
+    assert f"{flag} has no effect" in request(DATA / name, **options)[1]
+
+
+def test_options_with_an_effect_draw_no_such_note():
+    fibre = formats.FibreModel(decay=0.01, modes=2, clock=9, default_length=2, length_scale=2)
+    notes = request(DATA / "zoo.gml", fibre=fibre, positions="degrees", encoding="utf-8")[1]
+    assert "no effect" not in notes + request(DATA / "links.csv", decimal="point")[1]
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"length": "weight"}, "no column or attribute 'length' was found"),
+        ({"LinkSpeed": "capacty"}, "did you mean 'capacity'?"),
+    ],
+)
+def test_a_mistaken_column(columns, words):
+    assert words in refusal(DATA / "zoo.gml", columns=columns)
+
+
+def test_a_table_of_nodes_that_matches_no_link(tmp_path):
+    nodes = save(tmp_path, "n.csv", "id,lat,lon\n1,50,5\n2,51,5\n")
+    assert "none of these nodes ('1', '2')" in request(DATA / "links.csv", nodes=nodes)[1]

@@ -88,6 +88,12 @@ def test_settings_in_a_table_by_id_or_by_ends(tmp_path):
     assert [link.settings for link in read.links] == [link.settings for link in NETWORK.links]
 
 
+def test_settings_on_a_sheet_of_their_own(tmp_path):
+    own = [row[:3] + row[4:] for row in ROWS if row[3] in (None, "Setting")]
+    path = save_workbook(tmp_path / "t.xlsx", Settings=[row for row in ROWS if row[3]], Links=own)
+    assert network(path) == (v1.Network(links=NETWORK.links), "")
+
+
 def test_a_link_whose_every_row_is_a_setting(tmp_path):
     rows = [ROWS[0], ["x", "a", "b", "off", 0, 1], ROWS[1], ROWS[3]]
     read, notes = network(save(tmp_path, "t.csv", table(rows)))

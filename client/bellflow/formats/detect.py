@@ -3,30 +3,35 @@
 Readers are imported as they are needed, so that our own JSON costs nothing extra.
 """
 
+import dataclasses
+import difflib
 import os
 import re
 from pathlib import Path
 from typing import Any
 
 from bellflow.errors import FormatError
-from bellflow.formats import protojson
-from bellflow.formats.core import vocabulary
+from bellflow.formats import foreign, protojson
 from bellflow.formats.core.messages import shown
-from bellflow.formats.core.text import decode
+from bellflow.formats.core.text import NO_BREAK, decode, marked_encoding
 from bellflow.formats.core.topology import Settings, Topology
+from bellflow.formats.core.vocabulary import Kind, Tier
 from bellflow.formats.files import Source, read_bytes
-from bellflow.formats.tables.grids import Grid, read_delimited
+from bellflow.formats.tables.delimited import read_delimited
+from bellflow.formats.tables.grids import Grid
 
-_REFUSED = {
-    b"\xd0\xcf\x11\xe0": "this is an old or password-protected Excel file; save it as xlsx or CSV",
-    b"\x1f\x8b": "the file is compressed; unpack it first",
-}
 _GML = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE | re.IGNORECASE)
-_YAML = re.compile(r"^(---|- +\w+:|(problem|network|links|edges|demands) *:(\s|$))", re.MULTILINE)
+_YAML = re.compile(
+    r"^(---(?![ \t]*[-|:+])|- +\w+:|(problem|network|links|edges|demands) *:(\s|$))", re.MULTILINE
+)
+_EDGE_LIST = re.compile(r"(#.*\s+)*+[^{}#\r\n]+[ \t,;]\{('.*)?\}\s*?$", re.MULTILINE)
 _SUFFIXES = {".json": "json", ".yaml": "yaml", ".yml": "yaml", ".gml": "gml", ".graphml": "xml"}
+_OF_REQUEST = ["problem", "options", "solve_id", "labels", "warm_start"]
+_OF_PROBLEM = ["network", "demands", "requirement", "objective", "measure"]
+_OF_NETWORK = ["links", "nodes", "swap_success", "swapSuccess", "swapping", "purification"]
 
 
-def load(source: Source, kind: vocabulary.Kind, settings: Settings) -> Topology | list[Grid]:
+def load(source: Source, kind: Kind, settings: Settings) -> Topology | list[Grid]:
     """A topology, or the grids in which a table of this kind is to be found."""
     name = os.fspath(source)
     if name.startswith("topohub:"):
@@ -34,15 +39,24 @@ def load(source: Source, kind: vocabulary.Kind, settings: Settings) -> Topology 
 
         return read_topohub(name.removeprefix("topohub:"), settings)
     data = read_bytes(source)
+    foreign.check_bytes(data)
     if data.startswith(b"PK\x03\x04"):
         from bellflow.formats.tables.workbook import read_workbook
 
         return read_workbook(data)
-    for magic, cause in _REFUSED.items():
-        if data.startswith(magic):
-            raise FormatError(cause)
     text = decode(data, settings.encoding, settings.note)
-    match _syntax(text, Path(name).suffix.lower()):
+    if not marked_encoding(data):
+        settings.applied.add("encoding")
+    foreign.check_text(text)
+    suffix = Path(name).suffix.lower()
+    try:
+        return _parse(text, suffix, kind, settings)
+    except FormatError as error:
+        raise _blame_spaces(error, text, suffix, kind, settings) from None
+
+
+def _parse(text: str, suffix: str, kind: Kind, settings: Settings) -> Topology | list[Grid]:
+    match _syntax(text, suffix):
         case "json":
             return _from_document(protojson.load(text), kind, settings)
         case "yaml":
@@ -57,34 +71,61 @@ def load(source: Source, kind: vocabulary.Kind, settings: Settings) -> Topology 
             from bellflow.formats.graphs.graphml import read_graphml
 
             return read_graphml(text, settings)
+        case "edge list":
+            from bellflow.formats.graphs.edge_list import read_edge_list
+
+            return read_edge_list(text, settings)
         case _:
-            return [read_delimited(text, kind)]
+            return [read_delimited(text, kind, settings.columns)]
+
+
+def _blame_spaces(
+    error: FormatError, text: str, suffix: str, kind: Kind, settings: Settings
+) -> FormatError:
+    """An editor shows a no-break space as a plain one, so name it if plain ones would do."""
+    if not (found := NO_BREAK.search(text)) or "no-break" in str(error):
+        return error
+    try:
+        quiet = dataclasses.replace(settings, note=lambda _: None)
+        _parse(NO_BREAK.sub(" ", text), suffix, kind, quiet)
+    except FormatError:
+        return error
+    line = text.count("\n", 0, found.start()) + 1
+    return FormatError(
+        f"line {line} has a no-break space, as text copied from a page often does; replace each "
+        "with a plain space"
+    )
 
 
 def _syntax(text: str, suffix: str) -> str:
-    head = text[:10_000].lstrip()
+    head = text[:10_000].lstrip().replace("\r", "\n")
     named = _SUFFIXES.get(suffix)
-    if head.startswith(("<?xml", "<graphml", "<!")):
+    if re.match(r"<(\?xml|graphml|!|[\w:]+\s+xmlns)", head) or (suffix, head[:1]) == (".xml", "<"):
         return "xml"
     if named != "yaml" and re.match(r'\{|\[\s*[\[{"\]]', head):
         return "json"
     if named != "yaml" and _GML.search(head):
         return "gml"
-    if named or suffix in (".csv", ".tsv"):
-        return named or "table"
-    return "yaml" if _YAML.search(head) else "table"
+    if named:
+        return named
+    if suffix not in (".csv", ".tsv") and _YAML.search(head):
+        return "yaml"
+    return "edge list" if _EDGE_LIST.match(head) else "table"
 
 
-def _from_document(document: Any, kind: vocabulary.Kind, settings: Settings) -> Topology:
+def _from_document(document: Any, kind: Kind, settings: Settings) -> Topology:
     if isinstance(document, list):
         document = {kind: document}
     if not isinstance(document, dict):
         raise FormatError(f"the file holds only {shown(document)}; it must hold an object")
+    foreign.check_document(document)
     if document.keys() & {"qconnections", "qchannels"}:
         from bellflow.formats.graphs.sequence import read_sequence
 
         return read_sequence(document, settings)
-    if _is_node_link(document):
+    if _is_bare_adjacency(document):
+        document = {"adjacency": document}
+    if _is_node_link(document, settings):
         from bellflow.formats.graphs.node_link import read_node_link
 
         return read_node_link(document, settings)
@@ -95,27 +136,52 @@ def _from_document(document: Any, kind: vocabulary.Kind, settings: Settings) -> 
         protojson.fill(document, topology.request)
     elif "network" in document:
         protojson.fill(document, problem)
-    elif document.keys() & {"links", "nodes", "swap_success", "swapSuccess"}:
+    elif document.keys() & _OF_NETWORK:
         protojson.fill(document, problem.network)
     else:
-        is_problem = document.keys() & {"demands", "requirement", "objective"}
-        protojson.fill(document, problem if is_problem else topology.request)
+        protojson.fill(document, problem if document.keys() & _OF_PROBLEM else topology.request)
     return topology
 
 
-def _is_node_link(document: dict[str, Any]) -> bool:
+def _is_bare_adjacency(document: dict[str, Any]) -> bool:
+    """Each node's neighbours by its name. A misspelt field of ours must not pass for a node."""
+    words = [*_OF_REQUEST, *_OF_PROBLEM, *_OF_NETWORK, "edges", "graph", "adjacency", "allocation"]
+    return (
+        bool(document)
+        and all(isinstance(value, dict | list) for value in document.values())
+        and not document.keys() & words
+        and not all(difflib.get_close_matches(key[:80], words, cutoff=0.8) for key in document)
+    )
+
+
+def _is_node_link(document: dict[str, Any], settings: Settings) -> bool:
     """Our own Network also has nodes and links, and must not lose its check for misspellings."""
     if "problem" in document or "network" in document:
         return False
-    if document.keys() & {"edges", "graph", "multigraph", "directed"}:
+    if document.keys() & {"edges", "graph", "multigraph", "directed", "adjacency"}:
         return True
-    links, nodes = (
-        {key for item in items if isinstance(item, dict) for key in item}
-        if isinstance(items, list)
-        else set()
-        for items in (document.get("links"), document.get("nodes"))
+    if _keys(document, "nodes") & {"pos", "position", "name", "label", "lat", "lon", "Latitude"}:
+        return True
+    return _is_foreign(document, "links", settings) or (
+        document.keys() == {"demands"} and _is_foreign(document, "demands", settings)
     )
-    meanings = (vocabulary.meaning(key, "links") for key in links)
-    return bool(nodes & {"pos", "position", "name", "label", "lat", "lon", "Latitude"}) or any(
-        found and found.field == "length" and not found.loose for found in meanings
+
+
+def _is_foreign(document: dict[str, Any], kind: Kind, settings: Settings) -> bool:
+    """Whether the items are pairs, have lengths, or name their ends in other words than ours."""
+    if isinstance(items := document.get(kind), list) and items and isinstance(items[0], list):
+        return True
+    keys = _keys(document, kind)
+    meanings = [found for key in keys if (found := settings.columns.meaning(key, kind))]
+    has_ends = {"source", "target"} <= {found.field for found in meanings}
+    return (has_ends and not {"source", "target"} <= keys) or any(
+        found.tier == Tier.CHOSEN or (found.field == "length" and found.tier != Tier.LOOSE)
+        for found in meanings
     )
+
+
+def _keys(document: dict[str, Any], kind: Kind) -> set[str]:
+    items = document.get(kind)
+    if not isinstance(items, list):
+        return set()
+    return {key for item in items if isinstance(item, dict) for key in item}

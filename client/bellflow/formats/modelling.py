@@ -13,6 +13,7 @@ from bellflow.formats.core.messages import counted, shown, some
 from bellflow.formats.core.topology import Settings, Span, Topology
 
 _USELESS = 1 / 60  # pairs per second
+_IN_METRES = "; if the lengths are in metres, give --length-scale 0.001"
 
 
 def complete(topology: Topology, settings: Settings) -> None:
@@ -21,10 +22,10 @@ def complete(topology: Topology, settings: Settings) -> None:
     no_capacity = [i for i, link in enumerate(links) if not link.HasField("capacity")]
     no_quality = [i for i, link in enumerate(links) if not link.HasField("quality")]
     wanted = sorted({*no_capacity, *(no_quality if model.decay else ())})
-    lengths = _lengths(topology, spans, wanted, settings) if wanted else {}
+    lengths = link_lengths(topology, spans, wanted, settings) if wanted else {}
 
     for index in no_capacity:
-        links[index].capacity = _capacity(model, spans[index], lengths[index])
+        links[index].capacity = capacity(model, spans[index], lengths[index])
     if no_capacity:
         rates = [links[index].capacity for index in no_capacity]
         ends = dict.fromkeys(map(_rounded, (min(rates), max(rates))))
@@ -40,6 +41,7 @@ def complete(topology: Topology, settings: Settings) -> None:
             f"too long to be of use (under one pair a minute): {counted(len(useless), 'link')}, "
             f"up to {lengths[worst]:,.0f} km for {_between(links[worst])}"
             + (f"; the capacity of {down:,} rounds to 0" if down else "")
+            + (_IN_METRES if len(useless) == len(no_capacity) and lengths[worst] >= 1000 else "")
         )
 
     for index in no_quality:
@@ -53,19 +55,34 @@ def complete(topology: Topology, settings: Settings) -> None:
             f"fidelity {model.link_fidelity:g}"
             + (f" at length 0, with a decay of {model.decay:g} per km" if model.decay else "")
         )
+        settings.applied.update(("link_fidelity", "decay"))
+    for name in changed_constants(model):
+        usual = dataclasses.replace(model, **{name: getattr(FibreModel(), name)})
+        if any(capacity(usual, spans[i], lengths[i]) != links[i].capacity for i in no_capacity):
+            settings.applied.add(name)
 
 
-def _capacity(model: FibreModel, span: Span, length: float) -> float:
+def changed_constants(model: FibreModel) -> list[str]:
+    return [f.name for f in dataclasses.fields(model) if getattr(model, f.name) != f.default]
+
+
+def capacity(model: FibreModel, span: Span, length: float) -> float:
     changes = dict(span.hardware)
     passed = 1.0
     if span.decibels is not None:
         changes["attenuation"] = 0.0
         passed = math.pow(10, -span.decibels * model.length_scale / 10)
-    capacity = (dataclasses.replace(model, **changes) if changes else model).capacity(length)
-    if not math.isfinite(capacity):
+    if (
+        span.round_trip and 0 < span.round_trip < math.inf
+    ):  # as if light were slower over the length
+        changes["light_speed"] = model.light_speed * (span.length or 0) / span.round_trip
+    if span.bsm_success is not None:
+        passed *= 2 * span.bsm_success
+    rate = (dataclasses.replace(model, **changes) if changes else model).capacity(length) * passed
+    if not math.isfinite(rate):
         raise FormatError(f"{span.place}: the modelled capacity is too large to hold")
     # Below this a float loses its digits.
-    return capacity * passed if capacity * passed >= sys.float_info.min else 0.0
+    return rate if rate >= sys.float_info.min else 0.0
 
 
 def _constants(model: FibreModel, spans: list[Span]) -> str:
@@ -85,6 +102,8 @@ def _constants(model: FibreModel, spans: list[Span]) -> str:
         elif any(own):
             words[name] += " or the file's"
     scaled = f"length x {model.length_scale:g}" if model.length_scale != 1 else "length"
+    if any(span.bsm_success is not None for span in spans):
+        words["bsm_success"] = "the file's BSM success rate"
     return ", ".join([scaled, *words.values()])
 
 
@@ -96,7 +115,7 @@ def _between(link: v1.Link) -> str:
     return f"{shown(link.source)} to {shown(link.target)}"
 
 
-def _lengths(
+def link_lengths(
     topology: Topology, spans: list[Span], wanted: list[int], settings: Settings
 ) -> dict[int, float]:
     """Each wanted link's length: the file's, else the great circle's, else an estimate."""
@@ -126,10 +145,13 @@ def _lengths(
         settings.note(f"length is the great-circle distance for {counted(arcs, 'link')}")
 
     unknown = [index for index in wanted if index not in lengths]
+    if len(unknown) < len(wanted) or model.default_length is None:
+        settings.applied.add("length_scale")
     if not unknown:
         return lengths
     if model.default_length is not None:
         estimate, basis = model.default_length, "the default length"
+        settings.applied.add("default_length")
     elif known := [length for length in lengths.values() if length]:
         estimate, basis = statistics.median(known), "the median of the other links"
     elif len(places := list(dict.fromkeys(located.values()))[:200]) > 1:

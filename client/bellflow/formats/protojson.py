@@ -15,7 +15,7 @@ from google.protobuf.message import Message
 
 from bellflow.errors import FormatError
 from bellflow.formats.core.messages import shown, suggestion
-from bellflow.formats.core.text import decode
+from bellflow.formats.core.text import NO_BREAK, decode
 
 M = TypeVar("M", bound=Message)
 
@@ -43,6 +43,12 @@ def load(text: str) -> Any:
             cause = "a comma must not follow the last item"
         elif rest.startswith(("//", "/*", "#")):
             cause = "JSON has no comments"
+        elif NO_BREAK.match(rest):
+            cause = "that is a no-break space; replace each with a plain space"
+        elif rest.startswith("```"):
+            cause = "that is a Markdown code fence"
+        elif rest[0] in "\u201c\u201d":
+            cause = "quotation marks must be straight"
         raise FormatError(f"not valid JSON at {place}, before {shown(rest)}: {cause}") from None
     except RecursionError:
         raise FormatError("the JSON is nested too deeply") from None

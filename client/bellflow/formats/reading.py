@@ -1,21 +1,34 @@
 """The public readers."""
 
 import contextlib
+import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Literal, TypedDict, Unpack
 
 from bellflow import builders, v1
 from bellflow.errors import FormatError, InvalidRequestError
 from bellflow.formats import assembly, modelling
+from bellflow.formats.core.columns import Columns
 from bellflow.formats.core.fibre import FibreModel
 from bellflow.formats.core.messages import Note, counted, shown
 from bellflow.formats.core.topology import Settings, Topology, check_network
-from bellflow.formats.files import Source, naming
+from bellflow.formats.doubts import CLEAREST_FIBRE
+from bellflow.formats.files import Source, name_of, naming
 from bellflow.single_click import with_single_click
 
 MatrixUse = Literal["weight", "min_rate", "max_rate"]
+_IDLE = {  # why an option can have had no effect
+    "encoding": "no text was read whose encoding was in doubt",
+    "sheet": "the links are not in a workbook",
+    "decimal": "no table was read",
+    "positions": "the file is not a graph whose nodes have positions",
+    "link_fidelity": "the file gives every link's quality",
+    "decay": "the file gives every link's quality",
+    "default_length": "no link needs a length that the file does not give",
+    "length_scale": "nothing is modelled from the file's lengths",
+}
 
 
 class ReadOptions(TypedDict, total=False):
@@ -29,6 +42,7 @@ class ReadOptions(TypedDict, total=False):
     single_click: int | None  # the size of a grid of settings for each link; see with_single_click
     fibre: FibreModel | None  # fills in missing capacities and qualities
     nodes: Source | None  # a table of node attributes
+    columns: Mapping[str, str] | None  # fields by column or attribute, as in {"weight": "length"}
     encoding: str | None  # of text with no byte-order mark
     sheet: str | None  # the workbook's sheet of links
     decimal: Literal["point", "comma"] | None  # settles 1,234 and 1.234 in tables
@@ -116,13 +130,26 @@ def _settings(options: ReadOptions) -> Iterator[Settings]:
         sheet=options.get("sheet"),
         decimal=options.get("decimal"),
         positions=options.get("positions"),
+        columns=Columns(options.get("columns")),
     )
     try:
         yield settings
     except InvalidRequestError as error:  # from the builders, about a keyword
         raise FormatError(str(error)) from None
+    settings.columns.check_seen()
+    _note_idle(options, settings)
     for note in notes:
         warnings.warn(note, stacklevel=4)  # past contextlib and the reader, to its caller
+
+
+def _note_idle(options: ReadOptions, settings: Settings) -> None:
+    given = [name for name in _IDLE if options.get(name)]
+    for name in (*given, *modelling.changed_constants(settings.fibre)):
+        if name not in settings.applied:
+            reason = _IDLE.get(name, "no capacity that is modelled depends on it")
+            settings.note(f"--{name.replace('_', '-')} has no effect: {reason}")
+    if 0 < settings.fibre.attenuation < CLEAREST_FIBRE:
+        settings.note(f"--attenuation is in dB/km; is {settings.fibre.attenuation:g} in dB/m?")
 
 
 def _check_choice(name: str, value: str | None, *choices: str) -> None:
@@ -140,6 +167,8 @@ def _read(
         if not 0 < swap_success <= 1:
             raise FormatError(f"swap_success is {swap_success:g}; it must be in (0, 1]")
         topology.network.swap_success = swap_success
+    elif math.isnan(topology.network.swap_success):
+        raise FormatError(f"{name_of(source)}: swap_success is nan; it must be in (0, 1]")
     return topology
 
 

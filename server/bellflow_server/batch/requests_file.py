@@ -35,6 +35,11 @@ class RequestsFile:
         file.seek(0)
         if file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
             raise FormatError(f"{name}: it is UTF-16; JSON Lines must be UTF-8")
+        if not _is_json_lines(file):
+            raise FormatError(
+                f"{name}: it is not JSON Lines, which has one whole request on each line; "
+                "for a single request or network, use bellflow solve"
+            )
         file.seek(0)
         while block := file.read(_BLOCK):
             digest.update(block)
@@ -58,6 +63,30 @@ class RequestsFile:
             if number >= start:
                 text = text.removesuffix(b"\n")
                 yield Line(number, text if len(text) <= MAX_LINE_BYTES else None)
+
+
+def _is_json_lines(file: IO[bytes]) -> bool:
+    """One line that could be a request is enough: the others then get errors of their own."""
+    file.seek(0)
+    is_empty = True
+    while line := file.readline(MAX_LINE_BYTES):
+        line = line.removeprefix(codecs.BOM_UTF8)
+        text = line.strip()
+        if is_empty and text in (b"[", b"{") and _last_line(file) in (b"]", b"}"):
+            return False  # one document over many lines
+        is_whole = text.endswith(b"}") or len(line) == MAX_LINE_BYTES
+        if text.startswith(b"{") and is_whole and (line[:1] == b"{" or b'"problem"' in text):
+            return True
+        is_empty = is_empty and not text
+    return is_empty
+
+
+def _last_line(file: IO[bytes]) -> bytes:
+    here = file.tell()
+    file.seek(max(file.seek(0, os.SEEK_END) - 256, 0))
+    last = file.read().rstrip().rpartition(b"\n")[2]
+    file.seek(here)
+    return last
 
 
 @contextlib.contextmanager

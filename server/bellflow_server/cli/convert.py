@@ -6,8 +6,10 @@ from typing import Any
 import click
 
 from bellflow import formats
-from bellflow.formats.files import write_atomically
+from bellflow.formats.core.topology import check_network
+from bellflow.formats.files import name_of, naming, write_atomically
 from bellflow_server.cli.inputs import PROBLEM_FLAGS, load_request, read_options, request_options
+from bellflow_server.cli.terminal import say
 
 
 @click.command()
@@ -17,14 +19,17 @@ from bellflow_server.cli.inputs import PROBLEM_FLAGS, load_request, read_options
 def command(file: str, whole: bool, out: str | None, **flags: Any) -> None:
     """Print FILE as Network JSON.
 
-    FILE is GML, GraphML, node-link or SeQUeNCe JSON, CSV, TSV, xlsx, bellflow's own JSON or YAML,
-    topohub:GROUP/NAME, or - for standard input. Links that lack a capacity or a quality get the
-    fibre model's. Notes go to standard error.
+    FILE is GML, GraphML, node-link, adjacency or SeQUeNCe JSON, a table or a matrix (CSV, TSV,
+    text, xlsx), bellflow's own JSON or YAML, topohub:GROUP/NAME, or - for standard input. Links
+    that lack a capacity or a quality get the fibre model's. Notes go to standard error.
     """
     if out is not None and Path(out).resolve() == Path(file).resolve():
         raise click.UsageError("--out would overwrite the input")
     if whole:
-        text = formats.to_json(load_request(file, **flags))
+        request = load_request(file, **flags)
+        with naming(file):
+            check_network(request.problem.network)
+        text = formats.to_json(request)
     elif unused := [name for name in PROBLEM_FLAGS if flags[name] not in (None, ())]:
         flag = "--" + unused[0].replace("_", "-")
         raise click.UsageError(f"{flag} is no part of a network; add --request to print it too")
@@ -34,3 +39,5 @@ def command(file: str, whole: bool, out: str | None, **flags: Any) -> None:
         click.echo(text)
     else:
         write_atomically(out, text + "\n")
+        if Path(out).suffix.lower() not in ("", ".json", ".yaml", ".yml"):  # JSON is YAML too
+            say(f"Note: {name_of(out)} holds JSON, despite its name: convert writes nothing else.")

@@ -42,6 +42,13 @@ def _rates(_: click.Context, __: click.Parameter, text: str | None) -> list[floa
         raise click.BadParameter("it must be numbers with commas between, as in 1,2.5,4") from None
 
 
+def _columns(context: click.Context, _: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    pairs = [text.rpartition("=")[::2] for text in texts]
+    if not all(name and field for name, field in pairs):
+        raise click.BadParameter("it must be NAME=FIELD, as in weight=length", context)
+    return dict(pairs)
+
+
 def _number(*names: str, metavar: str, help: str) -> Callable[[F], F]:
     return click.option(*names, type=float, metavar=metavar, help=help)
 
@@ -124,6 +131,14 @@ _OPTIONS: list[Callable[[Any], Any]] = [
     _number("--min-fidelity", metavar="F", help="The least fidelity of any path."),
     _number("--max-loss", metavar="LOSS", help="The same floor as a loss, -ln w."),
     click.option("--nodes", metavar="FILE", help="A table of node attributes."),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="NAME=FIELD",
+        callback=_columns,
+        help="Read a column or attribute as this field, or as 'ignore'. Repeat it for more.",
+    ),
     click.option("--sheet", metavar="NAME", help="The workbook's sheet of links."),
     click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1250."),
     click.option(
@@ -159,6 +174,7 @@ def read_options(flags: dict[str, Any]) -> ReadOptions:
         single_click=flags["single_click"],
         fibre=formats.FibreModel(**constants) if constants else None,
         nodes=flags["nodes"],
+        columns=flags["columns"],
         encoding=flags["encoding"],
         sheet=flags["sheet"],
         decimal=flags["decimal"],

@@ -19,14 +19,29 @@ class Quantity:
 
 
 _PERCENT = {"%": "0.01", "percent": "0.01", "pct": "0.01"}
+_PAIRS = [
+    noun + plural
+    for noun in (
+        "pair",
+        "ebit",
+        "ep",
+        "epr",
+        "eprpair",
+        "bellpair",
+        "entangledpair",
+        "entanglement",
+    )
+    for plural in ("", "s")
+]
 _RATES = {"hz": "1", "khz": "1e3", "mhz": "1e6", "ghz": "1e9", "s-1": "1", "cps": "1"} | {
-    f"{prefix}{thing}/{time}": str(Decimal(size) / seconds)
+    f"{prefix}{thing}{per}": str(Decimal(size) / seconds)
     for prefix, size in (("", 1), ("k", 1000))
-    for thing in ("", "1", "pair", "pairs", "ebit", "ebits", "eprpairs", "bellpairs")
+    for thing in ("", "1", *_PAIRS)
     for time, seconds in (
         *(("s", 1), ("sec", 1), ("second", 1), ("ms", Decimal("0.001"))),
         *(("min", 60), ("minute", 60), ("h", 3600), ("hour", 3600)),
     )
+    for per in (f"/{time}", *(("ps", "s-1") if time == "s" and thing in _PAIRS else ()))
 }
 _LENGTHS = {
     name: size
@@ -50,6 +65,7 @@ ATTENUATION = Quantity("at least 0", lambda x: x >= 0, {"db/km": "1", "db/m": "1
 LATITUDE = Quantity("in [-90, 90]", lambda x: abs(x) <= 90, _DEGREES)
 LONGITUDE = Quantity("in [-360, 360]", lambda x: abs(x) <= 360, _DEGREES)
 ANY = Quantity("finite", lambda x: True)
+UNITS = {*_RATES, *_LENGTHS, *_PERCENT, *_DEGREES, *DECIBELS.units, *ATTENUATION.units}
 
 _NUMBER = re.compile(r"([+-]?)([.,]?\d(?:[\d.,]|[ '\u2019]\d{3})*)([eE][+-]?\d{1,4})?\s*(.*)", re.S)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -61,8 +77,10 @@ _DIGITS = {
     for mark, group in (".,", ",.")
 }
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none"}
-_YES = {"1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "ja", "directed"}
-_NO = {"0", "false", "f", "no", "n", "off", "falsch", "faux", "nein", "undirected"}
+ONE_WAY = {"directed", "one-way", "unidirectional"}
+BOTH_WAYS = {"undirected", "mutual", "two-way", "bidirectional"}
+_YES = {"1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "ja", *ONE_WAY}
+_NO = {"0", "false", "f", "no", "n", "off", "falsch", "faux", "nein", *BOTH_WAYS}
 
 
 def is_missing(value: object) -> bool:
@@ -74,13 +92,25 @@ def is_missing(value: object) -> bool:
 def unit_name(text: str) -> str:
     if "mHz" in text:
         return "millihertz"  # not to be taken for MHz
-    words = re.split(r"[\s_^]+", text.lower().replace("\u2212", "-").strip())
+    words = re.split(r"[\s_^]+|-(?=[a-z])", text.lower().replace("\u2212", "-").strip())
     return "".join("/" if word == "per" else word for word in words if word != "in")
 
 
 def _parts(text: str) -> re.Match[str] | None:
     plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip().removeprefix("'")
     return _NUMBER.fullmatch(plain) if len(plain) < 400 else None
+
+
+def is_number(value: object) -> bool:
+    """Whether a value has the look of a number, with or without a unit."""
+    if not isinstance(value, str):
+        return isinstance(value, int | float) and not isinstance(value, bool)
+    parts = _parts(value)
+    return parts is not None and (not parts[4] or unit_name(parts[4]) in UNITS)
+
+
+def has_unit(value: object) -> bool:
+    return isinstance(value, str) and (parts := _parts(value)) is not None and bool(parts[4])
 
 
 def decimal_mark(text: str) -> str | None:

@@ -1,6 +1,7 @@
 """Bytes to text: the one place that deals with encodings."""
 
 import codecs
+import itertools
 import re
 
 from bellflow.errors import FormatError
@@ -15,8 +16,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = [f"cp{n}" for n in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257, 932, 936, 949)]
+# Signs that are frequent in the names of places and sites, by the encoding that they suggest.
+_PLACE_SIGNS = {
+    "gbk": "北京上海天津重庆广州深圳南东西中山江河湖川安宁阳城都成武汉杭苏合肥济青岛长沙春"
+    "大连沈哈尔滨福厦门昆明贵兰太原郑石家庄无锡徐德平新台泰华口县区市节点站心机房",
+    "cp950": "臺台北中南東西新竹桃園高雄基隆嘉義花蓮宜蘭屏苗栗彰化雲林香港九龍澳門市縣區節點站",
+    "cp932": "東京大阪名古屋横浜神戸都札幌仙台福岡広島川崎千葉山田野井小金本町市区北南西中奈良",
+    "cp949": "서울부산대구인천광주전수원성남고양용창청안포항제세종강릉춘경여판교노드동북시",
+}
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,200}encoding=["']([\w.-]+)["']""")
 _BINARY = re.compile(r"[\x00-\x08]")
+NO_BREAK = re.compile("[\xa0\u2007\u202f]")
+_FENCE = re.compile(r"^(```|~~~)[\w ]{0,20}(?=\r|$)", re.MULTILINE)
 _NOT_TEXT = "the file is not text: it holds NUL or other control bytes"
 _CYRILLIC = re.compile(r"[\u0400-\u042f]*[\u0430-\u045f]*")  # a word in upper, title or lower case
 _WORD = re.compile(r"""[^\s,;"'<>|]+""", re.ASCII)
@@ -31,7 +42,7 @@ def decode(data: bytes, encoding: str | None = None, note: Note | None = None) -
 
     A code page is guessed only if there is a `note` to say so.
     """
-    chosen = _marked(data) or encoding or _declared(data)
+    chosen = marked_encoding(data) or encoding or _declared(data)
     try:
         text = data.decode(chosen or "utf-8")
     except LookupError:
@@ -48,12 +59,28 @@ def decode(data: bytes, encoding: str | None = None, note: Note | None = None) -
     text = text.lstrip("\ufeff").rstrip("\x1a")  # Ctrl-Z ends files from DOS tools
     if _BINARY.search(text, 0, 4096):
         raise FormatError(_NOT_TEXT)
+    if "```" in text or "~~~" in text:
+        text = _unfenced(text)
     if not text or text.isspace():
         raise FormatError("the file is empty")
     return text
 
 
-def _marked(data: bytes) -> str | None:
+def _unfenced(text: str) -> str:
+    """Text copied from a chat or a page brings its fence along, and perhaps prose around it."""
+    found = itertools.islice(_FENCE.finditer(text), 4)
+    fences = [fence for fence in found if text.count('"', 0, fence.start()) % 2 == 0]
+    if len(fences) == 1 and not text[: fences[0].start()].strip():
+        return text.replace(fences[0][0], "", 1)  # with no closing fence, it is only a title
+    if fences:
+        line = text.count("\n", 0, fences[0].start()) + 1
+        raise FormatError(
+            f"line {line} is a Markdown code fence; keep only what lies between the fences"
+        )
+    return text
+
+
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -92,16 +119,42 @@ def _guess(data: bytes, note: Note) -> str:
 
 def _code_page(data: bytes) -> str | None:
     """A few names among numbers are too little for statistics, so the plain cases come first."""
+    if eastern := _by_place_names(data):
+        return eastern
+    is_chinese = _is_common_chinese(data)
     western = data.decode("cp1252", errors="replace")
-    if "\ufffd" not in western and not _NOT_WESTERN.search(western):
+    if "\ufffd" not in western and not _NOT_WESTERN.search(western) and not is_chinese:
         return "cp1252"
     words = " ".join(_foreign_words(data.decode("cp1251", errors="replace")))
     if all(map(_CYRILLIC.fullmatch, re.split(r"[\d _().:-]+", words))):
         return "cp1251"
+    if is_chinese:
+        return "gbk"
     from charset_normalizer import from_bytes
 
     matches = from_bytes(data, cp_isolation=_CODE_PAGES)
     return next((match.encoding for match in matches), None)
+
+
+def _by_place_names(data: bytes) -> str | None:
+    """The double-byte encodings accept each other's bytes, but seldom as the same few signs."""
+    shares = {}
+    for encoding, common in _PLACE_SIGNS.items():
+        try:
+            signs = {sign for sign in data.decode(encoding) if not sign.isascii()}
+        except UnicodeError:
+            continue
+        if len(hits := signs & set(common)) >= 2:
+            shares[encoding] = len(hits) / len(signs)
+    return max(shares, key=shares.__getitem__) if max(shares.values(), default=0) >= 0.25 else None
+
+
+def _is_common_chinese(data: bytes) -> bool:
+    """Whether it is all GB 2312's common signs, with some past the rows that Korean shares."""
+    runs = re.findall(rb"[\x80-\xff]+", data)
+    return all(re.fullmatch(rb"([\xb0-\xd7][\xa1-\xfe])+", run) for run in runs) and any(
+        len(run) > 2 and max(run[::2]) > 0xC8 for run in runs
+    )
 
 
 def _foreign_words(text: str) -> list[str]:

@@ -10,6 +10,7 @@ from google.protobuf.message import Message
 from bellflow import v1
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities
+from bellflow.formats.core.columns import Columns
 from bellflow.formats.core.fibre import FibreModel
 from bellflow.formats.core.messages import Note
 from bellflow.formats.core.vocabulary import QUANTITIES, SWITCHES
@@ -27,6 +28,12 @@ class Settings:
     sheet: str | None = None
     decimal: Literal["point", "comma"] | None = None
     positions: Literal["degrees", "km"] | None = None
+    columns: Columns = field(default_factory=Columns)
+    applied: set[str] = field(default_factory=set)  # the options that have had a say so far
+
+
+class Unitless(float):
+    """An attenuation for which the file gives no unit."""
 
 
 @dataclass
@@ -37,6 +44,8 @@ class Span:
     length: float | None = None  # km
     decibels: float | None = None  # over the whole length
     hardware: dict[str, float] = field(default_factory=dict)  # FibreModel's fields
+    round_trip: float | None = None  # km that an attempt waits for, if not the length
+    bsm_success: float | None = None  # if not the 1/2 of linear optics
 
 
 @dataclass
@@ -74,7 +83,9 @@ def value_of(name: str, raw: object, place: str, unit: str = "", decimal: str = 
         return None
     if name in SWITCHES:
         return quantities.truth(raw, place)
-    return quantities.number(raw, QUANTITIES[name], place, unit, decimal)
+    number = quantities.number(raw, QUANTITIES[name], place, unit, decimal)
+    is_bare = name == "attenuation" and not unit and not quantities.has_unit(raw)
+    return Unitless(number) if is_bare else number
 
 
 def check_network(network: v1.Network) -> None:

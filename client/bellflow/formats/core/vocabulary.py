@@ -1,8 +1,10 @@
 """What column headings and attribute names mean."""
 
+import enum
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from bellflow.errors import FormatError
@@ -10,6 +12,8 @@ from bellflow.formats.core import quantities as q
 from bellflow.formats.core.messages import shown
 
 Kind = Literal["links", "nodes", "demands"]
+KINDS: tuple[Kind, ...] = ("links", "nodes", "demands")
+ENDS = ("source", "target")
 
 QUANTITIES = {
     **dict.fromkeys(("capacity", "min_rate", "max_rate"), q.RATE),
@@ -25,26 +29,52 @@ QUANTITIES = {
 }
 SWITCHES = ("directed", "end_only")
 
-# Names after the bar are loose: they count only in a table that has no better column.
+
+class Tier(enum.IntEnum):
+    """How sure a name is. Of two names for one field, the surer is read."""
+
+    CHOSEN = -1  # by the user
+    USUAL = 0
+    LOOSE = 1  # too vague for an attribute, but good enough as a heading
+    RARE = 2
+
+
+def _compounds(roles: str, marks: str) -> str:
+    """Names such as `from_site`, `location_a` and `router 2`."""
+    things = "node site city location loc station router vertex host end endpoint side id name"
+    return " ".join(
+        word
+        for thing in things.split()
+        for role in (*roles.split(), *marks.split())
+        for word in (thing + role, role + thing)
+    )
+
+
+# Each field's usual, loose and rare names, with bars between.
 _ENDS = {
     "source": "source from src origin node1 nodea sourcenode fromnode srcnode sourceid fromid "
     "sourcename site1 sitea fromsite fromcity city1 citya aend enda endpoint1 endpointa "
-    "| a u start startnode sender alice s n1",
+    "| a u start startnode sender alice s n1 | i tail von van de "
+    + _compounds("source src from origin start", "1 a i"),
     "target": "target to dst dest destination node2 nodeb targetnode tonode dstnode destnode "
     "destinationnode targetid toid targetname site2 siteb tosite tocity city2 cityb bend zend "
-    "endb endpoint2 endpointb tgt | b v z end endnode receiver bob sink t n2",
+    "endb endpoint2 endpointb tgt | b v z end endnode receiver bob sink t n2 "
+    "| j head nach naar vers " + _compounds("target dst dest destination to end", "2 b z j"),
 }
 _NAMES: dict[Kind, dict[str, str]] = {
     "links": {
         **_ENDS,
         "id": "id linkid edgeid | link name linkname edge label",
         "capacity": "capacity linkcapacity pairrate entanglementrate generationrate "
-        "| cap rate pairs pairspersecond pairspers pairss c",
+        "| cap rate pairs c | pairspersecond pairspers pairss eprrate eprpairrate ebitrate "
+        "bellpairrate paircapacity pairgenerationrate entanglementgenerationrate "
+        "entanglementcapacity",
         "fidelity": "fidelity linkfidelity | fid f",
         "werner": "werner wernerparameter wernerparam | w",
         "loss": "loss fidelityloss |",
-        "length": "length dist distance fibrelength fiberlength linklength | len km",
-        "attenuation": "attenuation |",
+        "length": "length dist distance fibrelength fiberlength linklength | len km "
+        "| spanlength routelength cablelength fibredistance fiberdistance",
+        "attenuation": "attenuation | | fibreattenuation fiberattenuation",
         "directed": "directed oneway isdirected |",
         "setting": "| setting settingid settingname linksetting",
     },
@@ -69,24 +99,25 @@ _NAMES: dict[Kind, dict[str, str]] = {
     },
 }
 _BRACKETS = re.compile(r"([^(\[]*)[(\[](.*)[)\]][\s*:]*", re.S)
+_DIRECTIONS = q.ONE_WAY | q.BOTH_WAYS
 _CLASSICAL = re.compile(r"[kmgt]?(b|bits?|bytes?)(/s|ps|/sec)|[kmgt](b|bits?)")
 
 
 class Meaning(NamedTuple):
     field: str
     unit: str
-    loose: bool
+    tier: Tier
     rank: int
 
 
 @functools.cache
-def _synonyms(kind: Kind) -> dict[str, Meaning]:
-    return {
-        word: Meaning(field, "", bool(loose), rank)
-        for field, words in _NAMES[kind].items()
-        for loose, group in enumerate(words.split("|"))
-        for rank, word in enumerate(group.split())
-    }
+def synonyms(kind: Kind) -> dict[str, Meaning]:
+    found: dict[str, Meaning] = {}
+    for tier in Tier.USUAL, Tier.LOOSE, Tier.RARE:
+        for field, words in _NAMES[kind].items():
+            for rank, word in enumerate(f"{words}||".split("|")[tier].split()):
+                found.setdefault(word, Meaning(field, "", tier, rank))
+    return found
 
 
 def fields(kind: Kind) -> list[str]:
@@ -103,17 +134,37 @@ def meaning(heading: str, kind: Kind) -> Meaning | None:
     if len(heading) > 80:
         return None
     text = unicodedata.normalize("NFKC", heading).strip()
-    synonyms = _synonyms(kind)
+    known = synonyms(kind)
     if match := _BRACKETS.fullmatch(text):
-        found = synonyms.get(squash(match[1]))
+        found = known.get(squash(match[1]))
         return found and _with_unit(found, q.unit_name(match[2]))
     for cut in range(len(text) - 1, 0, -1):  # length_km, Fidelity %, distance in m
-        if (found := synonyms.get(squash(text[:cut]))) and found.field in QUANTITIES:
+        if (found := known.get(squash(text[:cut]))) and found.field in QUANTITIES:
             found = _with_unit(found, q.unit_name(text[cut:]))
             apart = not text[cut - 1 : cut + 1].isalpha() or len(text) - cut > 1
             if apart and (found.unit in QUANTITIES[found.field].units or is_classical(found)):
                 return found
-    return synonyms.get(squash(text))
+    unit = q.unit_name(text)
+    if kind == "links" and unit in q.RATE.units and re.search("pair|ep|ebit|entangle", unit):
+        return Meaning("capacity", unit, Tier.RARE, 0)  # headed by its unit alone, as in EPR/s
+    return known.get(squash(text))
+
+
+def direction(name: str, values: Iterable[object]) -> Meaning | None:
+    """The meaning of a name such as Gephi's `Type`, if its values are all directions."""
+    if squash(name[:80]) not in ("type", "edgetype", "linktype", "direction"):
+        return None
+    words = {str(value).strip().lower() for value in values}
+    return Meaning("directed", "", Tier.RARE, 0) if words and words <= _DIRECTIONS else None
+
+
+def with_unit_of(found: Meaning, name: str) -> Meaning:
+    """Take the unit from a name that ends with one, as `Span (m)` and `span_m` do."""
+    text = unicodedata.normalize("NFKC", name[:80]).strip()
+    if match := _BRACKETS.fullmatch(text):
+        return _with_unit(found, q.unit_name(match[2]))
+    last = _with_unit(found, q.unit_name(re.split(r"[\s_]", text)[-1]))
+    return last if last.unit and last.unit in QUANTITIES[last.field].units else found
 
 
 def _with_unit(found: Meaning, unit: str) -> Meaning:

@@ -7,10 +7,10 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from bellflow.errors import FormatError
-from bellflow.formats.core import vocabulary
-from bellflow.formats.core.messages import shown
+from bellflow.formats import foreign
 from bellflow.formats.core.topology import MAX_DEPTH, Settings, Topology
-from bellflow.formats.graphs.graph import Attributes, Edge, Graph, Node, to_topology
+from bellflow.formats.graphs.attributes import Attributes
+from bellflow.formats.graphs.graph import Edge, Graph, Node, to_topology
 
 _NO_ENTITIES = "the XML declares entities or attribute defaults, which are not allowed"
 _ENDS_EARLY = {3, 5, 6, 20}  # expat's codes: no element, unclosed token, character or CDATA
@@ -19,7 +19,7 @@ _ENDS_EARLY = {3, 5, 6, 20}  # expat's codes: no element, unclosed token, charac
 def read_graphml(text: str, settings: Settings) -> Topology:
     root = _parse(text)
     if root.tag != "graphml":
-        raise FormatError(f"the XML is not GraphML: its root is {shown(root.tag)}")
+        raise foreign.other_xml(root.tag, [child.tag for child in root])
     graphs = root.findall("graph")
     if len(graphs) != 1:
         raise FormatError(f"a GraphML file must hold one graph; this has {len(graphs)}")
@@ -30,12 +30,12 @@ def read_graphml(text: str, settings: Settings) -> Topology:
     defaults: dict[str, Attributes] = {"graph": {}, "node": {}, "edge": {}}
     for key in root.findall("key"):
         name = names[key.get("id")] = key.get("attr.name") or key.get("id", "")
-        default = key.findtext("default")
+        default = (key.findtext("default") or "").strip()
         for scope, values in defaults.items():
-            # Only those of use: each is copied to every node or edge.
-            found = vocabulary.meaning(name, "links" if scope == "edge" else "nodes")
-            wanted = found and default and key.get("for", "all") in (scope, "all")
-            if wanted and len(values) < 32:
+            # Only so many, and fewer that are of no use: each is copied to every node or edge.
+            found = settings.columns.meaning(name, "links" if scope == "edge" else "nodes")
+            wanted = default and key.get("for", "all") in (scope, "all")
+            if wanted and len(values) < (48 if found else 16):
                 values[name] = default
 
     def attributes(element: Element) -> Attributes:
@@ -43,18 +43,30 @@ def read_graphml(text: str, settings: Settings) -> Topology:
         for data in element.findall("data"):
             if len(data) == 0:
                 values[names.get(data.get("key")) or data.get("key", "")] = data.text
-            elif drawn := data.findtext(".//NodeLabel"):  # yEd
+            elif drawn := data.findtext(".//NodeLabel") or data.findtext(".//EdgeLabel"):  # yEd
                 values.setdefault("label", drawn)
         return values
 
-    graph = Graph(attributes(graphs[0]), directed=graphs[0].get("edgedefault") == "directed")
+    graph = Graph(attributes(graphs[0]))
+    directed = _directions(graphs[0], False)
     for index, node in enumerate(root.iter("node"), 1):
         graph.nodes.append(Node(node.get("id"), attributes(node), f"node number {index}"))
     for index, edge in enumerate(root.iter("edge"), 1):
         values = {name: edge.get(name) for name in ("id", "directed")} | attributes(edge)
         place = f"edge number {index}"
-        graph.edges.append(Edge(edge.get("source"), edge.get("target"), values, place))
+        ends = edge.get("source"), edge.get("target")
+        graph.edges.append(Edge(*ends, values, place, directed.get(edge)))
     return to_topology(graph, settings)[0]
+
+
+def _directions(element: Element, directed: bool) -> dict[Element, bool]:
+    """Each edge's default direction, which is that of the innermost graph around it."""
+    if element.tag == "graph" and (default := element.get("edgedefault")):
+        directed = default.strip().lower() == "directed"
+    found = {element: directed} if element.tag == "edge" else {}
+    for child in element:
+        found |= _directions(child, directed)
+    return found
 
 
 def _parse(text: str) -> Element:

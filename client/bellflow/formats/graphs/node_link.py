@@ -1,4 +1,4 @@
-"""Node-link JSON, as networkx and topohub write it."""
+"""Node-link JSON, as networkx, topohub, D3 and vis.js write it."""
 
 import re
 from collections.abc import Iterator
@@ -6,36 +6,102 @@ from typing import Any
 
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities
-from bellflow.formats.core.documents import as_object, objects
-from bellflow.formats.core.messages import suggestion
+from bellflow.formats.core.documents import as_object
+from bellflow.formats.core.messages import shown, some, suggestion
 from bellflow.formats.core.topology import Settings, Topology, make_demand
-from bellflow.formats.graphs.graph import Edge, Graph, Node, name_of, read_values, to_topology
+from bellflow.formats.core.vocabulary import ENDS, Kind
+from bellflow.formats.graphs import adjacency
+from bellflow.formats.graphs.attributes import AttributeReader, values_of
+from bellflow.formats.graphs.graph import BARE, Edge, Graph, Node, name_of, to_topology
+
+_LISTS = ("links", "edges", "adjacency")
 
 
 def read_node_link(document: dict[str, Any], settings: Settings) -> Topology:
-    if document.get("links") and document.get("edges"):
-        raise FormatError("the file has both 'links' and 'edges'; give only one")
-    key = "links" if document.get("links") else "edges"
-    about = document | as_object(document.get("graph") or None, "graph")
+    keys = [key for key in _LISTS if document.get(key)] or ["edges"]
+    if len(keys) > 1:
+        raise FormatError(f"the file has both {keys[0]!r} and {keys[1]!r}; give only one")
+    about = document | _graph_attributes(document.get("graph"))
     graph = Graph(about, directed=quantities.truth(document.get("directed") or 0, "directed"))
-    nodes = list(objects(document.get("nodes"), "nodes"))
-    edges = list(objects(document.get(key), key))
+    if keys != ["adjacency"]:
+        graph.edges = list(_edges(document.get(keys[0]), keys[0], "links", settings))
     # D3's files give no ids: links point at nodes by position, or else by name.
-    by_name = any(isinstance(edge.get("source"), str) for edge, _ in edges)
-    for index, (node, place) in enumerate(nodes):
-        graph.nodes.append(
-            Node(node.get("id", node.get("name") if by_name else index), node, place)
-        )
-    for edge, place in edges:
-        graph.edges.append(Edge(edge.get("source"), edge.get("target"), edge, place))
+    by_name = keys == ["adjacency"] or any(isinstance(edge.source, str) for edge in graph.edges)
+    for index, (node, place) in enumerate(_items(document.get("nodes"), "nodes")):
+        data = node if isinstance(node, dict) else {"id": node}
+        key = data.get("id", data.get("name") if by_name else index)
+        graph.nodes.append(Node(key, data, place))
+    if keys == ["adjacency"]:
+        graph.edges = adjacency.edges(document["adjacency"], graph, settings)
     topology, names = to_topology(graph, settings)
+    known = (*_LISTS, "nodes", "demands")
+    if unread := [shown(k) for k, v in document.items() if k not in known and _is_objects(v)]:
+        settings.note(f"lists ignored: {some(unread)}")
 
-    demands, given = topology.request.problem.demands, about.get("demands")
-    if isinstance(given, list) and not any(isinstance(row, list) for row in given):
-        for item, place in objects(given, "demands"):
-            ends = {e: name_of(item.get(e), names, f"{place}: {e}") for e in ("source", "target")}
-            demands.append(make_demand(read_values(item, "demands", place) | ends, place))
-        return topology
+    given = about.get("demands")
+    if isinstance(given, list) and not all(map(_is_matrix_row, given)):
+        _add_listed_demands(topology, given, names, settings)
+    else:
+        _add_matrix_demands(topology, given or None, names)
+    return topology
+
+
+def _graph_attributes(value: Any) -> dict[str, Any]:
+    """An object, or the list of pairs that networkx writes in its adjacency format."""
+    if isinstance(value, list) and all(isinstance(p, list) and len(p) == 2 for p in value):
+        return {str(name): item for name, item in value}
+    return as_object(value or None, "graph")
+
+
+def _is_objects(value: object) -> bool:
+    return isinstance(value, list) and any(isinstance(item, dict) for item in value[:1])
+
+
+def _items(value: object, place: str) -> Iterator[tuple[Any, str]]:
+    if value is not None and not isinstance(value, list):
+        raise FormatError(f"{place} is {shown(value)}; it must be a list")
+    return ((item, f"{place}[{index}]") for index, item in enumerate(value or []))
+
+
+def _edges(value: object, name: str, kind: Kind, settings: Settings) -> Iterator[Edge]:
+    """Each is an object, or a list of two ends and perhaps an object or a number."""
+    for item, place in _items(value, name):
+        if isinstance(item, list) and len(item) in (2, 3):
+            data = item[2] if item[2:] else {}
+            yield Edge(item[0], item[1], data if isinstance(data, dict) else {BARE: data}, place)
+            continue
+        data = dict(as_object(item, place))
+        meanings = [(found, key) for key in data if (found := settings.columns.meaning(key, kind))]
+        ends = []
+        for end in ENDS:
+            named = [(found.tier, found.rank, key) for found, key in meanings if found.field == end]
+            if not named:
+                raise FormatError(
+                    f"{place} has no {end}; if it goes by another name, give --column NAME={end}"
+                )
+            ends.append(data.pop(min(named)[2]))
+        yield Edge(ends[0], ends[1], data, place)
+
+
+def _is_matrix_row(row: object) -> bool:
+    return isinstance(row, list) and all(c is None or quantities.is_number(c) for c in row)
+
+
+def _add_listed_demands(
+    topology: Topology, items: list[Any], names: dict[str, str], settings: Settings
+) -> None:
+    reader = AttributeReader("demands", settings)
+    for *keys, data, place, _ in _edges(items, "demands", "demands", settings):
+        if BARE in data:
+            raise FormatError(f"{place} has a number with no name; write it as an object")
+        values = values_of(reader.pick(data), place)
+        for end, key in zip(ENDS, keys, strict=True):
+            values[end] = name_of(key, names, f"{place}: {end}")
+        topology.request.problem.demands.append(make_demand(values, place))
+    reader.report("demand attributes")
+
+
+def _add_matrix_demands(topology: Topology, given: object, names: dict[str, str]) -> None:
     entries = []
     for source, target, cell in _matrix(given, list(names)):
         place = f"demands[{str(source)[:40]!r}][{str(target)[:40]!r}]"
@@ -45,9 +111,8 @@ def read_node_link(document: dict[str, Any], settings: Settings) -> Topology:
             entries.append((a, b, volume))
     rank = {name: index for index, name in enumerate(names.values())}
     for a, b, volume in sorted(entries, key=lambda e: (rank.get(e[0], 0), rank.get(e[1], 0))):
-        demands.add(source=a, target=b)
+        topology.request.problem.demands.add(source=a, target=b)
         topology.volumes.append(volume)
-    return topology
 
 
 def _matrix(matrix: object, keys: list[str]) -> Iterator[tuple[object, object, object]]:
@@ -79,4 +144,7 @@ def read_topohub(key: str, settings: Settings) -> Topology:
         known = [path.relative_to(data).with_suffix("").as_posix() for path in data.rglob("*.json")]
         hint = suggestion(key, known) or "; names look like topozoo/Surfnet or sndlib/polska"
         raise FormatError(f"topohub has no such topology{hint}") from None
+    for edge in document["edges"]:  # loads under classical routing, which would only draw a note
+        for name in ("ecmp_fwd", "ecmp_bwd"):
+            edge.pop(name, None)
     return read_node_link(document, settings)

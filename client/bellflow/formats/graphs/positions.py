@@ -40,6 +40,7 @@ def apply(topology: Topology, points: dict[str, Point], settings: Settings) -> N
     """Give the nodes their coordinates, or the links their lengths, if the points allow it."""
     if not points:
         return
+    settings.applied.add("positions")
     placed = [
         (span, points[link.source], points[link.target])
         for link, span in zip(topology.network.links, topology.spans, strict=True)

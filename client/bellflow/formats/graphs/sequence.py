@@ -1,17 +1,37 @@
 """Topologies of the SeQUeNCe simulator. docs/formats.md gives the mapping."""
 
+import difflib
 import math
 import statistics
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+from bellflow import v1
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities as q
+from bellflow.formats.core.columns import ignored_note
 from bellflow.formats.core.documents import as_object, objects
-from bellflow.formats.core.messages import counted, shown, suggestion
-from bellflow.formats.core.topology import Settings, Topology
+from bellflow.formats.core.messages import counted, shown, some, suggestion
+from bellflow.formats.core.topology import QUALITIES, Settings, Topology
+from bellflow.formats.core.vocabulary import ENDS, Kind
+from bellflow.formats.graphs.attributes import AttributeReader, values_of
 
 Object = dict[str, Any]
+
+_BSM_BLOCKS = {"single_atom": "SingleAtomBSM", "single_heralded": "SingleHeraldedBSM"}
+_CHANCE = q.Quantity("in [0, 1]", lambda x: 0 <= x <= 1)
+_OPAQUE = 0.02  # dB/m; no fibre in use loses as much
+# What is read, or names and seeds that hold no data. All else is noted.
+_OF_FILE = {"nodes", "qconnections", "qchannels", "templates"}
+_OF_NODES = {"name", "type", "template", "seed"}
+_OF_FIBRES = {*_OF_NODES, "node1", "node2", "source", "destination", "distance", "attenuation"}
+_OF_TEMPLATES = {
+    "MemoryArray": {"fidelity", "frequency", "efficiency"},
+    "EntanglementSwapping": {"swapping_success_prob"},
+    "SingleAtomBSM": {"detectors"},
+    "SingleHeraldedBSM": {"detectors", "success_rate"},
+}
 
 
 class _Part(NamedTuple):
@@ -25,10 +45,16 @@ class _Part(NamedTuple):
         place = f"{self.place}.{component}"
         return _number(as_object(self.template.get(component), place), key, quantity, place)
 
+    @property
+    def bsm_block(self) -> str:
+        """The simulator builds the BSM from the one block that `encoding_type` selects."""
+        return _BSM_BLOCKS.get(str(self.template.get("encoding_type", "single_atom")), "")
+
 
 class _Fibre(NamedTuple):
     length: float | None  # km
     decibels: float | None
+    chosen: Object  # the link's fields that the user has pointed to
 
 
 def read_sequence(document: Object, settings: Settings) -> Topology:
@@ -55,12 +81,20 @@ def read_sequence(document: Object, settings: Settings) -> Topology:
         values: Object = {"source": ends[0], "target": ends[1]}
         if fidelities := _memories(routers, "fidelity", q.FIDELITY):
             values["fidelity"] = min(fidelities)
+        for fibre in fibres:
+            if fibre.chosen.keys() & set(QUALITIES):
+                values.pop("fidelity", None)
+            values |= fibre.chosen
         span = topology.add_link(values, place)
+        if bsm.bsm_block == "SingleHeraldedBSM":
+            span.bsm_success = bsm.setting(bsm.bsm_block, "success_rate", _CHANCE)
         span.hardware = _hardware(routers, bsm, settings)
         lengths = [fibre.length for fibre in fibres if fibre.length is not None]
         if len(lengths) == len(fibres):
             span.length = sum(lengths)
             span.decibels = sum(fibre.decibels or 0 for fibre in fibres)
+            if len(lengths) == 2:  # the later photon, and then the herald, travel the longer arm
+                span.round_trip = 2 * max(lengths)
 
     for item, place in objects(document.get("qconnections"), "qconnections"):
         ends = [end(item, "node1", place), end(item, "node2", place)]
@@ -83,11 +117,68 @@ def read_sequence(document: Object, settings: Settings) -> Topology:
         add([half[0] for half in pair], [half[1] for half in pair], parts[name], place)
 
     _add_routers(topology, {name: part for name, part in parts.items() if not part.is_bsm})
-    settings.note(
-        "read as SeQUeNCe: the file's attenuations and templates replace the model's constants; "
-        "memory counts, coherence times, gate errors and classical channels are ignored"
-    )
+    routers = {node.id: node for node in topology.network.nodes}
+    for item, place in objects(document.get("nodes"), "nodes"):
+        if router := routers.get(q.label(item["name"], place)):
+            router.MergeFrom(v1.Node(**_chosen(item, "nodes", place, settings)))
+    _note_reading(document, templates, topology, settings)
     return topology
+
+
+def _note_reading(
+    document: Object, templates: Object, topology: Topology, settings: Settings
+) -> None:
+    def unread(key: str, known: set[str], kind: Kind) -> list[str]:
+        names = (name for item, _ in objects(document.get(key), key) for name in item)
+        fresh = [name for name in dict.fromkeys(names) if name not in known]
+        return [name for name in fresh if not _is_chosen(name, kind, settings)]
+
+    settings.note("read as SeQUeNCe: its attenuations and templates replace the model's constants")
+    fibres = unread("qconnections", _OF_FIBRES, "links") + unread("qchannels", _OF_FIBRES, "links")
+    if fibres:
+        settings.note(ignored_note("link attributes", dict.fromkeys(fibres), "links", ["length"]))
+    if nodes := unread("nodes", _OF_NODES, "nodes"):
+        settings.note(ignored_note("node attributes", nodes, "nodes", ()))
+    rest = [name for template in templates.values() for name in _unread(template, settings)]
+    if rest := rest + [shown(key) for key in document if key not in _OF_FILE]:
+        settings.note(f"also ignored: {some(list(dict.fromkeys(rest)), 12)}")
+    per_metre = [s.decibels / s.length / 1000 for s in topology.spans if s.decibels and s.length]
+    if (worst := max(per_metre, default=0)) > _OPAQUE:
+        settings.note(f"SeQUeNCe's attenuation is in dB/m, so {worst:g} is {worst * 1000:g} dB/km")
+
+
+def _unread(template: object, settings: Settings) -> Iterator[str]:
+    """A template's unused entries, each with the used name that it is nearest to, if any."""
+    if not isinstance(template, dict):
+        return
+    selected = _Part(template, "", True).bsm_block
+    for key, block in template.items():
+        if key.endswith("BSM") and key != selected:
+            encoding = shown(template.get("encoding_type", "single_atom"))
+            settings.note(f"{shown(key)} is ignored, as in SeQUeNCe: encoding_type is {encoding}")
+        elif key in _OF_TEMPLATES and isinstance(block, dict):
+            known = _OF_TEMPLATES[key]
+            yield from (_with_near(name, known) for name in block if name not in known)
+            for detector in block["detectors"] if isinstance(block.get("detectors"), list) else []:
+                names = detector if isinstance(detector, dict) else ()
+                yield from (_with_near(n, ["efficiency"]) for n in names if n != "efficiency")
+        elif key != "encoding_type":
+            yield _with_near(key, _OF_TEMPLATES)
+
+
+def _with_near(name: str, known: Iterable[str]) -> str:
+    near = difflib.get_close_matches(name[:80], list(known), n=1, cutoff=0.75)
+    return shown(name) + (f" ({near[0]}?)" if near else "")
+
+
+def _is_chosen(name: str, kind: Kind, settings: Settings) -> bool:
+    return settings.columns.chosen(name, kind) is not None
+
+
+def _chosen(item: Object, kind: Kind, place: str, settings: Settings) -> Object:
+    """The simulator has no such attributes, so they are read only when the user points to them."""
+    attributes = {name: value for name, value in item.items() if _is_chosen(name, kind, settings)}
+    return values_of(AttributeReader(kind, settings).pick(attributes), place, "id", *ENDS)
 
 
 def _number(item: Object, key: str, quantity: q.Quantity, place: str) -> float | None:
@@ -106,11 +197,15 @@ def _part(item: Object, place: str, templates: Object, is_bsm: bool) -> _Part:
 def _fibre(item: Object, place: str, settings: Settings) -> _Fibre:
     metres = _number(item, "distance", q.AMOUNT, place)
     per_metre = _number(item, "attenuation", q.AMOUNT, place)
+    chosen = _chosen(item, "links", place, settings)
+    metres = chosen.pop("length") * 1000 if "length" in chosen else metres
+    per_metre = chosen.pop("attenuation") / 1000 if "attenuation" in chosen else per_metre
     if metres is None:
-        return _Fibre(None, None)
+        return _Fibre(None, None, chosen)
     if per_metre is None:
+        settings.applied.add("attenuation")
         per_metre = settings.fibre.attenuation / 1000
-    return _Fibre(metres / 1000, metres * per_metre)
+    return _Fibre(metres / 1000, chosen.pop("decibels", metres * per_metre), chosen)
 
 
 def _memories(routers: list[_Part], key: str, quantity: q.Quantity) -> list[float]:
@@ -120,14 +215,11 @@ def _memories(routers: list[_Part], key: str, quantity: q.Quantity) -> list[floa
 
 def _hardware(routers: list[_Part], bsm: _Part, settings: Settings) -> dict[str, float]:
     model = settings.fibre
+    where = f"{bsm.place}.{bsm.bsm_block}"
+    block = as_object(bsm.template.get(bsm.bsm_block), where)
     detectors = [
         efficiency
-        for key, component in bsm.template.items()
-        if key.endswith("BSM")
-        for detector, place in objects(
-            as_object(component, f"{bsm.place}.{key}").get("detectors"),
-            f"{bsm.place}.{key}.detectors",
-        )
+        for detector, place in objects(block.get("detectors"), f"{where}.detectors")
         if (efficiency := _number(detector, "efficiency", q.FRACTION, place))
     ]
     hardware = {}
@@ -135,6 +227,8 @@ def _hardware(routers: list[_Part], bsm: _Part, settings: Settings) -> dict[str,
         ("source_efficiency", _memories(routers, "efficiency", q.FRACTION)),
         ("detector_efficiency", detectors),
     ):
+        if len(given) == 1:
+            settings.applied.add(name)
         if given:  # the model squares it, so the geometric mean gives the product of the two
             first, second, *_ = *given, getattr(model, name)
             hardware[name] = math.sqrt(first) * math.sqrt(second)

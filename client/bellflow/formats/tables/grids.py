@@ -1,19 +1,20 @@
-"""CSV, TSV and xlsx files as grids of cells, and where in a grid the headings are."""
+"""A table's cells as they stand in a file, before any of them has a meaning."""
 
-import csv
-import io
-import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bellflow.errors import FormatError
-from bellflow.formats.core import vocabulary
+from bellflow.formats.core import quantities
 from bellflow.formats.core.messages import shown
+from bellflow.formats.core.topology import Settings
 
-_TITLE_ROWS = 100
-_DELIMITERS = ",;\t|"
+Row = list[object]
+Record = tuple[dict[str, Any], str]  # a row's values by field, and its place
+
+TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal", "average")
+_RULE = re.compile(r"[-=:+|]{3,}")
 
 
 class Unusable(NamedTuple):
@@ -24,7 +25,7 @@ class Unusable(NamedTuple):
 
 @dataclass
 class Grid:
-    rows: list[list[object]]
+    rows: list[Row]
     sheet: str = ""
     delimiter: str = ""
     hidden: bool = False
@@ -33,45 +34,68 @@ class Grid:
     def place(self, row: int) -> str:
         return f"sheet {shown(self.sheet)}, row {row + 1}" if self.sheet else f"row {row + 1}"
 
+    def filled_rows(self, start: int = 0) -> Iterator[tuple[int, Row]]:
+        """The rows from `start` on, each with its index, but for those that hold no data."""
+        for index in range(start, len(self.rows)):
+            if not is_filler(self.rows[index]):
+                yield index, self.rows[index]
 
-def heading_row(rows: Iterable[Sequence[object]], kind: vocabulary.Kind) -> int | None:
-    """The first row that names both ends or, for nodes, a name and something about it."""
-    for index, row in enumerate(itertools.islice(rows, _TITLE_ROWS)):
-        found = {
-            meaning.field
-            for cell in row[:256]
-            if isinstance(cell, str) and (meaning := vocabulary.meaning(cell, kind))
-        }
-        if ("id" in found and len(found) > 1) if kind == "nodes" else {"source", "target"} <= found:
-            return index
-    return None
-
-
-def read_delimited(text: str, kind: vocabulary.Kind) -> Grid:
-    """Split at whichever delimiter brings the headings out."""
-    if declared := re.match(r'"?sep=(.)"?[,;]*\r?\n', text, re.IGNORECASE):
-        delimiters = declared[1] + _DELIMITERS
-    else:
-        delimiters = _DELIMITERS
-    for delimiter in filter(lambda mark: mark in _DELIMITERS + ": ", delimiters):
-        try:
-            found = heading_row(_rows(text[:1_000_000], delimiter), kind) is not None
-        except csv.Error:
-            continue
-        if found:
-            break
-    else:
-        delimiter = max(_DELIMITERS, key=text[:4096].count)
-    rows: list[list[object]] = []
-    # A last row of our own shows whether a quotation mark was left open.
-    try:
-        rows.extend(list(row) for row in _rows(text + "\n.", delimiter))
-    except csv.Error:
-        raise FormatError(f"row {len(rows) + 1}: a cell is too long; is a quote open?") from None
-    if rows.pop() != ["."]:
-        raise FormatError(f"row {len(rows) + 1}: a quote is never closed; is the file truncated?")
-    return Grid(rows, delimiter=delimiter, ends_mid_line=text[-1] not in "\r\n")
+    def check_width(self, index: int, width: int) -> None:
+        row = self.rows[index]
+        if self.delimiter == " " and len(row) != width:
+            raise FormatError(
+                f"{self.place(index)} has {len(row)} cells, not {width}; among spaces, write - for "
+                "a gap, and put quotes round a value that holds a space"
+            )
+        if self.delimiter and not all(map(is_blank, row[width:])):
+            raise FormatError(
+                f"{self.place(index)} has {len(row)} cells under {width} headings; "
+                f"put quotes round any value that holds {shown(self.delimiter)}"
+            )
+        is_cut = self.ends_mid_line and index == len(self.rows) - 1
+        if is_cut and len(row) < min(width, len(self.rows[index - 1])):
+            raise FormatError(
+                f"{self.place(index)} ends after {len(row)} of {width} cells; "
+                "is the file truncated?"
+            )
 
 
-def _rows(text: str, delimiter: str) -> Iterable[list[str]]:
-    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+def is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_filler(row: Sequence[object]) -> bool:
+    """A blank row, a comment, or a rule such as Markdown draws under headings."""
+    first = next((str(cell).strip() for cell in row if not is_blank(cell)), None)
+    if first is None or first.startswith("# "):
+        return True
+    return all(is_blank(cell) or _RULE.fullmatch(str(cell).strip()) for cell in row)
+
+
+def cell_at(row: Sequence[object], position: int) -> object:
+    return row[position] if position < len(row) else None
+
+
+def folded(cell: object) -> str:
+    """A cell as a name, for comparing with another."""
+    return "" if isinstance(cell, Unusable) else quantities.label(cell, "a cell").casefold()
+
+
+def decimal_marks(
+    grid: Grid, columns: dict[str, Iterable[object]], settings: Settings
+) -> dict[str, str]:
+    """For each column, how to read 1,234 and 1.234: as its other numbers show, or the table's."""
+    settings.applied.add("decimal")
+    if settings.decimal:
+        return dict.fromkeys(columns, "," if settings.decimal == "comma" else ".")
+    texts = {name: {c for c in cells if isinstance(c, str)} for name, cells in columns.items()}
+    seen = {
+        name: {mark for text in cells if (mark := quantities.decimal_mark(text))}
+        for name, cells in texts.items()
+    }
+    overall = set().union(*seen.values())
+    has_commas = any("," in text for cells in texts.values() for text in cells)
+    if not overall and grid.delimiter != ";" and not has_commas:
+        overall = {"."}
+    marks = {name: seen[name] or overall for name in columns}
+    return {name: min(found) if len(found) == 1 else "" for name, found in marks.items()}

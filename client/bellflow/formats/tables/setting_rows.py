@@ -7,7 +7,7 @@ from typing import Any
 from bellflow.errors import FormatError
 from bellflow.formats.core.messages import counted, shown
 from bellflow.formats.core.topology import QUALITIES, Settings, Topology, keep_one
-from bellflow.formats.tables.records import Record
+from bellflow.formats.tables.grids import Record
 
 
 def add_links(topology: Topology, rows: Iterable[Record], settings: Settings) -> None:

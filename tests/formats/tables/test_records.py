@@ -71,6 +71,11 @@ def test_a_resaved_table_is_the_same_network(tmp_path, how):
     [
         ("Capacity (kHz)", "1.5", "capacity", 1500),
         ("Capacity (pairs/min)", "120", "capacity", 2),
+        ("EPR pairs per minute", "120", "capacity", 2),
+        ("ebits/s", "3", "capacity", 3),
+        ("Bell-pair rate (kEPR/s)", "3", "capacity", 3000),
+        ("attenuation", "0.002", "capacity", 2e4 * support.HERALDED / 100),
+        ("attenuation", "0.002 dB/km", "capacity", 2e4 * support.HERALDED / 10**0.002),
         ("capacity", "2 MHz", "capacity", 2e6),
         ("capacity", "1,5E-03", "capacity", 0.0015),
         ("capacity", "1.234", "capacity", 1.234),
@@ -120,7 +125,7 @@ def test_nodes_may_be_named_like_units_or_gaps(tmp_path):
         ("from,to,rate,fidelty\na,b,1,0.9\n", "did you mean 'fidelity'?"),
         ("from,to,length (furlongs)\na,b,1\n", "'furlongs' is not a unit of length"),
         ("id,from,to,rate\nx,a,b,1\nx,b,c,1\n", "row 3: 'x' is already on row 2"),
-        ("a1,b1,3\nb1,c1,4\n", "no row has headings such as source and target"),
+        ("here,there,km\na1,b1,3\n", "no row has headings such as source and target"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_placed(tmp_path, text, words):

@@ -145,7 +145,11 @@ def test_what_networkx_writes(tmp_path, kind, form):
     else:
         getattr(nx, f"write_{form}")(graph, path)
     read, notes = network(path)
-    assert (read.swap_success, notes) == (0.5, "")
+    assert read.swap_success == 0.5
+    assert [note.split(": ")[1][:21] for note in notes.splitlines()] == [
+        "edge attributes ignor",
+        *["every link is one-way"] * graph.is_directed(),
+    ]
     assert ends(read.links) == [("Łódź", 'a "b"')] * 2
     assert [link.capacity for link in read.links] == [1e-30, 0]
     assert (read.links[0].loss, read.links[1].fidelity) == (0.25, 0.8)
@@ -160,6 +164,70 @@ def test_graphml_defaults_and_mixed_directions(tmp_path):
       </graph></graphml>"""
     links = network(save(tmp_path, "g.graphml", text))[0].links
     assert [(link.capacity, link.directed) for link in links] == [(4, True), (5, False)]
+
+
+def test_a_nested_graph_has_its_own_direction(tmp_path):
+    text = """<graphml><graph edgedefault="{}"><node id="a"/><node id="group">
+      <graph edgedefault="{}"><node id="b"/><node id="c"/><edge source="b" target="c"/></graph>
+      </node><edge source="a" target="b"/></graph></graphml>"""
+    fibre = formats.FibreModel(default_length=1)
+    for outer, inner in ("directed", "undirected"), ("undirected", "directed"):
+        links = network(save(tmp_path, "g", text.format(outer, inner)), fibre=fibre)[0].links
+        assert [link.directed for link in links] == [inner == "directed", outer == "directed"]
+
+
+def test_a_yed_drawing_can_be_made_two_way_and_its_labels_lengths(tmp_path):
+    text = """<graphml xmlns:y="y"><graph edgedefault="directed"><node id="a"/><node id="b"/>
+      <edge source="a" target="b"><data key="d"><y:Line><y:EdgeLabel>20 km</y:EdgeLabel></y:Line>
+      </data></edge></graph></graphml>"""
+    path = save(tmp_path, "g.graphml", text)
+    notes = network(path, fibre=formats.FibreModel(default_length=1))[1]
+    assert "every link is one-way" in notes and "ignored: 'label'" in notes
+    [link] = network(path, columns={"directed": "ignore", "label": "length"})[0].links
+    assert (link.directed, link.capacity) == (False, approx(modelled(20)))
+
+
+CHAIN = nx.MultiGraph([("a", "b", {"length": 20}), ("b", "c", {"length": 35})])
+LAYOUTS = {
+    "networkx's adjacency": nx.adjacency_data(CHAIN),
+    "dict of dicts": nx.to_dict_of_dicts(nx.Graph(CHAIN)),
+    "dict of keyed dicts": json.loads(json.dumps(nx.to_dict_of_dicts(CHAIN), default=dict)),
+    "dict of numbers": {"a": {"b": 20}, "b": {"a": 20, "c": 35}},
+    "dict of pairs": {"a": [["b", 20]], "b": [["c", 35]]},
+    "matrix": {"nodes": list("abc"), "adjacency": [[0, 20, 0], [20, 0, 35], [0, 35, 0]]},
+    "triples": {"edges": [["a", "b", 20], ["b", "c", {"dist": 35}]]},
+    "bare list": [{"From": "a", "To": "b", "dist": 20}, {"u": "b", "v": "c", "length_m": 35e3}],
+    "edge list": "# links\n" + "\n".join(nx.generate_edgelist(CHAIN)),
+    "edge list with NumPy": "a,b,{'length': np.float64(20.0)}\r\nb,c,{'length': 35}\r\n",
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_other_layouts_give_each_link_once(tmp_path, layout):
+    links = network(save(tmp_path, "graph", LAYOUTS[layout]))[0].links
+    assert ends(links) == [("a", "b"), ("b", "c")]
+    assert [link.capacity for link in links] == approx([modelled(20), modelled(35)])
+    assert not any(link.directed for link in links)
+
+
+def test_adjacency_keeps_parallel_edges_loops_and_directions(tmp_path):
+    edges = [("a", "b"), ("a", "b"), ("b", "a"), ("b", "b")]
+    for kind in nx.MultiGraph, nx.MultiDiGraph:
+        graph = kind(swap_success=0.5)
+        graph.add_edges_from(edges, capacity=1)
+        read, _ = network(save(tmp_path, "g.json", nx.adjacency_data(graph)))
+        assert (ends(read.links), read.swap_success) == (list(graph.edges()), 0.5)
+    read, notes = network(save(tmp_path, "g.json", {"a": {"b": 5}, "b": {"a": 6}}))
+    assert [link.directed for link in read.links] == [True, True] and "way back" in notes
+
+
+def test_ignored_attributes_of_nodes_and_of_the_graph(tmp_path):
+    text = gml("swap_sucess 0.5", "", edge="length 1 dist 2").replace("[", "[ q 0.5 Year 2010", 1)
+    path = save(tmp_path, "g.gml", text)
+    notes = network(path)[1]
+    assert "whole graph ignored: 'q'; for q, give --column q=swap_success" in notes
+    assert "'swap_sucess' (the swap_success?)" in notes and "ignored: 'dist'" in notes
+    assert network(path, columns={"q": "swap_success"})[0].swap_success == 0.5
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,30 @@ def test_q_stays_unset_unless_every_router_has_one(tmp_path, document):
 
 
 @pytest.mark.parametrize(
+    ("encoding", "factor", "ignored"),
+    [
+        (None, 0.9 * 0.4, "SingleHeraldedBSM"),
+        ("single_atom", 0.9 * 0.4, "SingleHeraldedBSM"),
+        ("single_heralded", 0.1 * 0.2 * 0.25 / 0.5, "SingleAtomBSM"),
+    ],
+)
+def test_only_the_selected_bsm_counts(tmp_path, document, encoding, factor, ignored):
+    heralded = {"detectors": [{"efficiency": 0.1}, {"efficiency": 0.2}], "success_rate": 0.25}
+    middle = {"SingleHeraldedBSM": heralded} | document["templates"]["middle"]
+    document["templates"]["middle"] = middle | ({"encoding_type": encoding} if encoding else {})
+    read, notes = network(save(tmp_path, "s.json", document))
+    assert read.links[1].capacity == approx(2000 * 0.5 * (0.5 * 0.8) * factor * 0.1)
+    assert f"'{ignored}' is ignored" in notes
+
+
+def test_a_misspelt_entry_and_a_wrong_unit_are_noted(tmp_path, document):
+    document["templates"]["slow"]["MemoryArray"]["fidelty"] = 0.7
+    document["qconnections"][0]["attenuation"] = 0.2
+    notes = network(save(tmp_path, "s.json", document))[1]
+    assert "'fidelty' (fidelity?)" in notes and "0.2 is 200 dB/km" in notes
+
+
+@pytest.mark.parametrize(
     ("change", "words"),
     [
         (lambda d: d["qchannels"].pop(), "'bsm' has 1 qchannel; it must have two"),

@@ -1,0 +1,87 @@
+"""Adjacency JSON: each node's neighbours, as networkx's lists or as plain dicts and lists."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from bellflow.errors import FormatError
+from bellflow.formats.core.messages import counted, shown
+from bellflow.formats.core.quantities import label
+from bellflow.formats.core.topology import Settings
+from bellflow.formats.graphs.graph import BARE, Edge, Graph
+
+
+def edges(adjacency: object, graph: Graph, settings: Settings) -> list[Edge]:
+    """An undirected edge stands under both of its ends, and is kept once."""
+    listed = list(_listed(adjacency, [node.key for node in graph.nodes]))
+    if graph.directed:
+        return listed
+    kept: list[Edge] = []
+    unmatched: Counter[tuple[object, object, str]] = Counter()
+    for edge in listed:
+        data = repr(sorted(edge.attributes.items()))
+        if edge.source != edge.target and unmatched[edge.target, edge.source, data]:
+            unmatched[edge.target, edge.source, data] -= 1
+        else:
+            unmatched[edge.source, edge.target, data] += 1
+            kept.append(edge)
+    alone = {(a, b) for (a, b, _), count in unmatched.items() if count and a != b}
+    if differing := [e for e in kept if {(e.source, e.target), (e.target, e.source)} <= alone]:
+        for edge in differing:
+            edge.attributes["directed"] = True
+        settings.note(
+            f"{shown(differing[0].source)} to {shown(differing[0].target)} differs from the way "
+            f"back, so there are {counted(len(differing), 'one-way link')}"
+        )
+    return kept
+
+
+def _listed(adjacency: object, keys: list[object]) -> Iterator[Edge]:
+    rows: list[tuple[object, Any]]
+    if isinstance(adjacency, dict):
+        rows = list(adjacency.items())
+    elif isinstance(adjacency, list) and len(keys) in (0, len(adjacency)):
+        keys = keys or list(range(len(adjacency)))
+        rows = list(zip(keys, adjacency, strict=True))
+        if _is_matrix(adjacency):
+            rows = [(key, {k: v for k, v in zip(keys, row, strict=True) if v}) for key, row in rows]
+    else:
+        raise FormatError("adjacency must be an object, or a list with an entry for each node")
+    for key, neighbours in rows:
+        place = f"the neighbours of {shown(key)}"
+        for other, data in _neighbours(neighbours, place):
+            ends = label(key, place), label(other, place)
+            yield Edge(*ends, data, f"the edge from {shown(key)} to {shown(other)}")
+
+
+def _is_matrix(rows: list[Any]) -> bool:
+    return all(
+        isinstance(row, list)
+        and len(row) == len(rows)
+        and all(cell is None or isinstance(cell, int | float) for cell in row)
+        for row in rows
+    )
+
+
+def _neighbours(given: object, place: str) -> Iterator[tuple[object, dict[str, Any]]]:
+    if isinstance(given, dict):
+        for other, data in given.items():
+            # In a multigraph, each pair's edges stand under their keys.
+            is_keyed = isinstance(data, dict) and data and all(key.isdigit() for key in data)
+            for each in data.values() if is_keyed else [data]:
+                yield other, _data(each)
+    elif isinstance(given, list):
+        for item in given:
+            if isinstance(item, dict):
+                key = next((k for k in ("id", "target", "to", "node", "name") if k in item), "id")
+                yield item.get(key), {name: v for name, v in item.items() if name != key}
+            elif isinstance(item, list) and len(item) == 2:
+                yield item[0], _data(item[1])
+            else:
+                yield item, {}
+    elif given is not None:
+        raise FormatError(f"{place} are {shown(given)}; they must be a list or an object")
+
+
+def _data(value: object) -> dict[str, Any]:
+    return dict(value) if isinstance(value, dict) else {BARE: value}

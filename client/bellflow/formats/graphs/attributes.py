@@ -1,0 +1,69 @@
+"""The attributes of nodes or edges as values by field, keeping track of those left over."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from bellflow.formats.core import quantities, vocabulary
+from bellflow.formats.core.columns import IGNORE, ignored_note
+from bellflow.formats.core.topology import Settings, value_of
+from bellflow.formats.core.vocabulary import Kind, Tier
+
+Attributes = dict[str, Any]
+
+
+class Picked(NamedTuple):
+    raw: Any
+    name: str
+    unit: str
+
+
+class AttributeReader:
+    """Reads one kind of item. `expected` names are read elsewhere or are no data, in lower case."""
+
+    def __init__(self, kind: Kind, settings: Settings, expected: Collection[str] = ()) -> None:
+        self._kind: Kind = kind
+        self._settings = settings
+        self._expected = expected
+        self._given: set[str] = set()
+        self._ignored: dict[str, None] = {}
+
+    def pick(self, attributes: Attributes) -> dict[str, Picked]:
+        """By field. Of two names for one field, the more usual wins."""
+        known = []
+        for name, value in attributes.items():
+            if value is None:
+                continue
+            found = self._settings.columns.meaning(name, self._kind)
+            found = found or vocabulary.direction(name, [value])
+            if found and found.field == "directed" and self._kind != "links":
+                found = None
+            if found and found.tier != Tier.LOOSE and not vocabulary.is_classical(found):
+                known.append((found.tier, found.rank, name, found))
+            else:
+                self._ignore(name, value)
+        picked: dict[str, Picked] = {}
+        for *_, name, found in sorted(known):
+            if found.field in picked or found.field == "setting":
+                self._ignore(name, attributes[name])
+            elif found.field != IGNORE:
+                unit = vocabulary.checked_unit(found, name)
+                picked[found.field] = Picked(attributes[name], name, unit)
+        self._given.update(picked)
+        return picked
+
+    def _ignore(self, name: str, value: object) -> None:
+        if name.lower() not in self._expected and not quantities.is_missing(value):
+            self._ignored[name] = None
+
+    def report(self, what: str) -> None:
+        if self._ignored:
+            self._settings.note(ignored_note(what, self._ignored, self._kind, self._given))
+
+
+def values_of(picked: dict[str, Picked], place: str, *but: str) -> dict[str, Any]:
+    return {
+        field: value
+        for field, (raw, name, unit) in picked.items()
+        if field not in but
+        and (value := value_of(field, raw, f"{place}: {name}", unit)) is not None
+    }

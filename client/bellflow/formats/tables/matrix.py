@@ -1,0 +1,239 @@
+"""Square matrices with a row and a column for each node: lengths of links, or demands."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from bellflow.errors import FormatError
+from bellflow.formats.core import quantities, vocabulary
+from bellflow.formats.core.columns import flag
+from bellflow.formats.core.messages import counted, shown, some
+from bellflow.formats.core.topology import Settings, value_of
+from bellflow.formats.core.vocabulary import Kind, Meaning, Tier
+from bellflow.formats.tables.grids import (
+    TOTALS,
+    Grid,
+    Record,
+    Row,
+    Unusable,
+    decimal_marks,
+    folded,
+    is_blank,
+)
+
+_TITLE_ROWS = 10
+_NOTHING = re.compile(r"0*[.,]?0*(e[+-]?\d+)?|x|inf|infinity|\u221e")
+
+
+@dataclass
+class Matrix:
+    grid: Grid
+    labels: list[str]  # of the columns
+    rows: list[tuple[int, str, Row]]  # each one's index in the grid, label and entries
+    corner: str = ""
+
+
+def find(grid: Grid) -> Matrix | None:
+    """The matrix that a grid holds, with labels on both sides, on one or on neither."""
+    for index, _ in itertools.islice(grid.filled_rows(), _TITLE_ROWS):
+        if matrix := _labelled(grid, index):
+            return matrix
+    return _by_diagonal(grid)
+
+
+def _labelled(grid: Grid, top: int) -> Matrix | None:
+    row = _trimmed(grid.rows[top])
+    left = next(place for place, cell in enumerate(row) if not is_blank(cell))
+    below = [other for _, other in itertools.islice(grid.filled_rows(top + 1), len(row) + 1)]
+    # The corner is blank, or left out (as R and aligned text do), or a word.
+    is_blank_corner = left or any(len(_trimmed(other)) == len(row) + 1 for other in below)
+    if is_blank_corner and (matrix := _with_labels(grid, top, row[left:], max(left - 1, 0))):
+        return matrix
+    if not quantities.is_number(row[left]) and (
+        matrix := _with_labels(grid, top, row[left + 1 :], left)
+    ):
+        matrix.corner = str(row[left]).strip()
+        # With two nodes, it may as well be an edge list.
+        return matrix if len(matrix.labels) > 2 or _has_empty_diagonal(matrix) else None
+    return None
+
+
+def _with_labels(grid: Grid, top: int, cells: Row, side: int) -> Matrix | None:
+    """The matrix under these labels, if the column at `side` repeats them."""
+    names = {folded(cell): quantities.label(cell, grid.place(top)) for cell in cells if _fits(cell)}
+    if len(cells) < 2 or len(names) < len(cells):
+        return None
+    below = (
+        (index, folded(row[side]), row[side + 1 :])
+        for index, row in grid.filled_rows(top + 1)
+        if len(row) > side
+    )
+    rows = [
+        (index, name, entries)
+        for index, name, entries in itertools.islice(below, len(names) + _TITLE_ROWS)
+        if name in names or (_trimmed(entries) and name not in TOTALS)  # not a footnote
+    ]
+    found = [name for _, name, _ in rows]
+    lacking = [name for name in names if name not in found and name not in TOTALS]
+    if not lacking and len(found) == len(set(found)) and names.keys() >= set(found):
+        return Matrix(grid, list(names.values()), [(i, names[n], row) for i, n, row in rows])
+    is_numeric = all(_is_entry(cell) for *_, entries in rows for cell in entries)
+    if len(names) > 2 and 2 * len(lacking) < len(names) and is_numeric and _has_words(names):
+        extra = [i for n, (i, name, _) in enumerate(rows) if name not in names or name in found[:n]]
+        cause = f"{grid.place(extra[0])} matches no column of its own" if extra else ""
+        cause = cause or f"no row is labelled {shown(names[lacking[0]])}"
+        raise FormatError(
+            f"this is a matrix, but {cause}; it needs a row and a column for each node"
+        )
+    return None
+
+
+def _by_diagonal(grid: Grid) -> Matrix | None:
+    """A square of numbers with nothing on its diagonal, labelled on one side at most."""
+    filled = ((i, row) for i, whole in grid.filled_rows() if len(row := _trimmed(whole)) > 1)
+    rows = list(itertools.islice(filled, 1))
+    width = len(rows[0][1]) if rows else 0
+    rows += itertools.islice(filled, width + 1)
+    if width < 3 or any(len(row) != width for _, row in rows):
+        return None
+    if len(rows) == width + 1:
+        labels, rows = rows[0][1], rows[1:]
+        meanings = (vocabulary.meaning(str(label), "links") for label in labels)
+        if any(
+            found and found.tier == Tier.USUAL and found.field == "source" for found in meanings
+        ):
+            return None
+    elif len(rows) == width - 1:
+        labels, rows = [row[0] for _, row in rows], [(index, row[1:]) for index, row in rows]
+    else:
+        labels = list(range(width))
+    if not len(rows) == len({folded(label) for label in labels if _fits(label)}) > 2:
+        return None
+    names = [quantities.label(label, "a label") for label in labels]
+    matrix = Matrix(grid, names, [(i, n, row) for n, (i, row) in zip(names, rows, strict=True)])
+    square = [row for _, row in rows]
+    # Three columns of numbers are more often an edge list.
+    is_clear = (
+        width > 3 or _has_words(names) or square == list(map(list, zip(*square, strict=True)))
+    )
+    is_numeric = all(_is_entry(cell) for row in square for cell in row)
+    return matrix if is_clear and is_numeric and _has_empty_diagonal(matrix) else None
+
+
+def _trimmed(row: Row) -> Row:
+    width = len(row)
+    while width and is_blank(row[width - 1]):
+        width -= 1
+    return row[:width]
+
+
+def _fits(label: object) -> bool:
+    return bool(folded(label))
+
+
+def _has_words(labels: Sequence[str] | dict[str, str]) -> bool:
+    return not any(map(quantities.is_number, labels))
+
+
+def _is_nothing(cell: object) -> bool:
+    return quantities.is_missing(cell) or bool(_NOTHING.fullmatch(str(cell).strip().lower()))
+
+
+def _is_entry(cell: object) -> bool:
+    return _is_nothing(cell) or quantities.is_number(cell)
+
+
+def _has_empty_diagonal(matrix: Matrix) -> bool:
+    return all(
+        _is_nothing(cell)
+        for _, name, entries in matrix.rows
+        for label, cell in zip(matrix.labels, entries, strict=False)
+        if label == name
+    )
+
+
+def records(matrix: Matrix, kind: Kind, settings: Settings) -> list[Record]:
+    """A demand for each entry, with its `volume`; or a link for each entry and its mirror image."""
+    if kind == "demands":
+        entries = _entries(matrix, Meaning("weight", "", Tier.USUAL, 0), settings)
+        return [
+            ({"source": a, "target": b, "volume": v}, at) for (a, b), (v, at) in entries.items()
+        ]
+    meaning = _meaning(matrix, settings)
+    entries = _entries(matrix, meaning or Meaning("length", "", Tier.USUAL, 0), settings)
+    rank = {label: place for place, label in enumerate(matrix.labels)}
+    is_triangle = len({rank[a] < rank[b] for a, b in entries}) == 1
+    odd = [(a, b) for (a, b), (v, _) in entries.items() if entries.get((b, a), (None,))[0] != v]
+    directed = bool(odd) and not is_triangle
+    if directed:
+        settings.note(
+            f"the matrix is not symmetric ({shown(odd[0][0])} to {shown(odd[0][1])} differs from "
+            "the way back), so each entry is a one-way link from its row to its column"
+        )
+    field = meaning.field if meaning else "length"
+    if not meaning and all(value == 1 for value, _ in entries.values()):
+        field, reading = "", "each 1 is a link, of unknown length"
+    elif meaning:
+        reading = f"each entry is a link's {field}" + f", in {meaning.unit}" * bool(meaning.unit)
+    else:
+        reading = (
+            f"each entry is a length in km ({flag('entries', 'capacity')} would say otherwise)"
+        )
+    ends = {end for pair in entries for end in pair}
+    lonely = [
+        shown(name) for name in matrix.labels if name not in ends and folded(name) not in TOTALS
+    ]
+    settings.note(
+        f"read as a matrix of {counted(len(ends) + len(lonely), 'node')}: {reading}, and 0 or a "
+        "gap is no link" + (f"; no link touches {some(lonely)}" if lonely else "")
+    )
+    return [
+        (
+            {"source": a, "target": b, "directed": directed} | ({field: value} if field else {}),
+            place,
+        )
+        for (a, b), (value, place) in entries.items()
+        if directed or is_triangle or rank[a] < rank[b]
+    ]
+
+
+def _meaning(matrix: Matrix, settings: Settings) -> Meaning | None:
+    """What the user or the corner says that the entries are."""
+    corner = matrix.corner.strip("()[]")
+    is_unit = quantities.unit_name(corner) in quantities.LENGTH.units
+    found = settings.columns.chosen("entries", "links")
+    found = found or vocabulary.meaning(f"length ({corner})" if is_unit else matrix.corner, "links")
+    if found and found.field in vocabulary.QUANTITIES and not vocabulary.is_classical(found):
+        return found
+    return None
+
+
+def _entries(
+    matrix: Matrix, meaning: Meaning, settings: Settings
+) -> dict[tuple[str, str], tuple[float, str]]:
+    """The value and the place of each entry off the diagonal that is not 0."""
+    cells = list(_cells(matrix))
+    mark = decimal_marks(matrix.grid, {"": (cell for *_, cell in cells)}, settings)[""]
+    unit = vocabulary.checked_unit(meaning, "the matrix")
+    entries = {}
+    for index, a, b, cell in cells:
+        place = f"{matrix.grid.place(index)}, column {shown(b)}"
+        if isinstance(cell, Unusable):
+            raise FormatError(f"{place}: {cell.cause}")
+        if value := value_of(meaning.field, cell, place, unit, mark):
+            entries[a, b] = value, place
+    return entries
+
+
+def _cells(matrix: Matrix) -> Iterator[tuple[int, str, str, object]]:
+    grid, size = matrix.grid, len(matrix.labels)
+    wanted = [folded(label) not in TOTALS for label in matrix.labels]
+    for number, (index, name, entries) in enumerate(matrix.rows):
+        # Spaces cannot show a gap, so only a lower triangle may have short rows among them.
+        is_lower = len(matrix.rows[0][2]) < 2 and len(entries) in (number, number + 1)
+        if not (grid.delimiter == " " and is_lower):
+            grid.check_width(index, len(grid.rows[index]) - len(entries) + size)
+        for label, is_wanted, cell in zip(matrix.labels, wanted, entries, strict=False):
+            if is_wanted and label != name and not _is_nothing(cell) and folded(name) not in TOTALS:
+                yield index, name, label, cell
