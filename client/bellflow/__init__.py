@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from bellflow.graphs import network_to_graph as network_to_graph
     from bellflow.plot import plot_allocation as plot_allocation
     from bellflow.plot import plot_frontier as plot_frontier
+    from bellflow.rows import to_rows as to_rows
     from bellflow.service_errors import AccessError as AccessError
     from bellflow.service_errors import BusyError as BusyError
     from bellflow.service_errors import ConfigurationError as ConfigurationError
@@ -38,6 +39,8 @@ if TYPE_CHECKING:
     from bellflow.simulation import simulate as simulate
     from bellflow.single_click import with_single_click as with_single_click
     from bellflow.streams import Stream as Stream
+    from bellflow.summary import Summary as Summary
+    from bellflow.summary import summarize as summarize
     from bellflow.tls import TLS as TLS
     from bellflow.verification import Verdict as Verdict
     from bellflow.verification import verify as verify
@@ -50,11 +53,13 @@ else:
         "formats": "FibreModel read_network read_request read_result to_json write_allocation",
         "graphs": "allocation_to_graph network_from_graph network_to_graph",
         "plot": "plot_allocation plot_frontier",
+        "rows": "to_rows",
         "service_errors": "AccessError BusyError ConfigurationError DeadlineError NotFoundError "
         "ServiceError UnavailableError",
         "simulation": "Simulation simulate",
         "single_click": "with_single_click",
         "streams": "Stream",
+        "summary": "Summary summarize",
         "tls": "TLS",
         "verification": "Verdict verify",
     }

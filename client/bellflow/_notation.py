@@ -1,10 +1,17 @@
-"""How units and paths are written for people, the same in every display.
+"""How units, limits and paths are written for people, the same in every display.
 
 Names stand as the user gave them: escape the text for wherever it goes.
 """
 
 from bellflow import v1
 
+LIMITS = {
+    v1.Limit.LIMIT_TIME: "the time limit struck",
+    v1.Limit.LIMIT_CANCELLED: "it was cancelled",
+    v1.Limit.LIMIT_SHUTDOWN: "the server shut down",
+    v1.Limit.LIMIT_MEMORY: "it would take too much memory",
+    v1.Limit.LIMIT_NUMERICAL: "floating-point arithmetic could not settle it",
+}
 _UNITS = {v1.Measure.MEASURE_SECRET_KEY: "bits/s", v1.Measure.MEASURE_DISTILLABLE: "ebits/s"}
 
 

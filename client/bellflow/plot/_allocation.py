@@ -30,7 +30,9 @@ _HEADLINES = {
 }
 
 
-def plot_allocation(request: v1.SolveRequest, result: v1.Result, ax: Axes | None = None) -> Axes:
+def plot_allocation(
+    request: v1.SolveRequest, result: v1.Result | v1.Allocation, ax: Axes | None = None
+) -> Axes:
     """Draws the network, with links shaded by utilisation and bottlenecks marked.
 
     For an infeasible request it marks what stands in the way. Draws on `ax`, or on a new
@@ -38,6 +40,8 @@ def plot_allocation(request: v1.SolveRequest, result: v1.Result, ax: Axes | None
     """
     from bellflow.plot._layout import place
 
+    if isinstance(result, v1.Allocation):
+        result = v1.Result(allocation=result)
     network = request.problem.network
     links = {link.id or str(index): link for index, link in enumerate(network.links)}
     points, geographic = place(network)
@@ -82,7 +86,8 @@ def plot_allocation(request: v1.SolveRequest, result: v1.Result, ax: Axes | None
     detail = _detail(result)
     if len(links) < len(network.links):
         detail += f"\nOnly what is used is drawn: {len(links):,} of {len(network.links):,} links"
-    _style.set_heading(ax, _HEADLINES.get(result.status, "No allocation found"), detail.strip())
+    no_status = "Allocation" if result.HasField("allocation") else "No allocation found"
+    _style.set_heading(ax, _HEADLINES.get(result.status, no_status), detail.strip())
     named = ends if len(nodes) > _MAX_NAMES else list(dict.fromkeys(ends + nodes))
     if len(named) <= _MAX_NAMES:
         spots = [points[node] for node in named] + marks[:200]
