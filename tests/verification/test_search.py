@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from bellflow import v1
-from bellflow.verification import _search
+from bellflow.verification import _screening, _search
 from bellflow.verification._graph import Graph
 from bellflow.verification._problem import Problem
 from bellflow.verification._scope import ProfitablePathError, Scope
@@ -71,8 +71,10 @@ def random_case(seed):
     return request, link_price, node_price, paths
 
 
-@pytest.mark.parametrize("step", [0, 0.01, 0.4])
-def test_a_path_is_found_exactly_when_one_is_profitable(step):
+@pytest.mark.parametrize(("step", "screened"), [(0, True), (0, False), (0.01, False), (0.4, True)])
+def test_a_path_is_found_exactly_when_one_is_profitable(step, screened, monkeypatch):
+    if not screened:
+        monkeypatch.setattr(_screening, "_MOST_ARCS_PER_DEMAND", 0)
     sharp = 0
     for seed in range(400):
         request, link_price, node_price, paths = random_case(seed)

@@ -12,6 +12,7 @@ from bellflow.verification._verdict import Clock
 
 Adjacency = list[list[tuple[int, int]]]  # for each node: (other end, arc)
 
+MOST_ATTEMPTS = 1e300  # a bound on attempts that overflowed would prune too much
 _KEPT_NODES = 1_000_000  # in all the distances that one Metric keeps for later searches
 
 

@@ -11,13 +11,12 @@ import heapq
 import math
 
 from bellflow.verification import _search
-from bellflow.verification._graph import Adjacency, Graph, Metric
+from bellflow.verification._graph import MOST_ATTEMPTS, Adjacency, Graph, Metric
 from bellflow.verification._problem import Demand
 from bellflow.verification._search import CAUTION, Losses, Witness
 from bellflow.verification._verdict import UnprovedError
 
 _Trail = tuple[int, "_Trail"] | None  # a node, and those before it
-_MOST_ATTEMPTS = 1e300  # a bound that overflowed would prune too much
 
 
 class PathSearch:
@@ -26,19 +25,7 @@ class PathSearch:
         self._region, self._region_prices = _free_regions(graph, prices)
 
     def find(self, demand: Demand, value: float, limit: float, margin: float) -> Witness | None:
-        # In a proof most demands break even on a path that is both cheapest and shortest, and
-        # the completion bounds show that with no search.
-        prices = self._region_prices.to(self._region[demand.target])
-        attempts = self._graph.attempts.to(demand.target)
-        price = prices.settled.get(self._region[demand.source], prices.radius)
-        tries = attempts.settled.get(demand.source, attempts.radius)
-        if tries < _MOST_ATTEMPTS and value / tries < price * (1 + margin):
-            return None
-        return self._label_search(demand, value, limit, 1 + margin)
-
-    def _label_search(
-        self, demand: Demand, value: float, limit: float, markup: float
-    ) -> Witness | None:
+        markup = 1 + margin
         graph, region, arc_price = self._graph, self._region, self._prices
         (metric, worth), source, target = self._losses, demand.source, demand.target
         success, can_swap = graph.problem.swap_success, graph.problem.can_swap
@@ -49,7 +36,7 @@ class PathSearch:
 
         def promising(node: int, loss: float, price: float, income: float) -> bool:
             tries = attempts_left(node, attempts.radius)
-            income /= tries if tries < _MOST_ATTEMPTS else _MOST_ATTEMPTS
+            income /= tries if tries < MOST_ATTEMPTS else MOST_ATTEMPTS
             price = (price + price_left(region[node], prices.radius)) * markup
             if income < price:
                 return False

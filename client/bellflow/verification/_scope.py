@@ -8,6 +8,7 @@ from bellflow.verification._graph import Graph, Metric
 from bellflow.verification._path_search import PathSearch
 from bellflow.verification._physics import WORTH_TOLERANCE, last_worthwhile_loss
 from bellflow.verification._problem import Demand
+from bellflow.verification._screening import Screen
 from bellflow.verification._search import Losses, Search, Witness
 from bellflow.verification._tree_search import TreeSearch
 
@@ -35,6 +36,7 @@ class Scope:
         self._exact = self._losses(graph.loss, 1.0)
         rounds = loss_step > 0 and 0 < max_loss / loss_step < 1e15
         self._rounded = self._losses(graph.rounded_loss(loss_step), loss_step) if rounds else None
+        self._screen = None if graph.problem.nested else Screen(graph)
         self._unpriced: Search | None = None
 
     def _losses(self, metric: Metric, unit: float) -> Losses:
@@ -62,9 +64,11 @@ class Scope:
             return PathSearch(graph, losses, prices)
 
         margin = PROFIT_MARGIN
-        for k, value in values.items() if self._max_loss >= 0 else ():
-            demand = demands[k]
-            limit = demand.max_loss if demand.max_loss < self._max_loss else self._max_loss
+        if self._max_loss < 0:
+            return margin
+        for k in self._screen.suspects(values, prices, margin) if self._screen else values:
+            demand, value = demands[k], values[k]
+            limit = min(self._max_loss, demand.max_loss)
             if self._rounded and limit < demand.max_loss:
                 # Rounding down only adds paths, so if this finds none then there is none.
                 steps = limit / self._step * (1 + 1e-13)
