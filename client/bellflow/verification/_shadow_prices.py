@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 from bellflow import v1
 from bellflow.verification._bounds import geometric_mean
@@ -11,10 +12,17 @@ from bellflow.verification._verdict import UnprovedError
 _CLOSE = 1e-5
 
 
-def check_shadow_prices(
-    allocation: v1.Allocation, prices: v1.Prices, inequality: Inequality, rates: list[float]
-) -> None:
-    """`prices` proved that `rates` are optimal. Others could too, so a mismatch is no flaw."""
+class Optimum(NamedTuple):
+    """The optimal rates, and the set of prices that proved them so."""
+
+    prices: v1.Prices
+    inequality: Inequality
+    rates: list[float]
+
+
+def check_shadow_prices(allocation: v1.Allocation, optimum: Optimum) -> None:
+    """Optimal prices are not unique, so a mismatch is no flaw."""
+    prices, inequality, rates = optimum
     pairs = []
     for usages, listed in ((allocation.links, prices.links), (allocation.nodes, prices.nodes)):
         price = {entry.id: entry.value for entry in listed}
