@@ -12,7 +12,7 @@ from unittest import mock
 from bellflow import v1
 from bellflow_server.engine.to_instance import solve_job
 from bellflow_server.limits import Limits
-from bellflow_server.solver import threads
+from bellflow_server.solver.pricing import threads
 from benchmarks.ladder.measure import duration, timed
 from benchmarks.ladder.rungs import with_minimum
 

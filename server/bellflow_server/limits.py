@@ -14,6 +14,9 @@ class Limits:
     max_nodes: int = 200_000
     max_links: int = 1_000_000
     max_demands: int = 20_000
+    max_nested_nodes: int = 2_000  # the swap-tree search takes 56 bytes for each pair of nodes
+    max_settings: int = 1_024  # on one link
+    max_modes: int = 4_000_000  # (links + settings) x (max_rounds + 1)
     max_id_length: int = 256  # characters, for ids and for labels' keys and values
     max_labels: int = 32
 

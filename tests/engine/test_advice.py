@@ -24,7 +24,17 @@ def test_a_demand_with_no_path_is_named():
     request.problem.demands.add(id="island", source="Texel", target="Utrecht")
     explanation = explained(request)
     assert explanation.unreachable_demands == ["island"]
-    assert explanation.summary == "There is no path at all for demand 'island'."
+    assert explanation.summary == "The demand 'island' ('Texel to Utrecht') has no path at all."
+
+
+@pytest.mark.parametrize("objective", ["MAX_TOTAL_RATE", "MAX_MIN_FAIR", "PROPORTIONAL_FAIR"])
+def test_a_demand_that_gets_nothing_is_named_by_its_ends(objective):
+    request = triangle(requirement={}, objective=f"OBJECTIVE_{objective}")
+    request.problem.network.links.add(source="Texel", target="Leiden", capacity=0, loss=0)
+    request.problem.demands.add(source="Texel", target="Utrecht")
+    first, *others = engine.solve(request).warnings
+    assert first == "The demand 'Texel to Utrecht' has no path at all."
+    assert ["mean" in warning for warning in others] == [True] * (objective == "PROPORTIONAL_FAIR")
 
 
 def test_a_missed_floor_says_by_how_much():
@@ -33,6 +43,35 @@ def test_a_missed_floor_says_by_how_much():
     assert miss.demand == "main"
     assert (miss.best_fidelity, miss.min_fidelity) == pytest.approx((0.925, 0.95))
     assert "0.025 short of its floor of 0.95" in explanation.summary
+
+
+@pytest.mark.parametrize("rounds", [0, 1])
+def test_a_missed_floor_mentions_purification_if_that_is_off(rounds):
+    request = triangle(requirement={"total_rate": 1, "min_fidelity": 0.99})
+    request.problem.network.purification.protocol = v1.Protocol.PROTOCOL_BBPSSW
+    request.problem.network.purification.max_rounds = rounds
+    assert ("Purification is off" in explained(request).summary) == (rounds == 0)
+
+
+def test_pairs_too_noisy_for_key_are_a_missed_floor():
+    request = triangle(measure="MEASURE_SECRET_KEY")
+    request.problem.network.links[1].werner = 0.75
+    explanation = explained(request)
+    assert explanation.missed_floors[0].min_fidelity == pytest.approx((1 + 3 * 0.779944) / 4)
+    assert "to give any secret key" in explanation.summary
+
+
+def test_the_greatest_total_is_given_with_the_minimum_rates_held():
+    request = triangle(requirement={"total_rate": 100})
+    request.problem.demands.add(source="Leiden", target="Utrecht")
+    request.problem.demands[0].min_rate = 7
+    explanation = explained(request)
+    assert explanation.achievable_total_rate == pytest.approx(15)
+    assert "is 100 pairs/s, but at most 15 pairs/s can be delivered while" in explanation.summary
+    request.problem.demands[0].min_rate = 12
+    explanation = explained(request)
+    assert not explanation.HasField("achievable_total_rate")
+    assert "The minimum rates cannot all be met" in explanation.summary
 
 
 @pytest.mark.parametrize("asked", [22, 1.1e31])
@@ -68,6 +107,24 @@ def test_the_share_is_the_brute_force_one():
         if (share := float(BruteForce(request.problem).within().share)) < 1 - 1e-6:
             assert explained(request).achievable_share == pytest.approx(share, rel=1e-6)
             compared += share > 0
+    assert compared > 20
+
+
+def test_the_greatest_total_is_the_brute_force_one():
+    compared = 0
+    for seed in range(0, 400, 2):
+        request = random_cases.random_request(seed)
+        request.problem.requirement.ClearField("fair_rates")
+        request.problem.requirement.ClearField("total_rate")
+        for demand in request.problem.demands:
+            demand.ClearField("weight")
+        lp = BruteForce(request.problem).within()
+        request.problem.requirement.total_rate = 1e4
+        explanation = explained(request)
+        assert explanation.HasField("achievable_total_rate") == lp.meets_requirement()
+        if lp.meets_requirement():
+            assert explanation.achievable_total_rate == pytest.approx(lp.greatest_total())
+            compared += any(lp.reader.least)
     assert compared > 20
 
 

@@ -13,7 +13,7 @@ from tests.oracle.checker import geometric_mean
 def load(*names):
     """Each case is a dict of name, note, request (a SolveRequest) and expected."""
     cases = []
-    for name in names or ("paper", "traps", "nodes"):
+    for name in names or ("paper", "traps", "nodes", "settings", "nested", "measures"):
         for line in (
             (Path(__file__).parents[1] / "cases" / f"{name}.jsonl").read_text().splitlines()
         ):

@@ -7,8 +7,10 @@ import pytest
 from bellflow import v1
 from bellflow.verification import verify
 from bellflow_server import engine
-from bellflow_server.solver import generation, pricing, threshold
-from bellflow_server.solver.generation import PathGenerator
+from bellflow_server.solver.master.generation import ColumnGenerator
+from bellflow_server.solver.objectives.fidelity import ThresholdSearch
+from bellflow_server.solver.pricing import pricer
+from bellflow_server.solver.pricing.paths import search
 from tests.oracle import brute_force, cases
 from tests.oracle.checker import check_allocation
 from tests.oracle.compare import check_brackets, solve_and_compare
@@ -20,9 +22,9 @@ def _vary_the_pricing(request, monkeypatch):
     """These networks are so small that all paths would join the LP at once, with no pricing."""
     way = request.node.callspec.params.get("seed", 0) // 4 % 3
     if way:
-        monkeypatch.setattr(generation, "_FEW_PATHS", -1)
+        monkeypatch.setattr(pricer, "_FEW_PATHS", -1)
     if way == 2:
-        monkeypatch.setattr(pricing, "_MOST_LISTED_EACH", 0)
+        monkeypatch.setattr(search, "_MOST_LISTED_EACH", 0)
 
 
 @pytest.mark.parametrize("case", cases.load(), ids=lambda case: case["name"])
@@ -54,7 +56,7 @@ def test_capacities_many_orders_apart(seed, spread):
 
 @pytest.mark.parametrize("seed", range(2000, 2200))
 def test_the_lp_alone_finds_what_the_greedy_start_usually_does(seed, monkeypatch):
-    monkeypatch.setattr(PathGenerator, "fill", lambda self, *_, **__: self.pool.nothing())
+    monkeypatch.setattr(ColumnGenerator, "fill", lambda self, *_, **__: self.pool.nothing())
     request = random_request(seed)
     solve_and_compare(request, brute_force.solve(request))
 
@@ -63,8 +65,8 @@ def test_the_lp_alone_finds_what_the_greedy_start_usually_does(seed, monkeypatch
 @pytest.mark.parametrize("seed", [seed for seed in range(3000, 3240) if seed % 4 < 2])
 def test_a_tolerance_is_kept_and_floors_stay_exact(seed, rounded, monkeypatch):
     if rounded:
-        monkeypatch.setattr(threshold.ThresholdSearch, "rounding", True)
-        monkeypatch.setattr(PathGenerator, "fill", lambda self, *_, **__: self.pool.nothing())
+        monkeypatch.setattr(ThresholdSearch, "rounding", True)
+        monkeypatch.setattr(ColumnGenerator, "fill", lambda self, *_, **__: self.pool.nothing())
     request, events = random_request(seed), []
     answer = brute_force.solve(request)
     if seed % 3:

@@ -1,4 +1,4 @@
-"""Networks too large to enumerate, where balls are partial and threads share the work.
+"""Networks too large to enumerate, where completion bounds are partial and threads share the work.
 
 The verifier, which has a search of its own, is the independent check here.
 """
@@ -12,7 +12,9 @@ from bellflow import v1
 from bellflow.verification import verify
 from bellflow_server import engine
 from bellflow_server.generate import random_request
-from bellflow_server.solver import rates, threads
+from bellflow_server.solver.objectives import total_rate
+from bellflow_server.solver.pricing import threads
+from bellflow_server.solver.pricing.paths import workspaces
 from tests.oracle.checker import check_allocation
 
 
@@ -58,7 +60,7 @@ def test_every_result_is_proved(kind, nodes, problem, varied):
 def test_the_result_is_the_same_on_any_number_of_threads(problem, monkeypatch):
     request = random_request("erdos-renyi", 400, 2, problem=problem, demands=12)
     first = without_stats(engine.solve(request))
-    monkeypatch.setattr(threads, "_WORTH_THREADS", 0)
+    monkeypatch.setattr(workspaces, "_WORTH_THREADS", 0)
     for count in (1, 2, 3):
         monkeypatch.setattr(threads, "THREADS", count)
         assert without_stats(engine.solve(request)) == first
@@ -74,16 +76,16 @@ def test_levels_that_magnify_rounding_come_with_a_warning_and_a_stated_precision
     assert "no blocked demand can rise by over" in str(verdict)
 
 
-def test_a_crowded_network_gets_the_same_total_with_or_without_the_scout(monkeypatch):
+def test_a_crowded_network_gets_the_same_total_with_or_without_first_order_rounds(monkeypatch):
     request = random_request(
         "erdos-renyi", 150, 0, problem="max-total-rate", demands=60, min_rate=2
     )
-    scouted = engine.solve(request)
-    assert verify(request, scouted).holds
-    monkeypatch.setattr(rates, "scout", lambda *_: 0)
+    gathered = engine.solve(request)
+    assert verify(request, gathered).holds
+    monkeypatch.setattr(total_rate, "gather_columns", lambda *_: 0)
     plain = engine.solve(request)
-    assert scouted.allocation.total_rate == pytest.approx(plain.allocation.total_rate, rel=1e-8)
-    assert scouted.stats.lp_solves < plain.stats.lp_solves
+    assert gathered.allocation.total_rate == pytest.approx(plain.allocation.total_rate, rel=1e-8)
+    assert gathered.stats.lp_solves < plain.stats.lp_solves
 
 
 def test_no_cap_on_hops_hides_the_best_path():

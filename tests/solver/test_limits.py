@@ -9,9 +9,10 @@ from bellflow import v1
 from bellflow.verification import verify
 from bellflow_server import engine
 from bellflow_server.generate import random_request
-from bellflow_server.solver import highs, solve, threshold
+from bellflow_server.solver import highs, solve
 from bellflow_server.solver.model import Flow, Limit, LimitReached, Outcome, Status
 from bellflow_server.solver.monitor import Monitor
+from bellflow_server.solver.objectives import fidelity
 from tests.oracle.checker import check_allocation
 from tests.oracle.compare import check_brackets
 from tests.oracle.random_cases import partition_gadget
@@ -67,7 +68,7 @@ def test_a_hard_case_stops_at_its_time_limit_with_an_allocation():
 
 
 def test_a_search_that_outgrows_its_labels_says_so(monkeypatch):
-    monkeypatch.setattr(threshold, "MOST_LABELS", 2**15)
+    monkeypatch.setattr(fidelity, "MOST_LABELS", 2**15)
     request = partition_gadget(40)
     result = engine.solve(request)
     assert (result.status, result.limit) == (v1.Status.STATUS_FEASIBLE, v1.Limit.LIMIT_MEMORY)
@@ -86,7 +87,7 @@ def test_a_numerical_failure_is_never_called_infeasible(monkeypatch):
 def test_an_allocation_that_breaks_a_promise_is_withheld(monkeypatch):
     def overload(*arguments):
         flows = solve.solve(*arguments).flows
-        return Outcome(Status.OPTIMAL, [Flow(f.demand, f.links, f.rate * 1.001) for f in flows])
+        return Outcome(Status.OPTIMAL, [Flow(f.demand, f.path, f.rate * 1.001) for f in flows])
 
     request = random_request("erdos-renyi", 20, 0)
     monkeypatch.setattr(engine.run, "solve_by_paths", overload)

@@ -1,100 +1,166 @@
-"""Says what stands in the way of an infeasible request."""
+"""Says what stands in the way of an infeasible request, or of a demand that gets nothing."""
 
 import math
 
 import numpy as np
 
 from bellflow import v1
+from bellflow._notation import unit
+from bellflow_server.engine.faults import few, listed, quote, shorten
+from bellflow_server.engine.fields import fidelity_of
 from bellflow_server.engine.to_instance import Job
-from bellflow_server.engine.to_network import few
-from bellflow_server.solver.model import Obstacles, Prices
+from bellflow_server.solver.model import (
+    GREATEST_USEFUL_LOSS,
+    Floats,
+    Measure,
+    Obstacles,
+    Outcome,
+    Prices,
+)
 
 _MOST_SPELT_OUT = 3
-
-
-def fidelity_of(loss: float) -> float:
-    return 0.25 + 0.75 * math.exp(-loss)
+_PRODUCTS = {Measure.SECRET_KEY: "secret key", Measure.DISTILLABLE: "distillable entanglement"}
 
 
 def explain(job: Job, obstacles: Obstacles | None) -> v1.Explanation:
     explanation = v1.Explanation()
     sentences = []
     if obstacles:
-        sentences += _stranded(job, obstacles, explanation)
+        sentences += _stranded(job, obstacles.least_loss, explanation)
         if obstacles.share is not None:
             explanation.achievable_share = obstacles.share
-        if obstacles.prices:
-            _find_bottlenecks(job, obstacles.prices, explanation)
+        if obstacles.total_rate is not None:
+            explanation.achievable_total_rate = obstacles.total_rate
+        bottleneck = _bottleneck(job, obstacles.prices, explanation) if obstacles.prices else []
         if obstacles.share or not sentences:
-            sentences += _shortfall(job, explanation)
+            sentences += _shortfall(job, obstacles) + bottleneck
     explanation.summary = " ".join(sentences) or "No allocation meets the requirement."
     return explanation
 
 
-def _stranded(job: Job, obstacles: Obstacles, explanation: v1.Explanation) -> list[str]:
-    least, instance = obstacles.least_loss, job.instance
-    for demand in np.flatnonzero(least == math.inf).tolist():
-        explanation.unreachable_demands.append(job.demand_ids[demand])
-    for demand in np.flatnonzero((least < math.inf) & (least > instance.loss_budget)).tolist():
+def warn_of_unserved(job: Job, outcome: Outcome) -> list[str]:
+    """Why some demands of a feasible request can get nothing."""
+    warnings = []
+    if outcome.least_loss is not None and not (outcome.least_loss < _ceiling(job)).all():
+        warnings += _stranded(job, outcome.least_loss, v1.Explanation())
+    if outcome.left_out:
+        names = _demands(job, list(outcome.left_out))
+        warnings.append(f"No rate at all can be given to {names}, so the mean is of the others.")
+    return warnings
+
+
+def _ceiling(job: Job) -> Floats:
+    return np.minimum(job.instance.max_loss, GREATEST_USEFUL_LOSS[job.instance.measure])
+
+
+def _stranded(job: Job, least: Floats, explanation: v1.Explanation) -> list[str]:
+    instance, ceiling, sentences = job.instance, _ceiling(job), []
+    if unreachable := np.flatnonzero(least == math.inf).tolist():
+        explanation.unreachable_demands.extend(job.demand_ids[demand] for demand in unreachable)
+        verb = "has" if len(unreachable) == 1 else "have"
+        sentences.append(f"The {_demands(job, unreachable)} {verb} no path at all.")
+    missed = np.flatnonzero((least < math.inf) & (least > instance.loss_budget)).tolist()
+    for count, demand in enumerate(missed):
+        best, floor = fidelity_of(least[demand]), fidelity_of(ceiling[demand])
         explanation.missed_floors.add(
-            demand=job.demand_ids[demand],
-            best_fidelity=fidelity_of(least[demand]),
-            min_fidelity=fidelity_of(instance.max_loss[demand]),
+            demand=job.demand_ids[demand], best_fidelity=best, min_fidelity=floor
         )
-    sentences = []
-    if unreachable := list(explanation.unreachable_demands):
-        sentences.append(f"There is no path at all for {_named('demand', unreachable)}.")
-    for miss in explanation.missed_floors[:_MOST_SPELT_OUT]:
-        sentences.append(
-            f"The best path of {_named('demand', [miss.demand])} has fidelity "
-            f"{miss.best_fidelity:.6g}, which is {miss.min_fidelity - miss.best_fidelity:.3g} "
-            f"short of its floor of {miss.min_fidelity:.6g}."
-        )
-    if others := [miss.demand for miss in explanation.missed_floors[_MOST_SPELT_OUT:]]:
-        sentences.append(f"The floor is out of reach for {_named('demand', others)} too.")
+        if count < _MOST_SPELT_OUT:
+            goal = f"its floor of {floor:.6g}"
+            if ceiling[demand] < instance.max_loss[demand]:
+                goal = f"the {floor:.6g} that it takes to give any {_PRODUCTS[instance.measure]}"
+            sentences.append(
+                f"The best path of {_demands(job, [demand])} has fidelity {best:.6g}, "
+                f"which is {floor - best:.3g} short of {goal}."
+            )
+    if others := missed[_MOST_SPELT_OUT:]:
+        sentences.append(f"The floor is out of reach for {_demands(job, others)} too.")
+    if missed and job.names.modes.ways == 1:
+        sentences.append("Purification is off; it trades rate for fidelity, and may close the gap.")
     return sentences
 
 
-def _find_bottlenecks(job: Job, prices: Prices, explanation: v1.Explanation) -> None:
+def _shortfall(job: Job, obstacles: Obstacles) -> list[str]:
+    instance, share, per = job.instance, obstacles.share, unit(job.measure)
+    if share is None:
+        return []
+    percent = _digits(100 * share, 100)
+    if obstacles.unfair:
+        return [
+            f"The fair rates cannot be met. At most {percent}% of the first one missed can be had."
+        ]
+    minimums, total = instance.min_rate[instance.min_rate > 0], instance.total_rate
+    sentences = []
+    if obstacles.total_rate is not None:
+        held = " while the minimum rates are met" if len(minimums) else ""
+        sentences.append(
+            f"The required total rate is {total:,.10g} {per}, but at most "
+            f"{_digits(obstacles.total_rate, total)} {per} can be delivered{held}."
+        )
+    elif len(minimums):
+        sentences.append("The minimum rates cannot all be met.")
+    detail = ""
+    if len(minimums) and total:
+        detail = ", with the total and the minimums cut alike"
+    elif len(minimums) and minimums.min() == minimums.max():
+        asked = float(minimums[0])
+        detail = f": {_digits(share * asked, asked)} of the {asked:,.10g} {per} for each"
+    return [*sentences, f"At most {percent}% of the required rates can be met{detail}."]
+
+
+def _digits(value: float, asked: float) -> str:
+    """Four digits or so, and more if it would otherwise read the same as what was asked."""
+    digits = 10 if f"{value:.4g}" == f"{asked:.4g}" else 4
+    if 10**digits <= value < 1e12:
+        return f"{math.floor(value):,}"
+    return f"{value:,.{digits}g}"
+
+
+def _bottleneck(job: Job, prices: Prices, explanation: v1.Explanation) -> list[str]:
     network = job.instance.network
     capacity = np.concatenate([network.capacity, network.node_capacity])
-    worth = prices.resource_price * capacity[prices.resources]
-    order = np.argsort(-worth, kind="stable")
-    for resource in prices.resources[order][worth[order] > 1e-7 * worth.sum()].tolist():
-        if resource < network.link_count:
-            explanation.bottleneck_links.append(job.names.link_id(resource))
-        else:
-            explanation.bottleneck_nodes.append(job.node_ids[resource - network.link_count])
+    value = prices.resource_price * capacity[prices.resources]
+    order = np.argsort(-value, kind="stable")
+    resources = prices.resources[order][value[order] > 1e-7 * value.sum()]
+    links = resources[resources < network.link_count].tolist()
+    nodes = (resources[resources >= network.link_count] - network.link_count).tolist()
+    explanation.bottleneck_links.extend(map(job.names.link_id, links))
+    explanation.bottleneck_nodes.extend(job.node_ids[node] for node in nodes)
     explanation.capped_demands.extend(job.demand_ids[demand] for demand in prices.capped)
-
-
-def _shortfall(job: Job, explanation: v1.Explanation) -> list[str]:
-    sentences = []
-    if explanation.HasField("achievable_share"):
-        percent = f"{100 * explanation.achievable_share:.4g}"
-        if percent == "100":
-            percent = f"{100 * explanation.achievable_share:.10g}"
-        sentences.append(f"At most {percent}% of the required rates can be met.")
     culprits = []
-    if explanation.bottleneck_links:
-        culprits.append(f"the capacity of {_links(job, list(explanation.bottleneck_links))}")
-    if explanation.bottleneck_nodes:
-        culprits.append(f"the capacity of {_named('node', list(explanation.bottleneck_nodes))}")
-    if explanation.capped_demands:
-        culprits.append(f"the max_rate of {_named('demand', list(explanation.capped_demands))}")
-    if culprits:
-        sentences.append(f"The bottleneck is {', and '.join(culprits)}.")
-    return sentences
+    if links:
+        culprits.append(f"the capacity of {_links(job, links)}")
+    if nodes:
+        culprits.append(
+            f"the capacity of {_plural('node', nodes)} {few(explanation.bottleneck_nodes)}"
+        )
+    if prices.capped:
+        culprits.append(f"the max_rate of {_demands(job, list(prices.capped))}")
+    return [f"The bottleneck is {', and '.join(culprits)}."] if culprits else []
 
 
-def _links(job: Job, ids: list[str]) -> str:
-    """A link whose id is only its index means little to a reader, so give its ends."""
-    network = job.instance.network
-    if not any(job.names.given_link_ids):
-        ends = [(network.source[int(name)], network.target[int(name)]) for name in ids]
-        ids = [f"{job.node_ids[u]} - {job.node_ids[v]}" for u, v in ends]
-    return _named("link", ids)
+def _links(job: Job, links: list[int]) -> str:
+    """An id that is only an index means little to a reader, so give the ends instead."""
+    network, given, node_ids = job.instance.network, job.names.given_link_ids, job.node_ids
+    names = [
+        given[e] or f"{node_ids[network.source[e]]} - {node_ids[network.target[e]]}" for e in links
+    ]
+    return f"{_plural('link', links)} {few(names)}"
 
 
-def _named(noun: str, ids: list[str]) -> str:
-    return f"{noun}{'s' * (len(ids) > 1)} {few(ids)}"
+def _demands(job: Job, demands: list[int]) -> str:
+    """By their ends, and by their ids too where those say more."""
+
+    def name(demand: int) -> str:
+        ends = (job.instance.source[demand], job.instance.target[demand])
+        route, given = (
+            " to ".join(shorten(job.node_ids[end]) for end in ends),
+            job.demand_ids[demand],
+        )
+        return repr(route) if given in (route, str(demand)) else f"{quote(given)} ({route!r})"
+
+    return f"{_plural('demand', demands)} {listed(demands, name)}"
+
+
+def _plural(noun: str, items: list[int]) -> str:
+    return noun + "s" * (len(items) > 1)

@@ -2,8 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,12 @@ from bellflow_server.solver.model import Floats
 
 # gRPC turns an error of more than about 8 kB into RESOURCE_EXHAUSTED.
 _MOST_LISTED = 5
+_MOST_NAMED = 5
 _MOST_COMPARED = 2_000
+
+
+_Item = TypeVar("_Item")
+FieldName = Callable[[int], str]  # from an index
 
 
 class Range(NamedTuple):
@@ -38,9 +43,23 @@ LATITUDE = Range(-90, 90, True, "in [-90, 90]")
 LONGITUDE = Range(-360, 360, True, "in [-360, 360]")
 
 
+def shorten(text: str) -> str:
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
 def quote(text: str) -> str:
     """A user's text, short and with no control characters."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    return repr(shorten(text))
+
+
+def listed(items: Sequence[_Item], name: Callable[[_Item], str]) -> str:
+    """The first few by name, and a count of the rest."""
+    more = f" and {len(items) - _MOST_NAMED:,} more" if len(items) > _MOST_NAMED else ""
+    return ", ".join(map(name, items[:_MOST_NAMED])) + more
+
+
+def few(names: Sequence[str]) -> str:
+    return listed(names, quote)
 
 
 def number(value: float) -> str:
@@ -81,14 +100,20 @@ class Faults:
             self.add(field, f"is {number(value)}; it must be {allowed.words}")
         return holds
 
+    def check_enum(self, field: str, value: int, enum: Any, zero: bool = True) -> None:
+        """`zero` says whether the unspecified value is allowed."""
+        if value not in enum.values() or not (value or zero):
+            self.add(
+                field, f"is {value or 'missing'}; it must be one of {', '.join(enum.keys()[1:])}"
+            )
+
     def check_each(
-        self, field: str, values: Floats, allowed: Range, given: np.ndarray | bool = True
+        self, field: FieldName, values: Floats, allowed: Range, given: np.ndarray | bool = True
     ) -> None:
-        """`field` has a {} for the index."""
         above = values >= allowed.low if allowed.low_included else values > allowed.low
         bad = np.flatnonzero(given & ~(above & (values <= allowed.high)))
         for index in bad[:_MOST_LISTED].tolist():
-            self.check(field.format(index), values[index], allowed)
+            self.check(field(index), values[index], allowed)
         self._count += len(bad[_MOST_LISTED:])
 
     def raise_if_any(self) -> None:

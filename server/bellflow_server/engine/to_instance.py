@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,23 +11,15 @@ import numpy as np
 from bellflow import v1
 from bellflow_server.engine import faults as rules
 from bellflow_server.engine.faults import Faults, number, quote, suggest
-from bellflow_server.engine.to_network import (
-    NamedNetwork,
-    check_lengths,
-    check_unique,
-    loss_of_fidelity,
-    to_network,
-)
+from bellflow_server.engine.fields import check_lengths, check_unique, loss_of_fidelity
+from bellflow_server.engine.to_network import NamedNetwork, to_network
+from bellflow_server.engine.unknown_fields import check_known
 from bellflow_server.limits import Limits, check_size
-from bellflow_server.solver.model import Floats, Instance, Ints, Objective
+from bellflow_server.solver.model import Floats, Instance, Ints, Measure, Objective, Tolerance
 
 _DEMANDS, _REQUIREMENT = "problem.demands", "problem.requirement"
-_OBJECTIVES = {
-    v1.Objective.OBJECTIVE_UNSPECIFIED: Objective.MAX_FIDELITY,
-    v1.Objective.OBJECTIVE_MAX_FIDELITY: Objective.MAX_FIDELITY,
-    v1.Objective.OBJECTIVE_MAX_TOTAL_RATE: Objective.MAX_TOTAL_RATE,
-    v1.Objective.OBJECTIVE_MAX_MIN_FAIR: Objective.MAX_MIN_FAIR,
-}
+_OBJECTIVES = {v1.Objective.Value(f"OBJECTIVE_{each.name}"): each for each in Objective}
+_MEASURES = {v1.Measure.Value(f"MEASURE_{each.name}"): each for each in Measure}
 
 
 @dataclass(frozen=True)
@@ -36,8 +29,8 @@ class Job:
     instance: Instance
     names: NamedNetwork
     demand_ids: list[str]
-    epsilon: float
-    time_limit: float
+    measure: "v1.Measure.ValueType"  # as the request gave it
+    tolerance: Tolerance
     warnings: list[str]
 
     @cached_property
@@ -45,24 +38,28 @@ class Job:
         return list(self.names.node_index)
 
 
-def solve_job(request: v1.SolveRequest, limits: Limits) -> Job:
-    """Raises InvalidRequestError."""
+def solve_job(
+    request: v1.SolveRequest, limits: Limits, check_time: Callable[[], None] = lambda: None
+) -> Job:
+    """Raises InvalidRequestError, or whatever `check_time` does."""
     faults = Faults()
-    job = _job(request, limits, faults)
+    job = _job(request, limits, faults, check_time)
     faults.raise_if_any()
     _check_objective(request.problem, job.instance, faults)
     faults.raise_if_any()
-    if job.epsilon and job.instance.objective != Objective.MAX_FIDELITY:
+    if job.tolerance.epsilon and job.instance.objective != Objective.MAX_FIDELITY:
         job.warnings.append(
             "epsilon and delta bear on fidelity only, so this objective ignores them."
         )
     return job
 
 
-def frontier_job(request: v1.FrontierRequest, limits: Limits) -> Job:
-    """Raises InvalidRequestError."""
+def frontier_job(
+    request: v1.FrontierRequest, limits: Limits, check_time: Callable[[], None]
+) -> Job:
+    """Raises InvalidRequestError, or whatever `check_time` does."""
     faults = Faults()
-    job = _job(request, limits, faults)
+    job = _job(request, limits, faults, check_time)
     if request.max_points < 0 or request.max_points == 1:
         faults.add("max_points", f"is {request.max_points}; it must be at least 2, or 0 for all")
     if request.options.method == v1.Method.METHOD_EXPANDED_GRAPH:
@@ -79,27 +76,32 @@ def frontier_job(request: v1.FrontierRequest, limits: Limits) -> Job:
     return dataclasses.replace(job, instance=plain)
 
 
-def _job(request: v1.SolveRequest | v1.FrontierRequest, limits: Limits, faults: Faults) -> Job:
+def _job(
+    request: v1.SolveRequest | v1.FrontierRequest,
+    limits: Limits,
+    faults: Faults,
+    check_time: Callable[[], None],
+) -> Job:
     check_size(request, limits)
     problem, requirement = request.problem, request.problem.requirement
     if not problem.HasField("network"):
         field = "problem.network" if request.HasField("problem") else "problem"
         faults.add(field, "is missing; a request needs a network and demands")
         faults.raise_if_any()
-    names = to_network(problem.network, limits, faults)
+    check_known(problem, faults)
+    names = to_network(problem.network, limits, faults, check_time)
     if not problem.demands:
         faults.add(_DEMANDS, "is empty; give at least one source and target")
     ids = [demand.id or str(index) for index, demand in enumerate(problem.demands)]
-    check_lengths(f"{_DEMANDS}[{{}}].id", ids, limits)
+    check_lengths(f"{_DEMANDS}[{{}}].id".format, ids, limits)
     check_unique(_DEMANDS, ids, faults)
     ends = _ends(problem, names.node_index, faults)
     min_rate, max_rate, max_loss, weight = _demand_arrays(problem, faults)
 
     faults.check(f"{_REQUIREMENT}.total_rate", requirement.total_rate, rules.NOT_NEGATIVE)
     faults.check(f"{_REQUIREMENT}.min_rate", requirement.min_rate, rules.NOT_NEGATIVE)
-    if problem.objective not in _OBJECTIVES:
-        known = ", ".join(v1.Objective.keys()[1:])
-        faults.add("problem.objective", f"is {problem.objective}; it must be one of {known}")
+    faults.check_enum("problem.objective", problem.objective, v1.Objective)
+    faults.check_enum("problem.measure", problem.measure, v1.Measure)
     instance = Instance(
         names.network,
         *ends,
@@ -110,8 +112,10 @@ def _job(request: v1.SolveRequest | v1.FrontierRequest, limits: Limits, faults: 
         requirement.total_rate,
         _fair_rates(problem, faults),
         _OBJECTIVES.get(problem.objective, Objective.MAX_FIDELITY),
+        _MEASURES.get(problem.measure, Measure.PAIRS),
     )
-    return Job(instance, names, ids, *_options(request.options, faults), list(names.warnings))
+    tolerance = _check_options(request.options, faults)
+    return Job(instance, names, ids, problem.measure, tolerance, list(names.warnings))
 
 
 def _ends(problem: v1.Problem, nodes: dict[str, int], faults: Faults) -> tuple[Ints, Ints]:
@@ -138,9 +142,9 @@ def _demand_arrays(problem: v1.Problem, faults: Faults) -> tuple[Floats, Floats,
     min_rate = np.array([demand.min_rate for demand in demands], np.float64)
     max_rate = np.where(limited, [demand.max_rate for demand in demands], math.inf)
     weight = np.array([d.weight if d.HasField("weight") else 1 for d in demands], np.float64)
-    faults.check_each(f"{_DEMANDS}[{{}}].min_rate", min_rate, rules.NOT_NEGATIVE)
-    faults.check_each(f"{_DEMANDS}[{{}}].max_rate", max_rate, rules.NOT_NEGATIVE, limited)
-    faults.check_each(f"{_DEMANDS}[{{}}].weight", weight, rules.POSITIVE)
+    faults.check_each(f"{_DEMANDS}[{{}}].min_rate".format, min_rate, rules.NOT_NEGATIVE)
+    faults.check_each(f"{_DEMANDS}[{{}}].max_rate".format, max_rate, rules.NOT_NEGATIVE, limited)
+    faults.check_each(f"{_DEMANDS}[{{}}].weight".format, weight, rules.POSITIVE)
     for index in np.flatnonzero((min_rate > max_rate) & (max_rate >= 0)).tolist():
         most, least = number(max_rate[index]), number(min_rate[index])
         complaint = f"is {most}; it must be at least its min_rate, {least}"
@@ -171,7 +175,7 @@ def _fair_rates(problem: v1.Problem, faults: Faults) -> Floats | None:
         faults.add(field, f"has {given} entries; it must have one for each of the {wanted} demands")
         return None
     rates = np.array(problem.requirement.fair_rates, np.float64)
-    faults.check_each(f"{field}[{{}}]", rates, rules.NOT_NEGATIVE)
+    faults.check_each(f"{field}[{{}}]".format, rates, rules.NOT_NEGATIVE)
     for index in np.flatnonzero(rates[1:] < rates[:-1]).tolist():
         before, after = map(number, rates[index : index + 2])
         complaint = f"is {after}, after {before}; the entries must be nondecreasing"
@@ -179,19 +183,19 @@ def _fair_rates(problem: v1.Problem, faults: Faults) -> Floats | None:
     return rates
 
 
-def _options(options: v1.Options, faults: Faults) -> tuple[float, float]:
-    """Returns epsilon and the time limit in seconds."""
+def time_limit_of(options: v1.Options) -> float:
+    """In seconds."""
+    limit = options.time_limit
+    return limit.seconds + limit.nanos / 1e9 if options.HasField("time_limit") else math.inf
+
+
+def _check_options(options: v1.Options, faults: Faults) -> Tolerance:
     faults.check("options.epsilon", options.epsilon, rules.NOT_NEGATIVE)
     faults.check("options.delta", options.delta, rules.BELOW_ONE)
-    if options.method not in v1.Method.values():
-        known = ", ".join(v1.Method.keys()[1:])
-        faults.add("options.method", f"is {options.method}; it must be one of {known}")
-    seconds = math.inf
+    faults.check_enum("options.method", options.method, v1.Method)
     if options.HasField("time_limit"):
-        seconds = options.time_limit.seconds + options.time_limit.nanos / 1e9
-        faults.check("options.time_limit", seconds, rules.POSITIVE)
-    # By the paper's Lemma 1, a loss within this epsilon gives a fidelity within delta.
-    return options.epsilon or options.delta * math.e / 3, seconds
+        faults.check("options.time_limit", time_limit_of(options), rules.POSITIVE)
+    return Tolerance(options.epsilon, options.delta)
 
 
 def _check_objective(problem: v1.Problem, instance: Instance, faults: Faults) -> None:
@@ -206,11 +210,11 @@ def _check_objective(problem: v1.Problem, instance: Instance, faults: Faults) ->
             "give total_rate, min_rate or fair_rates, or, as you probably meant, choose "
             f"{'OBJECTIVE_MAX_MIN_FAIR' if fair else 'OBJECTIVE_MAX_TOTAL_RATE'}",
         )
-    if fair and instance.objective == Objective.MAX_TOTAL_RATE:
+    if fair and instance.objective in (Objective.MAX_TOTAL_RATE, Objective.PROPORTIONAL_FAIR):
         faults.add(
             f"{_REQUIREMENT}.fair_rates",
-            "cannot be used with OBJECTIVE_MAX_TOTAL_RATE, as that maximum need not exist; "
-            "use min_rate, or OBJECTIVE_MAX_MIN_FAIR",
+            f"cannot be used with OBJECTIVE_{instance.objective.name}, as that maximum need not "
+            "exist; use min_rate, or OBJECTIVE_MAX_MIN_FAIR",
         )
     if by_fidelity or fair:
         for index, demand in enumerate(problem.demands):

@@ -1,15 +1,14 @@
 """Turns what the solver found into messages."""
 
 import math
-from collections.abc import Sequence
-
-import numpy as np
 
 from bellflow import v1
-from bellflow_server.engine.explain import explain, fidelity_of
+from bellflow_server.engine.explain import explain, warn_of_unserved
+from bellflow_server.engine.fields import fidelity_of
+from bellflow_server.engine.to_allocation import write_allocation
 from bellflow_server.engine.to_instance import Job
-from bellflow_server.solver.allocation import Tally, find_fault, tally
-from bellflow_server.solver.model import Flow, Limit, Objective, Outcome, Phase, Prices, Status
+from bellflow_server.solver.check import find_fault, tally
+from bellflow_server.solver.model import Limit, Objective, Outcome, Phase, Prices, Status
 
 STATUSES = {status: v1.Status.Value(f"STATUS_{status.name}") for status in Status}
 LIMITS = {limit: v1.Limit.Value(f"LIMIT_{limit.name}") for limit in Limit}
@@ -33,6 +32,7 @@ def to_result(job: Job, outcome: Outcome) -> v1.Result:
             result.ClearField("bounds")
             return result
         write_allocation(result.allocation, job, outcome.flows, sums, outcome.shadow_prices)
+        result.warnings.extend(warn_of_unserved(job, outcome))
     certificate = result.certificate
     for prices in outcome.refutation:
         _write_prices(certificate.refutation.add(), job, prices)
@@ -55,59 +55,6 @@ def write_bounds(bounds: v1.Bounds, job: Job, lower: float, upper: float) -> Non
         interval.upper = upper
         if by_fidelity:
             bounds.fidelity.lower = fidelity_of(upper)
-
-
-def write_allocation(
-    allocation: v1.Allocation,
-    job: Job,
-    flows: Sequence[Flow],
-    sums: Tally,
-    shadow_prices: Prices | None = None,
-) -> None:
-    network, node_ids = job.instance.network, job.node_ids
-    worst = max(sums.loss, default=0.0)
-    allocation.total_rate = float(sums.demand_rates.sum())
-    allocation.max_loss, allocation.min_fidelity = worst, fidelity_of(worst)
-    links = np.flatnonzero(sums.link_load)
-    link_ids = {link: job.names.link_id(link) for link in links.tolist()}
-    demands = [
-        allocation.demands.add(id=name, rate=rate)
-        for name, rate in zip(job.demand_ids, sums.demand_rates.tolist(), strict=True)
-    ]
-    for index in sorted(range(len(flows)), key=sums.loss.__getitem__):
-        flow, loss = flows[index], sums.loss[index]
-        demands[flow.demand].paths.add(
-            nodes=[node_ids[node] for node in sums.nodes[index]],
-            links=[link_ids[link] for link in flow.links.tolist()],
-            rate=flow.rate,
-            fidelity=fidelity_of(loss),
-            loss=loss,
-            worst=loss >= worst * (1 - 1e-9),
-        )
-
-    price: dict[int, float] = {}
-    if shadow_prices:
-        resources, values = shadow_prices.resources.tolist(), shadow_prices.resource_price.tolist()
-        price = dict(zip(resources, values, strict=True))
-    nodes = np.flatnonzero((sums.node_load > 0) & (network.node_capacity < math.inf))
-    for usages, used, names, loads, capacities, offset in (
-        (allocation.links, links, link_ids, sums.link_load, network.capacity, 0),
-        (
-            allocation.nodes,
-            nodes,
-            node_ids,
-            sums.node_load,
-            network.node_capacity,
-            network.link_count,
-        ),
-    ):
-        rows = zip(used.tolist(), loads[used].tolist(), capacities[used].tolist(), strict=True)
-        for index, load, capacity in rows:
-            usage = usages.add(id=names[index], load=load, capacity=capacity)
-            if load >= capacity * (1 - 1e-6):
-                usage.saturated = True
-                if shadow_prices:
-                    usage.shadow_price = price.get(offset + index, 0.0)
 
 
 def _write_prices(message: v1.Prices, job: Job, prices: Prices) -> None:

@@ -1,4 +1,4 @@
-"""The one door to HiGHS: every status is checked here, and every run can be interrupted."""
+"""The adapter for HiGHS: every status is checked here, and every run can be interrupted."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -56,6 +56,8 @@ class LinearProgram:
         self.rows = 0
         self.columns = 0
         self.configure({"output_flag": False, "small_matrix_value": SMALLEST_COEFFICIENT})
+        # Our LP methods are serial. By default HiGHS starts idle threads, heeding no CPU quota.
+        self.configure({"threads": 1})
         self.configure(options)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
 
@@ -89,8 +91,8 @@ class LinearProgram:
         status = self._highs.changeColsBounds(len(columns), columns, lower, upper)
         _checked(status, "change column bounds")
 
-    def set_row_bounds(self, row: int, lower: float, upper: float) -> None:
-        _checked(self._highs.changeRowBounds(row, lower, upper), "change row bounds")
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        _checked(self._highs.changeRowsBounds(len(rows), rows, lower, upper), "change row bounds")
 
     def set_coefficient(self, row: int, column: int, value: float) -> None:
         _checked(self._highs.changeCoeff(row, column, value), "change a coefficient")
@@ -109,7 +111,7 @@ class LinearProgram:
         if self._nonzeros >= _INTERRUPTIBLE_NONZEROS and not self._interruptible:
             self._listen()
         self._monitor.lp_solves += 1
-        self._highs.run()
+        self._run()
         if self._interruptions:
             raise self._interruptions.pop()
         status = self._highs.getModelStatus()
@@ -128,6 +130,13 @@ class LinearProgram:
                 return solution
         ending = self._highs.modelStatusToString(status)
         raise LimitReached(Limit.NUMERICAL, f"HiGHS ended with status '{ending}'")
+
+    def _run(self) -> None:
+        failed = self._highs.run() == highspy.HighsStatus.kError
+        if failed and self._highs.getModelStatus() == _ModelStatus.kNotset:
+            # The caller's own use of HiGHS has already fixed the number of threads.
+            self.configure({"threads": 0})
+            self._highs.run()
 
     def _listen(self) -> None:
         monitor, interruptions = self._monitor, self._interruptions

@@ -4,6 +4,7 @@ import enum
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,23 @@ class Objective(enum.Enum):
     MAX_FIDELITY = enum.auto()
     MAX_TOTAL_RATE = enum.auto()
     MAX_MIN_FAIR = enum.auto()
+    PROPORTIONAL_FAIR = enum.auto()
+
+
+class Measure(enum.IntEnum):
+    """What a rate counts. measures.py says what a pair is worth in each."""
+
+    PAIRS = 0
+    SECRET_KEY = 1
+    DISTILLABLE = 2
+
+
+# Just under the loss at which a pair's worth falls to 0. A test holds these to measures.py.
+GREATEST_USEFUL_LOSS = {
+    Measure.PAIRS: math.inf,
+    Measure.SECRET_KEY: 0.248532809128821,
+    Measure.DISTILLABLE: 0.290868699764594,
+}
 
 
 class Status(enum.Enum):
@@ -66,6 +84,19 @@ class Unsupported(Exception):
         self.field = field
 
 
+class Modes(NamedTuple):
+    """Every way to get a pair from a link: one of its settings, then some rounds of purification.
+
+    A link's modes are consecutive. With no settings and no purification, mode e is link e.
+    """
+
+    first: Ints  # by link: its first mode; the last entry is the number of modes
+    link: Ints
+    loss: Floats
+    raw_pairs: Floats  # made for each pair that is ready to swap
+    load: Floats  # of the link's capacity, for each such pair; inf if the mode cannot be used
+
+
 @dataclass(frozen=True)
 class Network:
     """Links and nodes. Self-loops and links that are down are present; solvers skip them."""
@@ -73,11 +104,13 @@ class Network:
     source: Ints
     target: Ints
     capacity: Floats
-    loss: Floats
+    loss: Floats  # in the link's own setting
     directed: Bools
     swap_success: Floats  # by node (q); 0 at a node that never swaps
     swap_loss: Floats  # by node
     node_capacity: Floats  # inf for no limit
+    modes: Modes
+    nested: bool = False  # repeaters keep their successes
 
     @property
     def node_count(self) -> int:
@@ -90,7 +123,10 @@ class Network:
 
 @dataclass(frozen=True)
 class Instance:
-    """A valid problem. Arrays are by demand, with the common requirement folded in."""
+    """A valid problem. Arrays are by demand, with the common requirement folded in.
+
+    Rates are in the measure's unit.
+    """
 
     network: Network
     source: Ints
@@ -102,6 +138,7 @@ class Instance:
     total_rate: float  # T; 0 for none
     fair_rates: Floats | None  # eta
     objective: Objective
+    measure: Measure = Measure.PAIRS
 
     @property
     def demand_count(self) -> int:
@@ -109,16 +146,44 @@ class Instance:
 
     @property
     def loss_budget(self) -> Floats:
-        """The floors, widened so that a path that sits on one passes despite rounding."""
-        return self.max_loss * (1 + 1e-9) + 1e-12
+        """The most loss that each demand's paths may have, and still be worth something."""
+        # Widened so that a path that sits on its floor passes despite rounding.
+        floors = self.max_loss * (1 + 1e-9) + 1e-12
+        return np.minimum(floors, GREATEST_USEFUL_LOSS[self.measure])
+
+
+class Tolerance(NamedTuple):
+    """How far from the best fidelity an answer may be. At most one is above 0."""
+
+    on_loss: float = 0.0  # the request's epsilon
+    on_fidelity: float = 0.0  # its delta
+
+    @property
+    def epsilon(self) -> float:
+        """A tolerance on loss that keeps both. For delta it is the paper's Lemma 1."""
+        return self.on_loss or self.on_fidelity * math.e / 3
+
+    def bound_needed(self, loss: float) -> float:
+        """The least lower bound on the optimum that shows this loss to be good enough."""
+        if not self.on_fidelity:
+            return loss / (1 + self.on_loss)
+        best_werner = ((1 + 3 * math.exp(-loss)) / (1 - self.on_fidelity) - 1) / 3
+        return max(-math.log(best_werner), 0.0)
+
+    def is_met(self, lower: float, upper: float) -> bool:
+        return lower >= self.bound_needed(upper) * (1 - 1e-12)
 
 
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """A simple path and its delivered rate."""
+    """A path, and the pairs per second that it delivers.
+
+    `path` is the mode of each hop, from the source. Under nested swapping the swap order follows:
+    the positions of the inner nodes, by the height of their subtrees and then from the left.
+    """
 
     demand: int
-    links: Ints
+    path: Ints
     rate: float
 
 
@@ -146,6 +211,8 @@ class Obstacles:
     least_loss: Floats  # by demand, ignoring floors; inf with no path, NaN if not known
     share: float | None
     prices: Prices | None  # those that hold the share down
+    total_rate: float | None = None  # the greatest with the minimum rates held, if T is past it
+    unfair: bool = False  # only fair_rates fails, and the share is of that
 
 
 @dataclass
@@ -163,3 +230,10 @@ class Outcome:
     rate_proof: list[Prices] = field(default_factory=list)
     shadow_prices: Prices | None = None
     obstacles: Obstacles | None = None
+    least_loss: Floats | None = None  # by demand, as in Obstacles
+    left_out: Sequence[int] = ()  # demands that can get no rate, and so are not in the mean
+
+    def note_limit(self, stop: LimitReached) -> None:
+        self.limit = stop.limit
+        if stop.limit in (Limit.NUMERICAL, Limit.MEMORY):
+            self.warnings.append(f"The solve ended early: {stop}.")

@@ -28,7 +28,7 @@ class Monitor:
         self.flows: Sequence[Flow] | None = None
         self.lp_solves = 0
         self._should_stop = should_stop
-        self._listener = listener
+        self.listener = listener
         self._last_report = time.monotonic()
 
     def check(self) -> None:
@@ -62,5 +62,5 @@ class Monitor:
 
     def _report(self, flows: Sequence[Flow] | None) -> None:
         self._last_report = time.monotonic()
-        if self._listener:
-            self._listener(self.phase, self.lower, self.upper, flows)
+        if self.listener:
+            self.listener(self.phase, self.lower, self.upper, flows)

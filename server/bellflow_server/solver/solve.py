@@ -1,110 +1,139 @@
-"""Solves an instance by path generation, whatever its objective."""
+"""Solves an instance by column generation, whatever its objective.
+
+A solve has up to four stages: any allocation that meets the requirement; the best fidelity; the
+best rates at that fidelity; and of those, the allocation nearest to the warm start.
+"""
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from bellflow_server.solver.feasibility import Tester
-from bellflow_server.solver.generation import PathGenerator
+from bellflow_server.solver.master.generation import ColumnGenerator
 from bellflow_server.solver.model import (
     OPTIMALITY_GAP,
     Flow,
     Instance,
-    Limit,
     LimitReached,
     Objective,
     Outcome,
     Phase,
     Status,
+    Tolerance,
 )
 from bellflow_server.solver.monitor import Monitor
-from bellflow_server.solver.pool import Routing
-from bellflow_server.solver.pricing import TooManyLabels
-from bellflow_server.solver.rates import RateSearch
-from bellflow_server.solver.threshold import TIE, ThresholdSearch
+from bellflow_server.solver.objectives import nearest
+from bellflow_server.solver.objectives.feasibility import Infeasible, Requirement
+from bellflow_server.solver.objectives.fidelity import TIE, ThresholdSearch
+from bellflow_server.solver.objectives.incumbent import Incumbent
+from bellflow_server.solver.objectives.leximin import maximize_leximin
+from bellflow_server.solver.objectives.obstacles import infeasible_outcome
+from bellflow_server.solver.objectives.proportional_fair import maximize_mean
+from bellflow_server.solver.objectives.total_rate import maximize_total
+from bellflow_server.solver.pricing.interface import TooManyLabels
+from bellflow_server.solver.pricing.pricer import LossWindow
 
 
-class Infeasible(Exception):
-    def __init__(self, outcome: Outcome) -> None:
-        self.outcome = outcome
+class _RateObjective(NamedTuple):
+    maximize: Callable[[Requirement, LossWindow, Incumbent], None]
+    rates_are_unique: bool  # all its optimal allocations give each demand the same rate
 
 
-def first_allocation(tester: Tester, warm_start: Sequence[Flow], by_gain: bool) -> Routing:
-    """Any allocation that meets the requirement. Raises Infeasible if there is none."""
-    if (routing := tester.guess(warm_start, by_gain)) is not None:
-        return routing
-    verdict = tester.test(tester.generator.window(math.inf))
-    if verdict.routing is None:
-        obstacles = tester.obstacles(verdict)
-        raise Infeasible(
-            Outcome(Status.INFEASIBLE, refutation=verdict.refutation, obstacles=obstacles)
-        )
-    return verdict.routing
+_RATE_OBJECTIVES = {
+    Objective.MAX_TOTAL_RATE: _RateObjective(maximize_total, False),
+    Objective.MAX_MIN_FAIR: _RateObjective(maximize_leximin, True),
+    Objective.PROPORTIONAL_FAIR: _RateObjective(maximize_mean, True),
+}
 
 
-def solve(
-    instance: Instance, epsilon: float, monitor: Monitor, warm_start: Sequence[Flow] = ()
-) -> Outcome:
-    """Find the best allocation, or at a limit the best so far. `epsilon` is 0 for exact."""
-    by_fidelity = instance.objective == Objective.MAX_FIDELITY
-    outcome = Outcome(Status.UNKNOWN)
-    rates, finished = None, False
+class WarmStart(NamedTuple):
+    flows: Sequence[Flow] = ()
+    whole: bool = False  # none of its paths has ceased to exist
+
+
+def solve(instance: Instance, tolerance: Tolerance, monitor: Monitor, warm: WarmStart) -> Outcome:
+    """Find the best allocation, or at a limit the best so far."""
     with (
-        contextlib.closing(PathGenerator(instance, monitor)) as generator,
         np.errstate(all="ignore"),
+        contextlib.closing(ColumnGenerator(instance, monitor)) as source,
     ):
-        tester = Tester(generator)
-        losses = ThresholdSearch(tester, epsilon)
+        run, outcome = _Solve(source, tolerance, warm), Outcome(Status.UNKNOWN)
         try:
-            generator.seed()
-            threshold = math.inf
-            if by_fidelity:
-                losses.bound_below()
-                losses.take(first_allocation(tester, warm_start, by_gain=False))
-                losses.close(warm=bool(warm_start))
-                routing, threshold = losses.routing, monitor.upper * (1 + TIE)
-            else:
-                routing = first_allocation(tester, warm_start, by_gain=True)
-            assert routing is not None
-            monitor.phase = Phase.MAXIMIZING_RATES
-            rates = RateSearch(tester, routing, streams_bounds=not by_fidelity)
-            if instance.objective == Objective.MAX_MIN_FAIR or instance.fair_rates is not None:
-                rates.leximin(generator.window(threshold))
-            else:
-                rates.maximize_total(generator.window(threshold), warm_start)
-            finished = True
-        except Infeasible as proof:
-            return proof.outcome
+            run.go()
+        except Infeasible as error:
+            return infeasible_outcome(source, error.failure)
         except LimitReached as stop:
-            # With a tolerance, the last step is only worth an easy search.
-            if not (isinstance(stop, TooManyLabels) and rates and by_fidelity and epsilon):
-                note_limit(outcome, stop)
+            if not (isinstance(stop, TooManyLabels) and run.rates and run.has_tolerance):
+                outcome.note_limit(stop)
+        run.report(outcome)
+        return outcome
 
-        if rates:
+
+class _Solve:
+    def __init__(self, generator: ColumnGenerator, tolerance: Tolerance, warm: WarmStart) -> None:
+        self._generator, self._monitor, self._warm = generator, generator.monitor, warm
+        self._tolerance = tolerance
+        self._by_fidelity = generator.instance.objective == Objective.MAX_FIDELITY
+        self._requirement = Requirement(generator)
+        self._losses = ThresholdSearch(self._requirement, tolerance)
+        self._rates_are_best = False
+        self.rates: Incumbent | None = None
+        self.has_tolerance = self._by_fidelity and tolerance.epsilon > 0
+
+    def go(self) -> None:
+        instance, monitor, flows = self._generator.instance, self._monitor, self._warm.flows
+        self._generator.seed()
+        objective, threshold = instance.objective, math.inf
+        if self._by_fidelity:
+            self._losses.bound_below()
+            if self._warm_start_is_good_enough():
+                return
+            self._losses.take(self._requirement.first_allocation(flows, by_gain=False))
+            self._losses.close_gap(warm=bool(flows))
+            allocation, threshold = self._losses.allocation, monitor.upper * (1 + TIE)
+            fair = instance.fair_rates is not None
+            objective = Objective.MAX_MIN_FAIR if fair else Objective.MAX_TOTAL_RATE
+        else:
+            allocation = self._requirement.first_allocation(flows, by_gain=True)
+        assert allocation is not None
+
+        monitor.phase = Phase.MAXIMIZING_RATES
+        self.rates = Incumbent(allocation, monitor, bounds_are_on_rate=not self._by_fidelity)
+        maximize, rates_are_unique = _RATE_OBJECTIVES[objective]
+        window = self._generator.pricer.window(threshold)
+        maximize(self._requirement, window, self.rates)
+        self._rates_are_best = True
+        if flows:
+            nearest.move_towards(flows, self._requirement, window, self.rates, rates_are_unique)
+
+    def report(self, outcome: Outcome) -> None:
+        monitor = self._monitor
+        if rates := self.rates:
             outcome.rate_proof, outcome.shadow_prices = rates.proof, rates.shadow_prices
             outcome.warnings += rates.warnings
-            if by_fidelity:
-                monitor.improve(upper=rates.routing.max_loss)
-    outcome.flows, outcome.lower, outcome.upper = monitor.flows, monitor.lower, monitor.upper
-    outcome.refutation, outcome.loss_step = losses.refutation, losses.loss_step
-    if outcome.flows is None:
-        return outcome
-    if finished and (not by_fidelity or outcome.upper <= outcome.lower * (1 + OPTIMALITY_GAP)):
-        outcome.status = Status.OPTIMAL
-    elif (
-        by_fidelity
-        and epsilon
-        and outcome.upper <= outcome.lower * (1 + max(epsilon, OPTIMALITY_GAP))
-    ):
-        outcome.status = Status.WITHIN_TOLERANCE
-    else:
-        outcome.status = Status.FEASIBLE
-    return outcome
+            outcome.left_out = rates.left_out
+            if self._by_fidelity:
+                monitor.improve(upper=rates.allocation.max_loss)
+        outcome.flows, outcome.lower, outcome.upper = monitor.flows, monitor.lower, monitor.upper
+        outcome.refutation, outcome.loss_step = self._losses.refutation, self._losses.loss_step
+        outcome.least_loss = self._generator.pricer.least_loss
+        if outcome.flows is not None:
+            outcome.status = self._status(monitor.lower, monitor.upper)
 
+    def _warm_start_is_good_enough(self) -> bool:
+        """If so, it is now the monitor's allocation."""
+        if not (self.has_tolerance and self._warm.whole):
+            return False
+        budget = self._generator.instance.loss_budget
+        same = nearest.unchanged(self._generator, self._warm.flows, budget)
+        return same is not None and self._requirement.is_met_by(same) and self._losses.accepts(same)
 
-def note_limit(outcome: Outcome, stop: LimitReached) -> None:
-    outcome.limit = stop.limit
-    if stop.limit in (Limit.NUMERICAL, Limit.MEMORY):
-        outcome.warnings.append(f"The solve ended early: {stop}.")
+    def _status(self, lower: float, upper: float) -> Status:
+        bounds_meet = upper <= lower * (1 + OPTIMALITY_GAP)
+        if self._rates_are_best and (bounds_meet or not self._by_fidelity):
+            return Status.OPTIMAL
+        if self.has_tolerance and (bounds_meet or self._tolerance.is_met(lower, upper)):
+            return Status.WITHIN_TOLERANCE
+        return Status.FEASIBLE

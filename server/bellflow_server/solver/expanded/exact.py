@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bellflow_server.solver import allocation
+from bellflow_server.solver import check
 from bellflow_server.solver.expanded.extraction import NOISE
 from bellflow_server.solver.expanded.graph import ExpandedGraph, expand
 from bellflow_server.solver.expanded.program import ArcProgram
@@ -91,11 +91,11 @@ def exact_immfair(
         if unfixed.any():
             level = _retried(program, partial(program.maximize_level, unfixed))
             rates, flows = program.rates, program.extract()
-    return _checked(instance, flows) if allocation.meets_rates(instance, rates) else None
+    return _checked(instance, flows) if check.meets_rates(instance, rates) else None
 
 
 def _settle_total(instance: Instance, program: ArcProgram, rates: Floats) -> list[Flow] | None:
-    if not allocation.meets_minimums(instance, rates):
+    if not check.meets_minimums(instance, rates):
         # Only with weights can another allocation have a greater total; then T joins the LP.
         if not np.ptp(instance.weight) or not program.require_total(instance.total_rate):
             return None
@@ -116,15 +116,15 @@ def _retried(program: ArcProgram, solve: Callable[[], _Value | None]) -> _Value:
 
 def _stream(instance: Instance, flows: list[Flow], monitor: Monitor) -> None:
     """Every level's optimum has the best least rate, so it is worth having at a limit."""
-    flows = allocation.fit(instance, flows)
-    rates = allocation.tally(instance, flows).demand_rates
-    if allocation.meets_rates(instance, rates):
+    flows = check.fit(instance, flows)
+    rates = check.tally(instance, flows).demand_rates
+    if check.meets_rates(instance, rates):
         least = float((rates / instance.weight).min())
         monitor.improve(least, least, flows)
 
 
 def _checked(instance: Instance, flows: list[Flow]) -> list[Flow]:
-    flows = allocation.fit(instance, flows)
-    if not allocation.meets_requirement(instance, flows):
+    flows = check.fit(instance, flows)
+    if not check.meets_requirement(instance, flows):
         raise LimitReached(Limit.NUMERICAL, "the LP's rates could not be carried on its paths")
     return flows

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bellflow_server.solver import allocation
+from bellflow_server.solver import check
 from bellflow_server.solver.expanded.exact import solve_exactly
 from bellflow_server.solver.expanded.graph import usable_links
 from bellflow_server.solver.model import Floats, Flow, Instance, Phase
@@ -127,11 +127,11 @@ class Scheme:
 
     def _merit(self, flows: Sequence[Flow]) -> tuple[float, ...]:
         """Greater is better: the least loss first, and then the best rates."""
-        sums = allocation.tally(self._instance, flows)
-        rates = sums.demand_rates
+        sums = check.tally(self._instance, flows)
+        rates, worst = sums.demand_rates, max((t.loss for t in sums.traces), default=0.0)
         ranks = [rates.sum()] if self._instance.fair_rates is None else np.sort(rates)
         # To seven digits, so that noise in one rate does not outrank the next.
-        return -max(sums.loss, default=0.0), *(float(f"{rate:.7g}") for rate in ranks)
+        return -worst, *(float(f"{rate:.7g}") for rate in ranks)
 
 
 def scale(loss: Floats, alpha: float, theta: float) -> Floats:

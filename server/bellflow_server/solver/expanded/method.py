@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bellflow_server.solver import allocation
+from bellflow_server.solver import check
 from bellflow_server.solver.expanded.exact import solve_exactly
 from bellflow_server.solver.expanded.fptas import Scheme
 from bellflow_server.solver.expanded.graph import TooLarge, check_size, least_losses, usable_links
@@ -11,6 +11,7 @@ from bellflow_server.solver.model import (
     Instance,
     Limit,
     LimitReached,
+    Measure,
     Objective,
     Obstacles,
     Outcome,
@@ -75,7 +76,7 @@ def _run(instance: Instance, epsilon: float, monitor: Monitor) -> bool:
     flows = solve_exactly(instance, loss, floors, monitor)
     if flows is None:
         return False
-    rates = allocation.tally(instance, flows).demand_rates
+    rates = check.tally(instance, flows).demand_rates
     by_total = instance.objective == Objective.MAX_TOTAL_RATE
     best = float(rates @ instance.weight if by_total else (rates / instance.weight).min())
     monitor.improve(best, best, flows)
@@ -84,6 +85,22 @@ def _run(instance: Instance, epsilon: float, monitor: Monitor) -> bool:
 
 def _refuse_unsupported(instance: Instance, epsilon: float) -> None:
     network = instance.network
+    extensions = {
+        "problem.network.swapping": (network.nested, "nested swapping"),
+        "problem.measure": (instance.measure != Measure.PAIRS, "measure but pairs"),
+        "problem.objective": (
+            instance.objective == Objective.PROPORTIONAL_FAIR,
+            "proportional fairness",
+        ),
+        "problem.network": (
+            len(network.modes.link) > network.link_count,
+            "link settings or purification",
+        ),
+    }
+    for field, (used, name) in extensions.items():
+        if used:
+            raise Unsupported(field, f"the paper's model has no {name}")
+
     attributes = {
         "end_only": not network.swap_success.all(),
         "swap_success": np.ptp(network.swap_success) > 0,

@@ -1,0 +1,72 @@
+"""Reads a network's links a field at a time, without a Python object for each link.
+
+Protobuf merges the occurrences of a field that is not repeated. So a schema with one link whose
+fields are all repeated decodes the same bytes into columns.
+"""
+
+import operator
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from numpy.typing import NDArray
+
+from bellflow import v1
+from bellflow_server.solver.model import Floats
+
+
+def _columns_class() -> Any:
+    kinds = descriptor_pb2.FieldDescriptorProto
+    file = descriptor_pb2.FileDescriptorProto(name="link_table.proto", syntax="proto3")
+    columns = file.message_type.add(name="Columns")
+    for field in v1.Link.DESCRIPTOR.fields:
+        kind: Any = kinds.TYPE_BYTES if field.message_type else field.type
+        columns.field.add(name=field.name, number=field.number, type=kind, label="LABEL_REPEATED")
+    number = v1.Network.LINKS_FIELD_NUMBER
+    file.message_type.add(name="Table").field.add(name="links", number=number, type_name="Columns")
+    pool = descriptor_pool.DescriptorPool()
+    pool.Add(file)
+    return message_factory.GetMessageClass(pool.FindMessageTypeByName("Table"))
+
+
+_Table = _columns_class()
+
+
+class Table:
+    """Messages that have the same fields, read one by one."""
+
+    def __init__(self, rows: Sequence[Any]) -> None:
+        self.rows = rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def column(self, field: str) -> list[Any]:
+        return list(map(operator.attrgetter(field), self._objects))
+
+    def numbers(self, field: str) -> Floats:
+        return np.array(self.column(field), np.float64)
+
+    def flags(self, field: str) -> NDArray[np.bool_]:
+        return np.array(self.column(field), np.bool_)
+
+    @cached_property
+    def _objects(self) -> list[Any]:
+        return list(self.rows)
+
+
+class LinkTable(Table):
+    def __init__(self, network: v1.Network) -> None:
+        super().__init__(network.links)
+        self._columns = _Table.FromString(network.SerializeToString()).links
+        self.setting_count = len(self._columns.settings)
+
+    def column(self, field: str) -> list[Any]:
+        given = getattr(self._columns, field)
+        if len(given) == len(self):
+            return list(given[:])
+        if not given:
+            return [getattr(v1.Link(), field)] * len(self)
+        return super().column(field)  # only some links have it, and the column cannot say which

@@ -1,0 +1,32 @@
+"""A path's id: a digest of its demand's id, its links, how they are run, and its swap tree.
+
+Callers keep ids from one solve to the next, so the digest must never change.
+"""
+
+import hashlib
+from collections.abc import Sequence
+
+from bellflow import v1
+from bellflow_server.solver.swap_trees import canonical, is_swap_order
+
+
+def path_id(
+    demand: str, links: Sequence[str], hops: Sequence[tuple[str, int]], swap_order: Sequence[int]
+) -> str:
+    """`swap_order` is canonical. A plain hop counts for nothing, so `hops` may be empty."""
+    words = [demand, *links]
+    numbers = [len(links), *swap_order]
+    for at, (setting, rounds) in enumerate(hops):
+        if setting or rounds:
+            words.append(setting)
+            numbers += [-1, at, rounds]
+    # With the lengths given first, no two lists of words read the same.
+    text = f"{numbers}{list(map(len, words))}{''.join(words)}"
+    return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+
+
+def id_of_message(demand: str, path: v1.Path) -> str:
+    order = list(path.swap_order)
+    hops = [(hop.setting, hop.purification_rounds) for hop in path.hops]
+    known = is_swap_order(order, len(path.links))
+    return path_id(demand, path.links, hops, canonical(order) if known else order)

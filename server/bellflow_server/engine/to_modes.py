@@ -1,0 +1,100 @@
+"""Checks links' settings and the purification, and turns them into the solver's modes."""
+
+import bisect
+from dataclasses import dataclass
+
+import numpy as np
+
+from bellflow import v1
+from bellflow_server.engine import faults as rules
+from bellflow_server.engine import fields
+from bellflow_server.engine.faults import Faults
+from bellflow_server.engine.link_table import LinkTable, Table
+from bellflow_server.limits import Limits, refusal
+from bellflow_server.solver.model import Floats, Modes
+from bellflow_server.solver.modes import Purification, Settings, build_modes, plain_modes
+
+_LINKS, _PURIFICATION = "problem.network.links", "problem.network.purification"
+_MOST_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class NamedModes:
+    modes: Modes
+    ways: int = 1  # for each setting: one more than the most rounds
+    setting_ids: list[str] | None = None  # as in Settings; None with no settings or purification
+
+    def hop(self, mode: int) -> tuple[str, int]:
+        """Its setting's id, and its rounds."""
+        setting, rounds = divmod(mode, self.ways)
+        return self.setting_ids[setting] if self.setting_ids else "", rounds
+
+    def find(self, link: int, setting: str, rounds: int) -> int:
+        """The mode, or -1 if there is none."""
+        first, end = (self.modes.first[link : link + 2] // self.ways).tolist()
+        ids = self.setting_ids[first:end] if self.setting_ids else [""]
+        if setting not in ids or not 0 <= rounds < self.ways:
+            return -1
+        return int(first + ids.index(setting)) * self.ways + rounds
+
+
+def to_modes(
+    network: v1.Network,
+    links: LinkTable,
+    own: tuple[Floats, Floats],
+    limits: Limits,
+    faults: Faults,
+) -> NamedModes:
+    """`own` is each link's own capacity and loss."""
+    if not (links.setting_count or network.HasField("purification")):
+        return NamedModes(plain_modes(*own))
+    purification = _purification(network, faults)
+    ways = purification.max_rounds + 1
+    if (count := (len(links) + links.setting_count) * ways) > limits.max_modes:
+        found = f"{count:,} ways to run its links, counting each setting and number of rounds"
+        raise refusal("problem.network", found, limits, "max_modes")
+    settings, ids = _settings(links, own, limits, faults)
+    return NamedModes(build_modes(settings, purification), ways, ids)
+
+
+def _purification(network: v1.Network, faults: Faults) -> Purification:
+    if not network.HasField("purification"):
+        return Purification()
+    message = network.purification
+    faults.check_enum(f"{_PURIFICATION}.protocol", message.protocol, v1.Protocol, zero=False)
+    noise = message.round_werner if message.HasField("round_werner") else 1.0
+    faults.check(f"{_PURIFICATION}.round_werner", noise, rules.FRACTION)
+    if not 0 <= message.max_rounds <= _MOST_ROUNDS:
+        complaint = f"is {message.max_rounds}; it must be from 0 to {_MOST_ROUNDS}"
+        faults.add(f"{_PURIFICATION}.max_rounds", complaint)
+        return Purification()
+    return Purification(message.max_rounds, message.protocol == v1.Protocol.PROTOCOL_BBPSSW, noise)
+
+
+def _settings(
+    links: LinkTable, own: tuple[Floats, Floats], limits: Limits, faults: Faults
+) -> tuple[Settings, list[str]]:
+    if not links.setting_count:
+        return Settings(np.arange(len(links) + 1, dtype=np.int32), *own), [""] * len(links)
+    counts = [len(link.settings) for link in links.rows]
+    if (most := max(counts)) > limits.max_settings:
+        field = f"{_LINKS}[{counts.index(most)}].settings"
+        raise refusal(field, f"{most:,} settings", limits, "max_settings")
+    starts = np.cumsum([0, *counts]).tolist()
+    table = Table([setting for link in links.rows for setting in link.settings])
+
+    def row(index: int) -> str:
+        link = bisect.bisect_right(starts, index) - 1
+        return f"{_LINKS}[{link}].settings[{index - starts[link]}]"
+
+    given, ids = table.column("id"), []
+    fields.check_lengths(lambda index: f"{row(index)}.id", given, limits)
+    for index in (index for index, name in enumerate(given) if not name):
+        faults.add(f"{row(index)}.id", "is missing; the empty id is the link's own setting")
+    for link in range(len(links)):
+        ids += ["", *(names := given[starts[link] : starts[link + 1]])]
+        fields.check_unique(f"{_LINKS}[{link}].settings", names, faults)
+    capacity = np.insert(fields.capacities(table, row, faults), starts[:-1], own[0])
+    loss = np.insert(fields.losses(table, row, faults), starts[:-1], own[1])
+    first = (np.arange(len(starts)) + starts).astype(np.int32)
+    return Settings(first, capacity, loss), ids

@@ -1,0 +1,36 @@
+"""The seam between the master and pricing: columns go one way, and a tariff the other.
+
+A resource is anything with a capacity. Link e is resource e, and node v is link_count + v.
+"""
+
+from typing import NamedTuple
+
+from bellflow_server.solver.model import Floats, Ints
+
+
+class Columns(NamedTuple):
+    """Ways to serve demands. This is all that the master and the objectives know of a path.
+
+    Each column is given for one unit of it, and pricing chooses how much a unit is.
+    """
+
+    demand: Ints
+    loss: Floats
+    gain: Floats  # the rate that a unit delivers, in the measure's unit
+    worth: Floats  # of each delivered pair, so a unit delivers gain / worth pairs
+    start: Ints  # column c has the entries start[c] to start[c + 1] of the next two
+    resource: Ints
+    usage: Floats  # how much of that resource a unit takes
+    path_start: Ints  # likewise for the next one
+    path: Ints  # as in Flow. The master only compares these, and hands them back.
+
+
+class Tariff(NamedTuple):
+    """The master's duals. A column's reduced cost, here called its profit, is
+
+    value x gain - pair_price x gain / worth - the sum of price x usage.
+    """
+
+    prices: Floats  # by resource
+    values: Floats  # by demand
+    pair_price: float = 0.0

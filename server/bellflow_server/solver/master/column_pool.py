@@ -1,0 +1,140 @@
+"""Every column that a solve has found, and allocations over them."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bellflow_server.solver.arrays import indices_of, widened
+from bellflow_server.solver.column import Columns
+from bellflow_server.solver.master.kernels.matrix import add_load, feasible_rates
+from bellflow_server.solver.master.kernels.storage import Stored, index_columns, store
+from bellflow_server.solver.model import Bools, Floats, Flow, Instance, Ints
+
+_FIRST_SIZE = 2048
+_BY_COLUMN: list[Any] = [np.int32, *[np.float64] * 4, *[np.int32] * 3]
+_BY_ENTRY: list[Any] = [np.int32, np.float64, np.float64, np.int32]
+
+
+class ColumnPool:
+    """Columns by index. None is ever moved or removed."""
+
+    def __init__(self, instance: Instance) -> None:
+        network = instance.network
+        self.instance = instance
+        self.capacity = np.concatenate([network.capacity, network.node_capacity, instance.max_rate])
+        self.finite_capacity = np.where(self.capacity < np.inf, self.capacity, 0.0)
+        self.first_max_rate = network.link_count + network.node_count
+        # Prices are times this. A link across a continent is so thin that 1 / capacity overflows.
+        thinnest = self.capacity.min(where=self.capacity > 0, initial=1.0)
+        self.price_scale = 2.0**-128 if thinnest < 1e-200 else 1.0
+        arrays: list[Any] = [np.zeros(_FIRST_SIZE, kind) for kind in _BY_COLUMN]
+        self.stored = Stored(*arrays, *(np.empty(8 * _FIRST_SIZE, kind) for kind in _BY_ENTRY))
+        self.count = 0
+        self._table = np.full(2 * _FIRST_SIZE + 1, -1, np.int32)
+        self._zeros = np.zeros(len(self.capacity))
+
+    def add(self, columns: Columns) -> Ints:
+        """Returns each one's index, whether or not it is new."""
+        if not (count := len(columns.demand)):
+            return columns.demand
+        entries = self.stored.start[self.count] + columns.start[count] + count
+        words = self.stored.path_start[self.count] + columns.path_start[count]
+        self._reserve(self.count + count + 1, int(max(entries, words)))
+        place = (self.stored, self._table, self.count)
+        indices, self.count = store(columns, *place, self.capacity, self.first_max_rate)
+        return indices
+
+    def within(self, indices: Ints, limits: Floats) -> Bools:
+        """Which of these columns deliver anything, and are within their demand's loss limit."""
+        stored = self.stored
+        delivers = stored.full_rate[indices] > 0
+        return (stored.loss[indices] <= limits[stored.demand[indices]]) & delivers
+
+    def all_within(self, limits: Floats) -> Ints:
+        return indices_of(self.within(np.arange(self.count, dtype=np.int32), limits))
+
+    def best_full_rates(self, indices: Ints) -> Floats:
+        """By demand, the most that any one of these columns could deliver alone."""
+        best = np.zeros(self.instance.demand_count)
+        np.maximum.at(best, self.stored.demand[indices], self.stored.full_rate[indices])
+        return best
+
+    def nothing(self) -> "Allocation":
+        return Allocation(self, np.empty(0, np.int32), np.empty(0))
+
+    def allocation(self, indices: Ints, amounts: Floats) -> "Allocation":
+        """Give each column this part of its full rate, less whatever would overload a resource."""
+        used = amounts > 0
+        indices = indices[used]
+        rates = feasible_rates(self.stored, indices, amounts[used], self._zeros)
+        return Allocation(self, indices, rates)
+
+    def allocation_at(self, indices: Ints, rates: Floats) -> "Allocation":
+        """The same from rates. A column may be listed more than once."""
+        merged, full_rate = np.bincount(indices, rates, self.count), self.stored.full_rate
+        indices = indices_of((merged > 0) & (full_rate[: self.count] > 0))
+        return self.allocation(indices, merged[indices] / full_rate[indices])
+
+    def _reserve(self, columns: int, entries: int) -> None:
+        if len(self.stored.start) < columns or len(self.stored.share) < entries:
+            arrays: list[Any] = list(self.stored)
+            sizes = [2 * columns] * len(_BY_COLUMN) + [2 * entries] * len(_BY_ENTRY)
+            self.stored = Stored(*map(widened, arrays, sizes))
+            self._table = np.full(2 * len(self.stored.start) + 1, -1, np.int32)
+            index_columns(self.stored, self.count, self._table)
+
+
+class Allocation(Sequence[Flow]):
+    """Rates on columns, within all capacities. It becomes Flow objects only if someone looks."""
+
+    def __init__(self, pool: ColumnPool, indices: Ints, rates: Floats) -> None:
+        self.pool, self.indices, self.rates = pool, indices, rates
+
+    @cached_property
+    def demands(self) -> Ints:
+        return self.pool.stored.demand[self.indices]
+
+    @cached_property
+    def demand_rates(self) -> Floats:
+        count = self.pool.instance.demand_count
+        return np.bincount(self.demands, self.rates, count).astype(np.float64, copy=False)
+
+    @cached_property
+    def losses(self) -> Floats:
+        return self.pool.stored.loss[self.indices]
+
+    @property
+    def max_loss(self) -> float:
+        return float(self.losses.max(initial=0.0))
+
+    def part(self, keep: np.ndarray) -> "Allocation":
+        return Allocation(self.pool, self.indices[keep], self.rates[keep])
+
+    def spare_capacity(self) -> Floats:
+        stored, capacity = self.pool.stored, self.pool.capacity
+        if not len(self):
+            return capacity.copy()
+        taken = np.zeros(len(capacity))
+        add_load(stored, self.indices, self.rates / stored.full_rate[self.indices], taken)
+        return np.where(taken < 1 - 1e-9, capacity * np.maximum(1 - taken, 1e-9), 0.0)
+
+    @cached_property
+    def _flows(self) -> list[Flow]:
+        stored, at = self.pool.stored, self.indices
+        pairs = self.rates / stored.worth[at]
+        fields = (self.demands, stored.path_start[at], stored.path_start[at + 1], pairs)
+        return [
+            Flow(demand, stored.path[first:end], rate)
+            for demand, first, end, rate in zip(*(f.tolist() for f in fields), strict=True)
+        ]
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __iter__(self) -> Iterator[Flow]:
+        return iter(self._flows)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._flows[index]

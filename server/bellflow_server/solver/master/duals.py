@@ -1,0 +1,59 @@
+"""A master's dual solution, and the bound on its objective that follows by weak duality."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.column import Tariff
+from bellflow_server.solver.master.column_pool import ColumnPool
+from bellflow_server.solver.model import Floats, Prices
+
+
+@dataclass
+class Duals:
+    """Prices under which no column in the master is profitable. Their unit is arbitrary."""
+
+    pool: ColumnPool
+    prices: Floats  # by resource, each demand's max_rate included
+    values: Floats  # of each demand's rate, before its max_rate is paid for
+    committed: float  # the value of the rates that are required whatever the objective
+    per_objective: float  # the value of one unit of the objective
+    total_value: float = 0.0  # the part of each value that is for the total rate
+    pair_price: float = 0.0
+
+    def __post_init__(self) -> None:
+        # Not `@`, which would wake the BLAS threads.
+        self.capacity_value = float(np.einsum("i,i", self.prices, self.pool.finite_capacity))
+
+    def tariff(self, margin: float) -> Tariff:
+        """A column is profitable at this tariff only if it beats its price by the margin."""
+        split = self.pool.first_max_rate
+        values = np.maximum(self.values * (1 - margin) - self.prices[split:], 0.0)
+        values *= self.pool.instance.max_rate > 0
+        return Tariff(self.prices[:split], values, self.pair_price)
+
+    def bound(self, margin: float, surcharge: float = 0.0) -> float:
+        """The most that the objective can be, if no column is profitable at `tariff(margin)`.
+
+        `surcharge` is the value of all capacity at any extra prices that this takes.
+        """
+        if self.per_objective <= 0:
+            return math.inf
+        # The padding covers a checker that sums in another order.
+        available = (self.capacity_value + surcharge) / (1 - margin) * (1 + 1e-13)
+        return max(available - self.committed, 0.0) / self.per_objective
+
+    def proof(self, margin: float, link_surcharges: Floats | None = None) -> Prices:
+        """The certificate for `bound`."""
+        prices, values, _ = self.tariff(margin)
+        if link_surcharges is not None:
+            prices = prices.copy()
+            prices[: len(link_surcharges)] += link_surcharges
+        split, priced = self.pool.first_max_rate, indices_of(prices)
+        max_rate_value = self.prices[split:] * self.pool.finite_capacity[split:]
+        capped = tuple(indices_of(max_rate_value > 1e-9 * self.capacity_value).tolist())
+        return Prices(
+            priced, prices[priced], values, self.total_value * (1 - margin), capped=capped
+        )

@@ -1,0 +1,150 @@
+"""Lays out the master's coefficients, and repairs its answers. restricted.py has the LP."""
+
+import numpy as np
+
+from bellflow_server.solver.compiler import kernel
+from bellflow_server.solver.highs import SMALLEST_COEFFICIENT
+from bellflow_server.solver.master.kernels.storage import Stored
+from bellflow_server.solver.model import Floats, Ints
+
+# A larger coefficient in a rate row is cut down to this, which only over-serves the demand.
+LARGEST_COEFFICIENT = 1e11
+
+
+@kernel
+def capacity_rows(
+    stored: Stored, old: Ints, new: Ints, most_load: Floats, row_of: Ints, rows: int, offset: int
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """Give a row to each resource that the columns could overload once `new` joins them.
+
+    Returns those resources, and the rows' entries in the `old` columns, which the LP numbers
+    from `offset`. `most_load` and `row_of` are by resource, and are kept up to date.
+    """
+    start, resources, shares = stored.start, stored.resource, stored.share
+    size = 0
+    for column in new:
+        size += start[column + 1] - start[column]
+    added, count = np.empty(size, np.int32), 0
+    for column in new:
+        for at in range(start[column], start[column + 1]):
+            resource = resources[at]
+            most_load[resource] += shares[at]
+            if row_of[resource] < 0 and most_load[resource] > 1 + 1e-12:
+                row_of[resource], added[count] = rows + count, resource
+                count += 1
+    row_start = np.zeros(count + 1, np.int32)
+    if not count:
+        old = old[:0]
+    for column in old:
+        for at in range(start[column], start[column + 1]):
+            if row_of[resources[at]] >= rows and shares[at] > SMALLEST_COEFFICIENT:
+                row_start[row_of[resources[at]] - rows] += 1
+    for row in range(count):
+        row_start[row + 1] += row_start[row]
+    places, values = np.empty(row_start[count], np.int32), np.empty(row_start[count])
+    for place in range(len(old) - 1, -1, -1):
+        for at in range(start[old[place]], start[old[place] + 1]):
+            row = row_of[resources[at]] - rows
+            if row >= 0 and shares[at] > SMALLEST_COEFFICIENT:
+                row_start[row] -= 1
+                places[row_start[row]], values[row_start[row]] = offset + place, shares[at]
+    return added[:count], row_start, places, values
+
+
+@kernel
+def column_entries(
+    stored: Stored, new: Ints, row_of: Ints, rate_rows: Ints, rate_units: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Lay out the columns `new`. The last two arguments are RateRows' tables."""
+    start, resources, shares = stored.start, stored.resource, stored.share
+    size = 0
+    for column in new:
+        size += start[column + 1] - start[column] + rate_rows.shape[1]
+    column_start = np.zeros(len(new) + 1, np.int32)
+    rows, values, size = np.empty(size, np.int32), np.empty(size), 0
+    for place, column in enumerate(new):
+        demand = stored.demand[column]
+        for kind in range(rate_rows.shape[1]):
+            value = min(stored.full_rate[column] / rate_units[demand, kind], LARGEST_COEFFICIENT)
+            if value > SMALLEST_COEFFICIENT:
+                rows[size], values[size] = rate_rows[demand, kind], value
+                size += 1
+        for at in range(start[column], start[column + 1]):
+            if row_of[resources[at]] >= 0 and shares[at] > SMALLEST_COEFFICIENT:
+                rows[size], values[size] = row_of[resources[at]], shares[at]
+                size += 1
+        column_start[place + 1] = size
+    return column_start, rows[:size], values[:size]
+
+
+@kernel
+def profits(
+    stored: Stored, columns: Ints, values: Floats, pair_price: float, prices: Floats
+) -> Floats:
+    """The reduced cost of a unit of each column."""
+    start, resources, usage = stored.start, stored.resource, stored.usage
+    profit = np.empty(len(columns))
+    for place, column in enumerate(columns):
+        price = 0.0
+        for at in range(start[column], start[column + 1]):
+            price += usage[at] * prices[resources[at]]
+        net_value = values[stored.demand[column]] - pair_price / stored.worth[column]
+        profit[place] = net_value * stored.gain[column] - price
+    return profit
+
+
+@kernel
+def make_dual_feasible(
+    stored: Stored, columns: Ints, values: Floats, pair_price: float, prices: Floats
+) -> None:
+    """Raise prices at bottlenecks until none of `columns` is profitable.
+
+    This turns the dual of a column's upper bound into a price, and mends whatever the LP's
+    absolute tolerances let through.
+    """
+    start, resources, usage = stored.start, stored.resource, stored.usage
+    for column in columns:
+        value, gain = values[stored.demand[column]], stored.gain[column]
+        profit = (value - pair_price / stored.worth[column]) * gain
+        for at in range(start[column], start[column + 1]):
+            profit -= usage[at] * prices[resources[at]]
+        if profit > 1e-14 * value * gain:
+            at = stored.bottleneck[column]
+            prices[resources[at]] += profit / usage[at]
+
+
+@kernel
+def add_load(stored: Stored, columns: Ints, amounts: Floats, load: Floats) -> None:
+    """Add each resource's share of capacity in use. An amount of 1 is a column's full rate."""
+    for place, column in enumerate(columns):
+        for at in range(stored.start[column], stored.start[column + 1]):
+            load[stored.resource[at]] += stored.share[at] * amounts[place]
+
+
+@kernel
+def feasible_rates(stored: Stored, columns: Ints, amounts: Floats, zeros: Floats) -> Floats:
+    """The columns' rates, cut where they overload a resource. `zeros` is scratch, by resource."""
+    start, resources, load = stored.start, stored.resource, zeros
+    add_load(stored, columns, amounts, load)
+    rates = np.empty(len(columns))
+    for place, column in enumerate(columns):
+        worst = 1.0
+        for at in range(start[column], start[column + 1]):
+            worst = max(worst, load[resources[at]])
+        rates[place] = stored.full_rate[column] * amounts[place] / worst
+    for column in columns:
+        for at in range(start[column], start[column + 1]):
+            load[resources[at]] = 0.0
+    return rates
+
+
+@kernel
+def shortest_prefix(demands: Ints, rates: Floats, owed: Floats, total_owed: float) -> int:
+    """How many of the flows, taken in order, it takes to give all that is owed."""
+    owed, count = owed.copy(), 0
+    for index in range(len(demands)):
+        if total_owed > 0 or owed[demands[index]] > 0:
+            count = index + 1
+        owed[demands[index]] -= rates[index]
+        total_owed -= rates[index]
+    return count

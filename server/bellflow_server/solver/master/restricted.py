@@ -1,0 +1,267 @@
+"""The restricted master: the allocation LP over the columns found so far, kept warm.
+
+Column j serves demand k(j). With its bottleneck to itself it would deliver its full rate f_j, and
+take the share s_ij <= 1 of resource i. Its variable x_j is the part of that which it gets.
+
+    maximise    sum_j c_j x_j  +  d . y
+    subject to  sum_j s_ij x_j                       <=  1      for each resource i
+                sum_j f_j x_j / u_r,k(j)  +  A_r . y  >=  b_r    for each rate row r
+                0 <= x_j <= 1,  and x_j = 0 if its loss is past the threshold
+
+A subclass gives the objective: the rate rows with their units u, and its own variables y. The
+duals of the capacity rows are the resources' prices, and those of the rate rows are the demands'
+values. No coefficient has a unit, because HiGHS's tolerances are absolute and real fibre gives
+capacities that are hundreds of orders of magnitude apart.
+
+Neither half of HiGHS's answer is trusted. Overloads are cut from the allocation, and prices are
+raised until no column is profitable. So the one is feasible and the other's bound is true.
+"""
+
+import abc
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.highs import LinearProgram, Option, Solution, Sparse, empty_vectors
+from bellflow_server.solver.master.column_pool import Allocation, ColumnPool
+from bellflow_server.solver.master.duals import Duals
+from bellflow_server.solver.master.kernels.matrix import (
+    LARGEST_COEFFICIENT,
+    capacity_rows,
+    column_entries,
+    make_dual_feasible,
+)
+from bellflow_server.solver.master.rate_rows import RateRows
+from bellflow_server.solver.model import Bools, Floats, Ints, Limit, LimitReached
+from bellflow_server.solver.monitor import Monitor
+
+_OPTIONS: dict[str, Option] = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+# The LP comes scaled, and HiGHS is quicker if it leaves that alone, unless rates are far apart.
+_SCALED: dict[str, Option] = {"simplex_scale_strategy": 2}
+_PRIMAL: dict[str, Option] = {"solver": "simplex", "simplex_strategy": 4}
+_DUAL: dict[str, Option] = {"solver": "simplex", "simplex_strategy": 1}
+_INTERIOR: dict[str, Option] = {"solver": "ipx", "simplex_strategy": 1}
+# What to try from a cold start when rounding defeats HiGHS, and by how much to ease the rates.
+_RESCUES = (
+    (_INTERIOR | _SCALED, 0.0),
+    (_PRIMAL, 1e-12),
+    (_DUAL | {"simplex_scale_strategy": 4}, 1e-10),
+    (_INTERIOR, 1e-9),
+    (_PRIMAL | _SCALED, 1e-8),
+)
+# HiGHS's dual tolerance cannot be set much lower, so it is tightened by scaling the costs up.
+_TIGHT_COST_SCALE = 1e4
+
+
+class OwnVariables(NamedTuple):
+    """y, each between 0 and its upper bound. The LP numbers them first."""
+
+    cost: Floats
+    upper: Floats
+    entries: Sparse  # by variable, in the rate rows
+
+
+class MasterSolution(NamedTuple):
+    objective: float
+    allocation: Allocation
+    lp: Solution
+
+
+class RestrictedMaster(abc.ABC):
+    """Rate rows come first. A resource gets a row only once its columns could overload it."""
+
+    # Whether the rate rows leave no slack, so that even what HiGHS calls optimal needs checking.
+    _has_no_slack = False
+
+    def __init__(
+        self, pool: ColumnPool, rows: RateRows, own: OwnVariables, monitor: Monitor
+    ) -> None:
+        self._pool, self._rows = pool, rows
+        self._lp = LinearProgram(monitor, _OPTIONS)
+        self._lp.add_rows(rows.lower, np.full(len(rows), math.inf), empty_vectors(len(rows)))
+        self._lp.add_columns(own.cost, np.zeros(len(own.cost)), own.upper, own.entries)
+        self._own_cost = own.cost
+        self._row_of = np.full(len(pool.capacity), -1, np.int32)
+        self._resources_with_rows = np.empty(0, np.int32)
+        self._most_load = np.zeros(len(pool.capacity))
+        self._columns = np.empty(0, np.int32)  # the pool's index of each x
+        self._allowed = np.empty(0, np.bool_)
+        self._cost_scale = 1.0
+        self._primal_feasible = False  # the last solution still is, as primal simplex needs
+        self._interior_next = False
+
+    @abc.abstractmethod
+    def duals(self, solution: MasterSolution) -> Duals: ...
+
+    def solve(self) -> MasterSolution:
+        solution = self._run()
+        return MasterSolution(solution.objective, self._allocation(solution), solution)
+
+    def admit(self, limits: Floats) -> None:
+        """Allow exactly the pool's columns that are within these loss limits."""
+        self._allow(self._pool.within(self._columns, limits))
+        if len(self._columns) < self._pool.count:
+            self.add(np.arange(self._pool.count, dtype=np.int32), limits)
+
+    def add(self, indices: Ints, limits: Floats) -> int:
+        """Add those of the pool's columns that are new and within the limits. Returns how many."""
+        fresh = np.zeros(self._pool.count, np.bool_)
+        fresh[indices[self._pool.within(indices, limits)]] = True
+        fresh[self._columns] = False
+        if len(new := indices_of(fresh)):
+            self._add_capacity_rows(new)
+            self._add_columns(new)
+        return len(new)
+
+    def use_interior_point_next(self) -> None:
+        """With crossover, that beats a cold simplex on a crowded network."""
+        self._interior_next = True
+
+    def tighten_dual_tolerance(self, tight: bool) -> None:
+        """Make HiGHS heed smaller duals, which matter beside huge coefficients. It is slower."""
+        if tight != (self._cost_scale > 1):
+            self._cost_scale = _TIGHT_COST_SCALE if tight else 1.0
+            self._update_costs()
+
+    def _costs(self, indices: Ints) -> Floats:
+        """c, for these of the pool's columns."""
+        return np.zeros(len(indices))
+
+    def _update_costs(self) -> None:
+        costs = np.concatenate([self._own_cost, np.clip(self._costs(self._columns), -1e12, 1e12)])
+        self._lp.set_costs(np.arange(len(costs), dtype=np.int32), costs * self._cost_scale)
+
+    def _allow(self, allowed: Bools) -> None:
+        if len(changed := indices_of(allowed != self._allowed)):
+            self._primal_feasible = False
+            places, upper = changed + len(self._own_cost), allowed[changed].astype(np.float64)
+            self._lp.set_column_bounds(places, np.zeros(len(changed)), upper)
+        self._allowed = allowed
+
+    def _add_capacity_rows(self, new: Ints) -> None:
+        book = (self._most_load, self._row_of, self._lp.rows, len(self._own_cost))
+        resources, start, places, values = capacity_rows(
+            self._pool.stored, self._columns, new, *book
+        )
+        if count := len(resources):
+            self._lp.add_rows(
+                np.full(count, -math.inf), np.ones(count), Sparse(start, places, values)
+            )
+            self._resources_with_rows = np.concatenate([self._resources_with_rows, resources])
+
+    def _add_columns(self, new: Ints) -> None:
+        rate_rows = (self._rows.rows, self._rows.units)
+        entries = Sparse(*column_entries(self._pool.stored, new, self._row_of, *rate_rows))
+        if entries.value.max(initial=0.0) > 1e5:
+            self._lp.configure(_SCALED)
+        costs = np.maximum(self._costs(new), -1e12) * self._cost_scale
+        self._lp.add_columns(costs, np.zeros(len(new)), np.ones(len(new)), entries)
+        self._columns = np.concatenate([self._columns, new])
+        self._allowed = np.concatenate([self._allowed, np.ones(len(new), np.bool_)])
+
+    def _allocation(self, solution: Solution) -> Allocation:
+        amounts, stored = solution.values[len(self._own_cost) :] * self._allowed, self._pool.stored
+        if len(tiny := indices_of((amounts > 0) & (amounts < 1e-8))):
+            columns = self._columns[tiny]
+            least_unit = self._rows.units[stored.demand[columns]].min(axis=1, initial=math.inf)
+            # A tiny amount that matters to no row is rounding error. One that does has few good
+            # digits, and rounding it up costs its links nothing.
+            rates = amounts[tiny] * stored.full_rate[columns]
+            noise = (amounts[tiny] < 1e-11) & (rates < 1e-11 * least_unit)
+            amounts[tiny] = np.where(noise, 0.0, amounts[tiny] + 1e-15)
+        return self._pool.allocation(self._columns, amounts)
+
+    def _rows_with_cut_coefficients(self) -> Ints:
+        active, rows = self._columns[self._allowed], self._rows
+        greatest = self._pool.stored.full_rate[active].max(initial=0.0)
+        if not greatest > LARGEST_COEFFICIENT * rows.units.min(initial=math.inf):
+            return active[:0]
+        best = self._pool.best_full_rates(active)
+        return rows.rows[best[:, None] / rows.units > LARGEST_COEFFICIENT]
+
+    def _rate_duals(self, solution: Solution) -> Floats:
+        """By rate row, in the unit of the prices."""
+        duals = np.maximum(-solution.duals[: len(self._rows)], 0.0) * self._pool.price_scale
+        duals[self._rows.lower == -math.inf] = 0.0
+        # A cut coefficient understates its column. Its row's dual is then tiny, so do without it.
+        duals[self._rows_with_cut_coefficients()] = 0.0
+        return duals
+
+    def _complete_duals(
+        self,
+        solution: Solution,
+        rate_duals: Floats,
+        per_objective: float,
+        reward: Floats | float = 0.0,
+        pair_price: float = 0.0,
+    ) -> Duals:
+        """`reward` and `pair_price` are the two parts of c, for each unit of rate and each pair."""
+        pool, resources = self._pool, self._resources_with_rows
+        values, prices = self._rows.values(rate_duals) + reward, np.zeros(len(pool.capacity))
+        row_duals = np.maximum(solution.duals[self._row_of[resources]], 0.0)
+        prices[resources] = pool.price_scale * row_duals / pool.capacity[resources]
+        make_dual_feasible(pool.stored, self._columns[self._allowed], values, pair_price, prices)
+        committed = float(rate_duals @ np.maximum(self._required(), 0.0))
+        total_value = float(sum(rate_duals[row] / unit for row, unit in self._rows.totals))
+        duals = Duals(pool, prices, values, committed, per_objective, total_value, pair_price)
+        if not math.isfinite(duals.capacity_value + values.max()):
+            raise LimitReached(Limit.NUMERICAL, "a price overflowed")
+        return duals
+
+    def _required(self) -> Floats:
+        """By rate row, what it must count whatever the objective."""
+        return self._rows.lower
+
+    def _asked(self, solution: Solution) -> Floats:
+        """By rate row, what it must count at this solution's y."""
+        return self._required()
+
+    def _holds(self, solution: Solution) -> bool:
+        """Whether the rate rows hold in relative terms, once any overload has been cut."""
+        given = self._rows.activity(self._allocation(solution).demand_rates)
+        return bool((given >= self._asked(solution) * (1 - 1e-8)).all())
+
+    def _run(self) -> Solution:
+        """Solve. The rows are known to be feasible, so any other verdict is down to rounding."""
+        failure = LimitReached(Limit.NUMERICAL, "HiGHS lost a feasible point")
+        # HiGHS can cycle on a degenerate LP, and no honest run takes this long.
+        size = self._lp.rows + self._lp.columns
+        self._lp.configure({"simplex_iteration_limit": 1000 + 10 * size})
+        first, second = (_PRIMAL, _DUAL) if self._primal_feasible else (_DUAL, _PRIMAL)
+        first, self._interior_next = _INTERIOR if self._interior_next else first, False
+        attempts = ((first, 0.0), (second, 0.0), *_RESCUES)
+        for attempt, (method, ease) in enumerate(attempts, 1):
+            self._lp.configure(method)
+            if attempt > 2:
+                self.tighten_dual_tolerance(False)
+                self._lp.forget_basis()
+            if ease:
+                self._ease(1 - ease)
+            try:
+                solution = self._lp.solve(self._holds)
+            except LimitReached as error:
+                if error.limit != Limit.NUMERICAL:
+                    raise
+                failure = error
+                continue
+            trusted = attempt == len(attempts) or not self._has_no_slack
+            if solution and (trusted or self._holds(solution)):
+                self._primal_feasible, scale = True, self._cost_scale
+                return Solution(solution.objective / scale, solution.values, solution.duals / scale)
+        raise failure
+
+    def _ease(self, factor: float) -> None:
+        self._rows.lower *= factor
+        self._set_lower_bounds(np.arange(len(self._rows), dtype=np.int32))
+
+    def _set_lower_bounds(self, rows: Ints) -> None:
+        """Pass on a change to these of `self._rows.lower`."""
+        self._lp.set_row_bounds(rows, self._rows.lower[rows], np.full(len(rows), math.inf))

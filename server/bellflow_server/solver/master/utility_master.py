@@ -1,0 +1,99 @@
+"""The master for proportional fairness: maximise the sum of weight x ln rate.
+
+Each logarithm is replaced by its chords around the demand's present rate, which leaves an LP
+(separable programming; Bradley, Hax and Magnanti, "Applied Mathematical Programming", 13.4).
+The chords are then centred on the answer and shortened, until the rates settle. The bound comes
+from the duals and the true logarithm, so it holds however coarse the chords are.
+"""
+
+import math
+
+import numpy as np
+
+from bellflow_server.solver.highs import Sparse
+from bellflow_server.solver.master.column_pool import ColumnPool
+from bellflow_server.solver.master.duals import Duals
+from bellflow_server.solver.master.rate_rows import RateRows
+from bellflow_server.solver.master.restricted import MasterSolution, OwnVariables, RestrictedMaster
+from bellflow_server.solver.model import Bools, Floats
+from bellflow_server.solver.monitor import Monitor
+
+# On each side of a rate: this many chords of equal span in ln rate, and then ever longer ones.
+_EQUAL_CHORDS, _LONG_CHORDS = 6, 6
+# In one LP, ln rate can move by this much.
+_REACH = 3.0
+_COARSEST_SPAN = 0.2
+_MOST_REFINEMENTS = 30
+
+
+def geometric_mean(rates: Floats, weight: Floats) -> float:
+    return float(np.exp(np.log(rates) @ (weight / weight.sum())))
+
+
+class UtilityMaster(RestrictedMaster):
+    """A variable of its own is the part of a chord that a demand's rate moves along."""
+
+    def __init__(
+        self, pool: ColumnPool, monitor: Monitor, rows: RateRows, served: Bools, rates: Floats
+    ) -> None:
+        """Adds to `rows`. Some allocation that meets them gives these `rates` to those served."""
+        self.span = _COARSEST_SPAN  # `solve` goes on until the shortest chords span this little
+        self._served, self._unit = served, rates[served]
+        weight = pool.instance.weight[served]
+        self._weight = weight / weight.max()
+        self._utility_rows = rows.add_each(rates * served, 1.0)[served]
+        each = 2 * (_EQUAL_CHORDS + _LONG_CHORDS)
+        count = each * len(weight)
+        signs = np.tile(np.repeat([1.0, -1.0], each // 2), len(weight))
+        start = np.arange(count + 1, dtype=np.int32)
+        entries = Sparse(start, np.repeat(self._utility_rows, each), signs)
+        super().__init__(
+            pool, rows, OwnVariables(np.zeros(count), np.zeros(count), entries), monitor
+        )
+        self._centre_on(np.ones(len(weight)), _COARSEST_SPAN)
+
+    def has_drifted(self, rates: Floats) -> bool:
+        """Whether these rates are so far from the rows' units that a new master is due."""
+        return bool(np.abs(np.log(rates[self._served] / self._unit)).max() > 2 * _REACH)
+
+    def solve(self) -> MasterSolution:
+        for _ in range(_MOST_REFINEMENTS):
+            _, allocation, solution = super().solve()
+            rates, span = allocation.demand_rates, self._span_now
+            reached = np.maximum(rates[self._served] / self._unit, self._centre / math.exp(_REACH))
+            moved = float(np.abs(np.log(reached / self._centre)).max())
+            among_equal_chords = moved < span * (_EQUAL_CHORDS - 0.5)
+            next_span = span / _EQUAL_CHORDS if among_equal_chords else moved / _EQUAL_CHORDS
+            self._centre_on(reached, min(max(next_span, self.span), _COARSEST_SPAN))
+            if (among_equal_chords and span <= self.span) or self.has_drifted(rates):
+                break
+        return MasterSolution(
+            geometric_mean(rates[self._served], self._weight), allocation, solution
+        )
+
+    def duals(self, solution: MasterSolution) -> Duals:
+        """By the inequality of means, the mean is at most what is spent over `per_objective`."""
+        rate_duals = self._rate_duals(solution.lp)
+        marginal = rate_duals[self._utility_rows] / self._unit
+        per_objective = self._weight.sum() * geometric_mean(marginal / self._weight, self._weight)
+        return self._complete_duals(solution.lp, rate_duals, per_objective)
+
+    def _required(self) -> Floats:
+        required = self._rows.lower.copy()
+        required[self._utility_rows] = 0.0
+        return required
+
+    def _centre_on(self, centre: Floats, span: float) -> None:
+        self._centre, self._span_now = centre, span
+        equal = span * np.arange(_EQUAL_CHORDS)
+        ends = np.concatenate([equal, np.geomspace(span * _EQUAL_CHORDS, _REACH, _LONG_CHORDS + 1)])
+        spans = np.diff(ends)
+        up, down = np.exp(ends[:-1]) * np.expm1(spans), -np.exp(-ends[:-1]) * np.expm1(-spans)
+        lengths = centre[:, None] * np.concatenate([down, up])
+        self._own_cost = (self._weight[:, None] * np.concatenate([-spans, spans]) / lengths).ravel()
+        self._update_costs()
+        chords = np.arange(lengths.size, dtype=np.int32)
+        self._lp.set_column_bounds(chords, np.zeros(lengths.size), lengths.ravel())
+        self._rows.lower[self._utility_rows] = centre
+        self._set_lower_bounds(self._utility_rows)
+        self._primal_feasible = False

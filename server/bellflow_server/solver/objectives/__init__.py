@@ -1,0 +1,1 @@
+"""What to maximise, one objective a file. None of them knows what kind of path a column is."""

@@ -1,0 +1,127 @@
+"""Decides whether the requirement can be met under a loss threshold, with a proof either way.
+
+The LP maximises the share of the required rates that is met. So it is always feasible, and a
+threshold passes at a share of 1. If it fails, the LP's duals are the proof.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bellflow_server.solver.check import meets_minimums, meets_rates
+from bellflow_server.solver.master.column_pool import Allocation
+from bellflow_server.solver.master.generation import ColumnGenerator
+from bellflow_server.solver.master.level_master import LevelMaster, Rates
+from bellflow_server.solver.model import RATE_TOLERANCE, Flow, Limit, LimitReached, Prices, unpriced
+from bellflow_server.solver.objectives.levels import leximin_levels
+from bellflow_server.solver.pricing.pricer import LossWindow
+
+
+@dataclass(frozen=True)
+class Feasibility:
+    """An allocation that meets the requirement, or else prices that refute it."""
+
+    allocation: Allocation | None = None
+    refutation: list[Prices] = field(default_factory=list)
+    share: float = math.nan  # of the rates required, that the columns in hand can meet
+    unfair: bool = False  # fair_rates is what failed, and the share is of that
+
+
+class Infeasible(Exception):
+    """No threshold passes."""
+
+    def __init__(self, failure: Feasibility) -> None:
+        self.failure = failure
+
+
+class Requirement:
+    """An instance's required rates. It tests one threshold after another on one warm master."""
+
+    def __init__(self, generator: ColumnGenerator) -> None:
+        instance = generator.instance
+        self.generator, self.instance = generator, instance
+        self.rates = Rates(instance.min_rate, instance.total_rate)
+        self.has_minimums = bool(instance.min_rate.any())
+
+    @cached_property
+    def master(self) -> LevelMaster:
+        # Room above a share of 1 lets the worst paths be dropped from the answer.
+        return LevelMaster(self.generator.pool, self.generator.monitor, self.rates, most_level=4.0)
+
+    @property
+    def has_maximized_total(self) -> bool:
+        """With only a total required, its greatest share is the greatest total."""
+        return "master" in vars(self) and not self.has_minimums
+
+    def is_met_by(self, allocation: Allocation) -> bool:
+        return meets_rates(self.instance, allocation.demand_rates)
+
+    def share_met_by(self, allocation: Allocation) -> float:
+        """How much of the total and minimum rates an allocation meets, up to all of them."""
+        rates, (each, total) = allocation.demand_rates, self.rates
+        share = min(1.0, float(rates.sum()) / total) if total else 1.0
+        return float((rates / each).min(where=each > 0, initial=share))
+
+    def first_allocation(self, warm_start: Sequence[Flow], by_gain: bool) -> Allocation:
+        """Any allocation that meets it. Raises Infeasible if there is none."""
+        if (allocation := self._greedy_allocation(warm_start, by_gain)) is not None:
+            return allocation
+        found = self.test(self.generator.pricer.window())
+        if found.allocation is None:
+            raise Infeasible(found)
+        return found.allocation
+
+    def test(self, window: LossWindow) -> Feasibility:
+        instance, generator = self.instance, self.generator
+        stranded = (instance.min_rate > 0) & ~generator.pricer.reachable(window.limits)
+        if stranded.any():
+            values = (stranded & (instance.max_rate > 0)).astype(np.float64)
+            return Feasibility(refutation=[unpriced(values)], share=0.0)
+        allocation, share = generator.pool.nothing(), math.nan
+        if self.has_minimums or instance.total_rate:
+            best = generator.optimize(
+                self.master, window, lambda found: meets_minimums(instance, found.demand_rates)
+            )
+            if best.prices and best.bound < 1 - 1e-9:
+                return Feasibility(refutation=[best.prices], share=best.objective)
+            if best.prices:
+                raise LimitReached(Limit.NUMERICAL, "a threshold was neither met nor refuted")
+            allocation, share = best.allocation, best.objective
+        if self.is_met_by(allocation):
+            return Feasibility(allocation, share=share)
+        return self._test_fair_rates(window, self.share_met_by(allocation))
+
+    def _greedy_allocation(self, warm_start: Sequence[Flow], by_gain: bool) -> Allocation | None:
+        instance, owed = self.instance, self.instance.min_rate
+        if instance.fair_rates is not None:
+            # A little above the first entry wins at once, whatever the later entries are.
+            first = instance.fair_rates[0] or instance.fair_rates[-1] * 1e-3
+            owed = np.maximum(owed, first * (1 + 1e-6))
+        # An earlier allocation may leave only poor paths for what a demand is now owed.
+        starts = (warm_start, ()) if warm_start and owed.any() else (warm_start,)
+        goal = (owed, instance.total_rate, instance.loss_budget, by_gain)
+        fills = (self.generator.fill(start, *goal) for start in starts)
+        return min(filter(self.is_met_by, fills), key=lambda fill: fill.max_loss, default=None)
+
+    def _test_fair_rates(self, window: LossWindow, share: float) -> Feasibility:
+        """Work out leximin levels only as far as the first that differs from fair_rates."""
+        fair_rates, proof, settled = self.instance.fair_rates, [], 0
+        assert fair_rates is not None
+        weight = self.instance.weight
+        for level in leximin_levels(self.generator, window, share, weight, self.is_met_by):
+            if not level.prices:
+                entry = float(fair_rates[settled])
+                return Feasibility(
+                    level.allocation, share=level.rate / entry if entry else math.nan
+                )
+            proof.append(level.prices)
+            entries = fair_rates[settled : settled + len(level.prices.blocked)]
+            settled += len(entries)
+            if len(missed := entries[entries * (1 - RATE_TOLERANCE) > level.rate]):
+                if level.bound >= missed[0] * (1 - 1e-9):
+                    break
+                return Feasibility(refutation=proof, share=level.rate / missed[0], unfair=True)
+        raise LimitReached(Limit.NUMERICAL, "fair_rates was neither met nor refuted")

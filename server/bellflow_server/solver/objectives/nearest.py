@@ -1,0 +1,77 @@
+"""Among the optimal allocations, the nearest to a warm start, so that a re-solve moves little."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.master.column_pool import Allocation
+from bellflow_server.solver.master.distance_master import DistanceMaster
+from bellflow_server.solver.master.generation import ColumnGenerator
+from bellflow_server.solver.master.rate_rows import RateRows
+from bellflow_server.solver.model import Floats, Flow
+from bellflow_server.solver.objectives.feasibility import Requirement
+from bellflow_server.solver.objectives.incumbent import Incumbent
+from bellflow_server.solver.pricing.pricer import LossWindow
+
+
+def unchanged(
+    generator: ColumnGenerator, flows: Sequence[Flow], limits: Floats
+) -> Allocation | None:
+    """These flows as an allocation, if all of them are within the limits and fit."""
+    allocation = generator.allocation_of(flows, limits)
+    if len(allocation) < len(flows):
+        return None
+    pairs = allocation.rates / generator.pool.stored.worth[allocation.indices]
+    given = np.array([flow.rate for flow in flows])
+    return allocation if (np.sort(pairs) >= np.sort(given) * (1 - 1e-10)).all() else None
+
+
+def move_towards(
+    warm_start: Sequence[Flow],
+    requirement: Requirement,
+    window: LossWindow,
+    best: Incumbent,
+    rates_are_unique: bool,
+) -> None:
+    """`best` is optimal, and stays so. If the optimal rates are not unique, their total is."""
+    generator, optimum = requirement.generator, best.allocation
+    rows = _optimal_face(requirement, optimum, rates_are_unique)
+
+    def is_optimal(allocation: Allocation, tolerance: float) -> bool:
+        reaches = rows.activity(allocation.demand_rates) >= 1 - tolerance
+        return bool(reaches.all()) and requirement.is_met_by(allocation)
+
+    def offer(allocation: Allocation) -> bool:
+        if is_optimal(allocation, 2e-8):
+            best.move_to(allocation)
+        return False
+
+    same = unchanged(generator, warm_start, window.limits)
+    if same is not None and is_optimal(same, best.rate_precision):
+        best.move_to(same)
+        return
+    pool = generator.pool
+    indices = pool.add(generator.pricer.columns_of(warm_start))
+    usable = pool.within(indices, window.limits)
+    old_pairs = np.bincount(indices, usable * [flow.rate for flow in warm_start], pool.count)
+    if unit := float((optimum.rates / pool.stored.worth[optimum.indices]).sum()):
+        old = indices_of(old_pairs)
+        master = DistanceMaster(
+            pool, generator.monitor, rows, old, old_pairs[old].astype(float), unit
+        )
+        generator.optimize(master, window, offer)
+
+
+def _optimal_face(
+    requirement: Requirement, optimum: Allocation, rates_are_unique: bool
+) -> RateRows:
+    """Rows, each with a lower bound of 1, that exactly the optimal allocations meet."""
+    instance, rates = requirement.instance, optimum.demand_rates
+    if rates_are_unique:
+        rows = RateRows(instance.demand_count)
+        rows.add_each(rates, 1.0)
+    else:
+        rows = RateRows.of_requirement(instance, requirement.share_met_by(optimum))
+        rows.add_total(float(instance.weight @ rates), 1.0, instance.weight)
+    return rows

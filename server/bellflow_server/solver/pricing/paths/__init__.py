@@ -1,0 +1,1 @@
+"""The search for paths whose swaps all succeed at once."""

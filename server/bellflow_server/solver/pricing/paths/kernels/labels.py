@@ -1,0 +1,286 @@
+"""The pricing problem when swaps succeed at once: a shortest path with a resource constraint.
+
+A path is profitable if income x gain > price, and its loss is within a limit. The gain is the
+chance that all its swaps succeed, and the income is what a delivered pair earns.
+
+This is A* label setting (see Irnich and Desaulniers, "Shortest Path Problems with Resource
+Constraints", 2005). A label is a path from the source, with its loss, gain and price. One label
+dominates another at the same node if it is no worse in all three. Completion bounds give each
+label a profit bound, and it is dropped if that cannot beat the best path so far. A cycle only
+makes a label worse, so every path found is simple.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.measures import PAIRS
+from bellflow_server.solver.model import Floats, Ints
+from bellflow_server.solver.pricing.kernels.earnings import Earnings, income
+from bellflow_server.solver.pricing.kernels.graph import Graph
+from bellflow_server.solver.pricing.kernels.heap import drop_first, push
+from bellflow_server.solver.pricing.kernels.records import HEADER, with_room
+from bellflow_server.solver.pricing.paths.kernels.bounds import (
+    CompletionBounds,
+    load_completion_bounds,
+    search_backwards,
+)
+from bellflow_server.solver.pricing.paths.kernels.workspace import (
+    FIRST_SETTLED,
+    GAIN,
+    LOSS,
+    MODE,
+    NEWEST,
+    NEXT,
+    NODE,
+    PARENT,
+    PRICE,
+    PROFIT_BOUND,
+    Workspace,
+)
+
+# The orders of search. The first two take labels by their loss plus the least loss to come. One
+# that is settled earlier at a node then has no more loss, so dominance need not look at it.
+LEAST_LOSS = 0  # Stop at the first profitable path.
+RISING_LOSS = 1  # Go on to the most profitable one.
+# The other two take the best profit bound first, which ends sooner.
+BEST_BOUND = 2  # Dominance needs loss too, so its lists grow long on hard networks.
+BEST_BOUND_ANY_LOSS = 3  # Dominance ignores loss: exact with no loss limit, and else a heuristic.
+
+# The rows of a report, which has a column for each demand.
+LABELS_USED, COMPLETE, SCORE = 0, 1, 2
+
+
+class SearchGraph(NamedTuple):
+    """What stays the same from one demand's search to the next."""
+
+    graph: Graph
+    mode_loss: Floats
+    swap_loss: Floats
+    swap_gain: Floats  # by node; 0 where a path may not pass
+    no_cost: Floats  # zeros, by node
+    loss_bounds: CompletionBounds
+    gain_bounds: CompletionBounds
+    source: Ints  # by demand, as are the next two
+    target: Ints
+    slot: Ints  # in both sets of completion bounds
+
+
+@kernel
+def _dominates(totals: Floats, label: int, loss: float, gain: float, price: float) -> bool:
+    dominates: bool = (
+        (totals[label, GAIN] >= gain)
+        & (totals[label, PRICE] <= price)
+        & (totals[label, LOSS] <= loss)
+    )
+    return dominates
+
+
+@kernel
+def _any_dominates(
+    totals: Floats, links: Ints, first: int, loss: float, gain: float, price: float
+) -> bool:
+    """Whether any label in the list that starts at `first` dominates these totals."""
+    while first >= 0 and not _dominates(totals, first, loss, gain, price):
+        first = wide(links[first, NEXT])
+    return first >= 0
+
+
+@kernel
+def _settle(totals: Floats, links: Ints, at_node: Ints, label: int, leeway: float) -> bool:
+    """List a label at its node in place of those that it dominates, unless one dominates it.
+
+    An infinite `leeway` takes loss out of the comparison.
+    """
+    node = links[label, NODE]
+    loss, gain, price = totals[label, LOSS], totals[label, GAIN], totals[label, PRICE]
+    other, previous = wide(at_node[node, FIRST_SETTLED]), -1
+    while other >= 0:
+        if _dominates(totals, other, loss + leeway, gain, price):
+            return False
+        other_loss = totals[other, LOSS] + leeway
+        if not _dominates(totals, label, other_loss, totals[other, GAIN], totals[other, PRICE]):
+            previous = other
+        elif previous < 0:
+            at_node[node, FIRST_SETTLED] = links[other, NEXT]
+        else:
+            links[previous, NEXT] = links[other, NEXT]
+        other = wide(links[other, NEXT])
+    links[label, NEXT], at_node[node, FIRST_SETTLED] = at_node[node, FIRST_SETTLED], label
+    return True
+
+
+@kernel
+def _set_labels(
+    net: SearchGraph,
+    prices: Floats,
+    earnings: Earnings,
+    demand: int,
+    value: float,
+    limit: float,
+    order: int,
+    price_radius: float,
+    space: Workspace,
+) -> tuple[int, int, bool, float]:
+    """The label loop of `search`, with the completion bounds already in space.to_go."""
+    start, arcs = net.graph.out_start, net.graph.out_arcs
+    mode_loss, swap_loss, swap_gain = net.mode_loss, net.swap_loss, net.swap_gain
+    source, target = net.source[demand], net.target[demand]
+    loss_radius = net.loss_bounds.radius[net.slot[demand]]
+    gain_radius = net.gain_bounds.radius[net.slot[demand]]
+    to_go, at_node, heap, stop = space.to_go, space.node_labels, space.heap, space.stop
+    totals, links, arrivals = space.label_totals, space.label_links, space.arrivals
+    by_bound = order >= BEST_BOUND
+    leeway = 0.0 if order == BEST_BOUND else math.inf
+    loose_limit = limit * (1 + 1e-12)  # a completion bound sums the same losses in another order
+    most_income = income(earnings, value, 0.0)
+
+    totals[0, LOSS], totals[0, GAIN], totals[0, PRICE] = 0.0, 1.0, 0.0
+    totals[0, PROFIT_BOUND], links[0, NODE], links[0, PARENT] = math.inf, source, -1
+    used, arrived, best_profit = 1, 0, 0.0
+    waiting = push(heap, wide(0), 0.0, 0.0, 0.0)
+    while waiting:
+        key, label = heap[0, 0], int(heap[0, 2])
+        waiting = drop_first(heap, waiting)
+        node = links[label, NODE]
+        loss, gain, price = totals[label, LOSS], totals[label, GAIN], totals[label, PRICE]
+        if node == target:  # only LEAST_LOSS queues a finished path
+            arrivals[0] = label
+            return 1, used, True, loss
+        if totals[label, PROFIT_BOUND] <= best_profit:
+            if by_bound:
+                break
+            continue
+        if not _settle(totals, links, at_node, label, leeway):
+            continue
+        if used + start[node + 1] - start[node] > len(totals) or stop[0]:
+            return arrived, used, False, key if order == LEAST_LOSS else best_profit
+
+        if node != source:
+            loss += swap_loss[node]
+            gain *= swap_gain[node]
+        for arc in range(start[node], start[node + 1]):
+            head, mode = arcs[arc, 0], arcs[arc, 1]
+
+            # Prune by the completion bounds.
+            new_loss, new_price = loss + mode_loss[mode], price + prices[mode]
+            least_loss = new_loss + min(to_go[head, LOSS], loss_radius)
+            if least_loss > loose_limit or least_loss == math.inf:
+                continue
+            most_gain = -gain * min(to_go[head, GAIN], gain_radius)
+            least_price = new_price + min(to_go[head, PRICE], price_radius)
+            bound = most_income * most_gain - least_price
+            if earnings.measure != PAIRS and bound > best_profit:
+                bound = income(earnings, value, least_loss) * most_gain - least_price
+            dead_end = new_loss > limit if head == target else swap_gain[head] == 0
+            if dead_end or not bound > best_profit:
+                continue
+
+            # Prune by dominance. The newest label is not settled, so it may have more loss.
+            settled, newest = wide(at_node[head, FIRST_SETTLED]), wide(at_node[head, NEWEST])
+            if _any_dominates(totals, links, settled, new_loss + leeway, gain, new_price):
+                continue
+            loss_to_beat = math.inf if order == BEST_BOUND_ANY_LOSS else new_loss
+            if newest >= 0 and _dominates(totals, newest, loss_to_beat, gain, new_price):
+                continue
+
+            totals[used, LOSS], totals[used, GAIN], totals[used, PRICE] = new_loss, gain, new_price
+            links[used, NODE], links[used, PARENT], links[used, MODE] = head, label, mode
+            totals[used, PROFIT_BOUND], at_node[head, NEWEST] = bound, used
+            if head == target and order != LEAST_LOSS:
+                best_profit, arrived = bound, min(arrived + 1, 3)
+                arrivals[2], arrivals[1], arrivals[0] = arrivals[1], arrivals[0], used
+            else:
+                # Ties go to the better bound, and then to the older label. Otherwise paths would
+                # wander over links that are free.
+                tie = -bound * (1 - 1e-14 * used)
+                waiting = push(heap, waiting, -bound if by_bound else least_loss, tie, float(used))
+                if head == target:
+                    loose_limit = new_loss * (1 + 1e-12)
+            used += 1
+    return arrived, used, True, math.inf if order == LEAST_LOSS else best_profit
+
+
+@kernel
+def search(
+    net: SearchGraph,
+    prices: Floats,
+    earnings: Earnings,
+    demand: int,
+    value: float,
+    limit: float,
+    order: int,
+    price_bound_nodes: int,
+    space: Workspace,
+) -> tuple[int, int, bool, float]:
+    """Search for one demand, leaving up to three labels at its target in space.arrivals.
+
+    Returns how many those are, the labels used, whether the search ran to its end, and a score:
+    the best profit, or for LEAST_LOSS a loss below which no path is profitable.
+    """
+    slot, target, to_go = wide(net.slot[demand]), wide(net.target[demand]), space.to_go
+    touched, radius = search_backwards(
+        net.graph, prices, net.no_cost, target, price_bound_nodes, space, wide(PRICE)
+    )
+    load_completion_bounds(net.loss_bounds, slot, to_go[:, LOSS], -math.inf)
+    load_completion_bounds(net.gain_bounds, slot, to_go[:, GAIN], -math.inf)
+    arrived, used, complete, score = _set_labels(
+        net, prices, earnings, demand, value, limit, order, radius, space
+    )
+    load_completion_bounds(net.loss_bounds, slot, to_go[:, LOSS], math.inf)
+    load_completion_bounds(net.gain_bounds, slot, to_go[:, GAIN], math.inf)
+    for node in space.touched[:touched]:
+        to_go[node, PRICE] = math.inf
+    at_node, links = space.node_labels, space.label_links
+    for label in range(used):
+        at_node[links[label, NODE], FIRST_SETTLED] = at_node[links[label, NODE], NEWEST] = -1
+    return arrived, used, complete, score
+
+
+@kernel
+def record(records: Ints, size: int, demand: int, label: int, links: Ints) -> tuple[Ints, int]:
+    """Append a label's path. Returns the records, which may have moved, and their new size."""
+    hops, at = 0, label
+    while links[at, PARENT] >= 0:
+        hops, at = hops + 1, links[at, PARENT]
+    end = size + HEADER + hops
+    if end > len(records):
+        records = with_room(records, end)
+    records[size], records[size + 1] = demand, hops
+    for at in range(end - 1, size + 1, -1):
+        records[at], label = links[label, MODE], links[label, PARENT]
+    return records, end
+
+
+@kernel
+def search_each(
+    demands: Ints,
+    space: Workspace,
+    net: SearchGraph,
+    prices: Floats,
+    earnings: Earnings,
+    values: Floats,
+    limits: Floats,
+    order: int,
+    report: Floats,
+) -> Ints:
+    """Search for each demand, fill its column of `report`, and return the records."""
+    records, size = np.empty(1024, np.int32), wide(0)
+    for index in range(len(demands)):
+        demand = wide(demands[index])
+        value, limit = values[demand], limits[demand]
+        # Sized by the demand's last search, so that neither direction's work dwarfs the other's.
+        bound_nodes = 16 + int(report[LABELS_USED, demand] / 4)
+        own_order = BEST_BOUND_ANY_LOSS if order != LEAST_LOSS and limit == math.inf else order
+        arrived, used, complete, score = search(
+            net, prices, earnings, demand, value, limit, own_order, bound_nodes, space
+        )
+        report[LABELS_USED, demand], report[COMPLETE, demand] = used, complete
+        report[SCORE, demand] = score
+        for label in space.arrivals[:arrived]:
+            records, size = record(records, size, demand, wide(label), space.label_links)
+        if space.stop[0]:
+            break
+    return records[:size]

@@ -1,0 +1,215 @@
+"""Pricing as the master sees it: a tariff and a loss window go in, and columns come out.
+
+This chooses the search, and whether to scan a catalogue instead or to round the losses.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.column import Columns, Tariff
+from bellflow_server.solver.model import Bools, Floats, Flow, Instance, Ints, Measure
+from bellflow_server.solver.monitor import Monitor
+from bellflow_server.solver.pricing.interface import (
+    NO_RECORDS,
+    Found,
+    Query,
+    Search,
+    Setup,
+    Shortfall,
+)
+from bellflow_server.solver.pricing.kernels.graph import build_graph
+from bellflow_server.solver.pricing.kernels.records import Hardware, describe
+from bellflow_server.solver.pricing.paths.catalogue import Catalogue
+from bellflow_server.solver.pricing.paths.search import PathSearch
+from bellflow_server.solver.pricing.threads import SearchThreads
+from bellflow_server.solver.pricing.trees.search import TreeSearch
+
+# A label takes about 70 bytes, so this holds a search to about 600 MB.
+MOST_LABELS = 2**23
+# Up to this many paths, giving the master all of them costs less than the pricing that it saves.
+_FEW_PATHS = 1000
+# The same losses, summed in another order, can differ by this much.
+_SUMMING_ERROR = 1e-13
+
+
+class LossWindow(NamedTuple):
+    """The paths in play: all that are within `threshold`, and none that is past `limits`.
+
+    The two differ when losses are rounded down to `loss_step`, which lets in some paths a little
+    past the threshold. Floors are never rounded.
+    """
+
+    threshold: float
+    limits: Floats  # by demand
+    loss_step: float = 0.0
+
+
+class Pricer:
+    """One solve's searches. Close it to end their threads."""
+
+    def __init__(self, instance: Instance, monitor: Monitor) -> None:
+        network, modes = instance.network, instance.network.modes
+        self.instance = instance
+        self.most_labels = MOST_LABELS
+        self.least_loss = np.full(instance.demand_count, math.nan)  # known once seeded
+        self._budget = instance.loss_budget
+        nodes = (network.swap_loss, network.swap_success, network.node_capacity)
+        rules = (int(instance.measure), network.nested)
+        hardware = Hardware(modes, network.source + network.target, *nodes, instance.source, *rules)
+        graph, threads = build_graph(network), SearchThreads(monitor)
+        self._setup = Setup(instance, hardware, graph, threads, modes.loss, network.swap_loss)
+        self._kind = TreeSearch if network.nested else PathSearch
+        self._exact: Search = self._kind(self._setup)
+        self._rounded = (0.0, self._exact)
+        self._catalogue: Catalogue | None = None
+        self._listed_up_to = -math.inf
+
+    def close(self) -> None:
+        self._setup.threads.close()
+
+    def seed(self) -> Columns:
+        """Find each demand's least loss, and return the paths that have it."""
+        found = self._exact.least_losses()
+        self.least_loss = found.score
+        return self._columns(found.records)
+
+    def columns_of(self, flows: Sequence[Flow]) -> Columns:
+        words = [w for flow in flows for w in (flow.demand, len(flow.path), *flow.path.tolist())]
+        return self._columns(np.array(words, np.int32))
+
+    def reachable(self, limits: Floats) -> Bools:
+        """Which demands can get any rate at all."""
+        has_path = (self.least_loss <= limits) & (self.least_loss < math.inf)
+        return has_path & (self.instance.max_rate > 0)
+
+    def window(self, threshold: float = math.inf, slack: float = 0.0) -> LossWindow:
+        """With slack, searches may round so coarsely that a path is that far past the threshold."""
+        # Under a measure, rounding a loss down would overstate what a path earns.
+        if not slack or self.instance.measure != Measure.PAIRS:
+            return LossWindow(threshold, self._limits(threshold))
+        network = self.instance.network
+        lossy_hops = min(int(np.count_nonzero(network.modes.loss)), network.node_count - 1)
+        roundings = max(lossy_hops + int(np.count_nonzero(network.swap_loss)), 1)
+        roundings *= 1 + network.nested  # such a path may pass a node twice
+        # Multiples of a power of two add up without error.
+        step = 2.0 ** math.floor(math.log2(slack / roundings))
+        return LossWindow(threshold, self._limits(threshold + slack), step)
+
+    def most_profitable(
+        self, tariff: Tariff, window: LossWindow, in_use: Sequence[Flow] = ()
+    ) -> tuple[Columns, Floats | None]:
+        """Profitable columns: at least one, if there is any in the window.
+
+        Also each demand's best profit, for `surcharges`, if the search went that far.
+        """
+        found = self._find(tariff, window, window.threshold, in_use)
+        return self._columns(found.records), found.score if found.complete else None
+
+    def surcharges(self, profits: Floats) -> Floats:
+        """Extra prices on the links at the demands' sources that wipe out these profits."""
+        network = self.instance.network
+        at_node = np.zeros(network.node_count)
+        np.maximum.at(at_node, self.instance.source, profits)
+        extra = np.maximum(at_node[network.source], at_node[network.target] * ~network.directed)
+        least_load: Floats = np.minimum.reduceat(network.modes.load, network.modes.first[:-1])
+        return extra / least_load
+
+    def next_loss(
+        self, tariff: Tariff, window: LossWindow, ceiling: float
+    ) -> tuple[Columns, float]:
+        """A loss, up to `ceiling`, below which no column is profitable; and some that are."""
+        if self._catalogue and window.threshold <= self._catalogue.threshold < ceiling:
+            # The answer is likely to be in the catalogue, where it is cheap to find.
+            columns, near = self.next_loss(tariff, window, self._catalogue.threshold)
+            if near < self._catalogue.threshold:
+                return columns, near
+        found = self._find(tariff, window, ceiling, None)
+        return self._columns(found.records), float(found.score.min(initial=ceiling))
+
+    def fill(self, shortfall: Shortfall, limits: Floats, by_gain: bool) -> tuple[Columns, Floats]:
+        """Columns and rates from a greedy fill, by least loss or by best gain."""
+        least_loss = np.where(self.reachable(limits), self.least_loss, math.nan)
+        records, rates = self._exact.fill(shortfall, least_loss, limits, by_gain)
+        return self._columns(records), rates
+
+    def catalogue(self, threshold: float) -> Columns | None:
+        """List the paths within a threshold, to price by scanning. Returns them if they are few."""
+        limits = self._limits(threshold)
+        known = self._catalogue and threshold <= self._catalogue.threshold
+        if known or limits.max() == math.inf or not isinstance(self._exact, PathSearch):
+            return None
+        listed = self._exact.catalogue(indices_of(self.reachable(limits)), limits, threshold)
+        self._catalogue = listed
+        if not listed.covers.all() or len(listed.totals) > _FEW_PATHS:
+            return None
+        self._listed_up_to = threshold
+        return self._columns(listed.records)
+
+    def has_given_all(self, threshold: float) -> bool:
+        """Whether `catalogue` has returned every column within the threshold."""
+        return threshold <= self._listed_up_to
+
+    def has_catalogued(self, threshold: float) -> bool:
+        """Whether pricing within the threshold is a scan, for most demands."""
+        listed = self._catalogue
+        return bool(listed and threshold <= listed.threshold and listed.covers.mean() > 0.5)
+
+    def _limits(self, threshold: float) -> Floats:
+        return np.minimum(self._budget, threshold * (1 + _SUMMING_ERROR))
+
+    def _columns(self, records: Ints) -> Columns:
+        return Columns(*describe(records, self._setup.hardware))
+
+    def _mode_prices(self, prices: Floats) -> Floats:
+        network, modes = self.instance.network, self.instance.network.modes
+        link_prices, node_prices = prices[: network.link_count], prices[network.link_count :]
+        if len(modes.link) > network.link_count:
+            link_prices = link_prices[modes.link] * modes.load
+        if not node_prices.any():
+            return link_prices
+        at_ends = node_prices[network.source] + node_prices[network.target]
+        return link_prices + at_ends[modes.link] * modes.raw_pairs
+
+    def _find(
+        self, tariff: Tariff, window: LossWindow, threshold: float, in_use: Sequence[Flow] | None
+    ) -> Found:
+        """The most profitable paths, or with no `in_use` the profitable ones of least loss."""
+        by_loss, limits = in_use is None, self._limits(threshold)
+        wanted = (tariff.values > tariff.pair_price) & self.reachable(limits)
+        prices = self._mode_prices(tariff.prices)
+        query = Query(
+            NO_RECORDS, prices, tariff.values, tariff.pair_price, limits, self.most_labels
+        )
+        records, complete = [NO_RECORDS], True
+        score = np.full(len(limits), math.inf if by_loss else 0.0)
+        if (listed := self._catalogue) and threshold <= listed.threshold:
+            records[0] = listed.scan(wanted, query, by_loss, score)
+            wanted &= ~listed.covers
+        for search, members in self._searches(window, wanted):
+            if len(demands := indices_of(members)):
+                query = query._replace(demands=demands)
+                if in_use is None:
+                    found = search.least_profitable_losses(query)
+                else:
+                    found = search.most_profitable(query, in_use)
+                records.append(found.records)
+                score[demands] = found.score[demands]
+                complete &= found.complete
+        return Found(np.concatenate(records), score, complete)
+
+    def _searches(self, window: LossWindow, wanted: Bools) -> list[tuple[Search, Bools]]:
+        """Who searches for which demands. One whose floor binds needs the exact losses."""
+        if not (step := window.loss_step):
+            return [(self._exact, wanted)]
+        if self._rounded[0] != step:
+            mode_loss = np.floor(self._setup.mode_loss / step) * step
+            swap_loss = np.floor(self._setup.swap_loss / step) * step
+            setup = dataclasses.replace(self._setup, mode_loss=mode_loss, swap_loss=swap_loss)
+            self._rounded = (step, self._kind(setup))
+        floored = self._budget <= window.limits
+        return [(self._exact, wanted & floored), (self._rounded[1], wanted & ~floored)]

@@ -1,0 +1,43 @@
+"""Runs kernels: at once if the work is light, else on threads that can be watched and stopped."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+import numpy as np
+
+from bellflow_server.cpus import usable_cpus
+from bellflow_server.solver.monitor import Monitor
+
+_Answer = TypeVar("_Answer")
+
+THREADS = min(usable_cpus(), 4)
+
+
+class SearchThreads:
+    """One solve's threads. Close it to end them."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.stop = np.zeros(1, np.int32)  # kernels poll this, and end early once it is 1
+        self._monitor = monitor
+        self._pool: ThreadPoolExecutor | None = None
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown()
+
+    def run(self, jobs: Sequence[Callable[[], _Answer]], brief: bool) -> list[_Answer]:
+        """The jobs' answers, in order. A lone job that is sure to be brief needs no watching."""
+        self._monitor.check()
+        if brief and len(jobs) == 1:
+            return [jobs[0]()]
+        self._pool = self._pool or ThreadPoolExecutor(THREADS, "bellflow-search")
+        futures = [self._pool.submit(job) for job in jobs]
+        try:
+            while wait(futures, timeout=0.02).not_done:
+                self._monitor.check()
+        except BaseException:
+            self.stop[0] = 1
+            wait(futures)
+            raise
+        return [future.result() for future in futures]

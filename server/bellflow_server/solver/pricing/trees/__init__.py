@@ -1,0 +1,1 @@
+"""The search for routes and their swap trees, under nested swapping."""

@@ -1,0 +1,1 @@
+"""The swap-tree search's compiled loops."""

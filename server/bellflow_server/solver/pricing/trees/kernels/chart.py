@@ -1,0 +1,120 @@
+"""The chart: labels on ordered pairs of nodes, and what is known about each pair.
+
+A label on (u, v) is a way to make a pair between u and v, with its cost and its loss. It is one
+hop, or two labels that are swapped where they meet.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.model import Floats, Ints
+from bellflow_server.solver.pricing.kernels.earnings import Earnings, income
+from bellflow_server.solver.pricing.kernels.records import HEADER, with_room
+
+# The columns of `totals`. Dominance looks at the GRADE, which is the loss or a rounding of it.
+COST, LOSS, GRADE = 0, 1, 2
+# The columns of `links`. A hop has its mode as LEFT, and -1 as RIGHT.
+TAIL, HEAD, LEFT, RIGHT, NEXT = 0, 1, 2, 3, 4
+# The two sides of a node, for `neighbours` and `neighbour_count`.
+AHEAD, BEHIND = 0, 1
+
+
+class Chart(NamedTuple):
+    """The first six arrays are by pair of nodes."""
+
+    most_cost: Floats  # past this, a label can help no demand; below 0 if none can
+    most_loss: Floats  # likewise
+    cheapest: Floats  # the least cost of any label
+    loss_to_beat: Floats  # a new label needs no more loss than this
+    first: Ints  # the head of a list of the pair's labels, by rising loss and falling cost
+    settled: Ints  # the first in that list that is settled; so are all that follow it
+    neighbours: Ints  # by side and node: the nodes with which it has a settled label
+    neighbour_count: Ints
+    totals: Floats  # by label
+    links: Ints
+    heap: Floats
+    stop: Ints  # another thread sets this to 1 to end the work early
+
+
+def new_chart(nodes: int, stop: Ints) -> Chart:
+    """With no room for labels yet."""
+    floats, ints = np.empty((4, nodes, nodes)), np.empty((4, nodes, nodes), np.int32)
+    by_pair = (floats[0], floats[1], floats[2], floats[3], ints[0], ints[1], ints[2:])
+    no_labels = (np.empty((0, 3)), np.empty((0, 5), np.int32), np.empty((0, 3)))
+    return Chart(*by_pair, np.empty((2, nodes), np.int32), *no_labels, stop)
+
+
+def with_labels(chart: Chart, labels: int) -> Chart:
+    links = np.empty((labels, 5), np.int32)
+    return chart._replace(totals=np.empty((labels, 3)), links=links, heap=np.empty((labels + 1, 3)))
+
+
+@kernel
+def clear_labels(chart: Chart) -> None:
+    first, settled = chart.first, chart.settled
+    for u in range(len(first)):
+        chart.neighbour_count[AHEAD, u] = chart.neighbour_count[BEHIND, u] = 0
+        for v in range(len(first)):
+            first[u, v] = settled[u, v] = -1
+
+
+@kernel
+def settle(settled: Ints, neighbours: Ints, count: Ints, u: int, v: int, label: int) -> None:
+    if settled[u, v] < 0:
+        neighbours[AHEAD, u, count[AHEAD, u]], neighbours[BEHIND, v, count[BEHIND, v]] = v, u
+        count[AHEAD, u] += 1
+        count[BEHIND, v] += 1
+    settled[u, v] = label
+
+
+@kernel
+def _record_route(records: Ints, size: int, demand: int, top: int, links: Ints) -> tuple[Ints, int]:
+    """Append the hops under a label, from left to right."""
+    stack, depth, end = np.empty(64, np.int32), 1, size + HEADER
+    stack[0] = top
+    while depth:
+        depth -= 1
+        label = stack[depth]
+        if links[label, RIGHT] < 0:
+            records = with_room(records, end + 1)
+            records[end] = links[label, LEFT]
+            end += 1
+        else:
+            stack = with_room(stack, depth + 2)
+            stack[depth], stack[depth + 1] = links[label, RIGHT], links[label, LEFT]
+            depth += 2
+    records[size], records[size + 1] = demand, end - size - HEADER
+    return records, end
+
+
+@kernel
+def profitable_routes(
+    chart: Chart,
+    demands: Ints,
+    source: Ints,
+    target: Ints,
+    earnings: Earnings,
+    values: Floats,
+    limits: Floats,
+    by_loss: bool,
+    score: Floats,
+) -> Ints:
+    """Records of the route of each demand's best profitable label, which sets its `score`.
+
+    The best is the most profitable, or else of least loss.
+    """
+    totals, links = chart.totals, chart.links
+    records, size = np.empty(1024, np.int32), wide(0)
+    for demand in demands:
+        label, chosen, best = wide(chart.settled[source[demand], target[demand]]), -1, 0.0
+        while label >= 0 and totals[label, LOSS] <= limits[demand]:
+            profit = income(earnings, values[demand], totals[label, LOSS]) - totals[label, COST]
+            if profit > best and not (by_loss and chosen >= 0):
+                chosen, best = label, profit
+            label = wide(links[label, NEXT])
+        if chosen >= 0:
+            score[demand] = totals[chosen, LOSS] if by_loss else best
+            records, size = _record_route(records, size, wide(demand), chosen, links)
+    return records[:size]
