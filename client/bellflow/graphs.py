@@ -21,6 +21,8 @@ from bellflow.formats.graphs.repeaters import to_attributes
 from bellflow.formats.results import allocation_of
 from bellflow.formats.writing import path_lines
 
+_Edge = tuple[str, str, str, dict[str, Any]]  # its id, source, target and attributes
+
 
 def network_from_graph(
     graph: nx.Graph[Any],
@@ -38,7 +40,8 @@ def network_from_graph(
     """
     notes: list[str] = []
     settings = Settings(on_note or notes.append, fibre or FibreModel(), columns=Columns(columns))
-    plain, names = _plain_graph(graph)
+    edges = list(_edges(graph))
+    plain, names = _plain_graph(graph, edges)
     if swap_success is not None:
         plain.attributes["swap_success"] = _plain(swap_success)
     topology = build(plain, names, settings)
@@ -47,7 +50,7 @@ def network_from_graph(
         raise FormatError("give swap_success: the graph has no attribute of that name")
     if math.isnan(network.swap_success):
         raise FormatError("swap_success is nan; it must be in (0, 1]")
-    for link, (name, *_) in zip(network.links, _edges(graph), strict=True):
+    for link, (name, *_) in zip(network.links, edges, strict=True):
         link.id = name  # as it is, since allocation_to_graph must find it again
     settings.columns.check_seen()
     doubts.question(topology, settings)
@@ -62,7 +65,7 @@ def network_from_graph(
     return network
 
 
-def _plain_graph(graph: nx.Graph[Any]) -> tuple[Graph, dict[str, str]]:
+def _plain_graph(graph: nx.Graph[Any], edges: list[_Edge]) -> tuple[Graph, dict[str, str]]:
     """The graph as the file readers hold one, and each node's name by its key there."""
     plain = Graph(_attributes(graph.graph), directed=graph.is_directed())
     nodes: dict[str, object] = {}
@@ -74,7 +77,7 @@ def _plain_graph(graph: nx.Graph[Any]) -> tuple[Graph, dict[str, str]]:
         nodes[name] = node
         plain.nodes.append(Node(len(plain.nodes), _attributes(data), f"node {node!r}"))
     keys = {name: str(index) for index, name in enumerate(nodes)}
-    for _, source, target, data in _edges(graph):
+    for _, source, target, data in edges:
         place = f"edge ({source!r}, {target!r})"
         if len(qualities := [name for name in QUALITIES if data.get(name) is not None]) > 1:
             raise FormatError(f"{place} has {' and '.join(qualities)}; it must have only one")
@@ -89,6 +92,8 @@ def _attributes(data: Mapping[Any, Any]) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     """NumPy's numbers and arrays, fractions and decimals as Python's plain ones."""
+    if type(value) in (float, int, str):
+        return value
     if hasattr(value, "tolist"):
         return value.tolist()
     is_other_number = isinstance(value, numbers.Number) and not isinstance(value, int | complex)
@@ -171,7 +176,7 @@ def allocation_to_graph(
     return result
 
 
-def _edges(graph: nx.Graph[Any]) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
+def _edges(graph: nx.Graph[Any]) -> Iterator[_Edge]:
     """Ids come from the ends, not the order, so that a warm start outlives a removed edge."""
     taken = {str(data["id"]) for *_, data in graph.edges(data=True) if "id" in data}
     for edge in graph.edges:

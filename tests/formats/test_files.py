@@ -52,6 +52,7 @@ def test_the_content_tells_the_format(tmp_path, name):
         ("芜湖,蚌埠", "gbk"),
         ("東京,大阪", "cp932"),
         ("서울,부산", "cp949"),
+        ("목포,밀양", "cp949"),
         ("臺北,新竹", "cp950"),
     ],
 )

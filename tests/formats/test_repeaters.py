@@ -131,6 +131,13 @@ def test_networkx_carries_them_both_ways_and_into_its_files(tmp_path):
         assert (read, notes) == (NETWORK, ""), path.name
 
 
+def test_attributes_of_the_same_names_in_another_sense_are_only_noted(tmp_path):
+    text = 'graph [ swapping 1 purification 0 edge [ source 0 target 1 capacity 1 settings "B" ] ]'
+    read, notes = network(save(tmp_path, "g.gml", text))
+    assert not (read.swapping or read.HasField("purification") or read.links[0].settings)
+    assert "ignored: 'swapping', 'purification'" in notes and "ignored: 'settings'" in notes
+
+
 def test_keywords_are_laid_over_the_file(tmp_path):
     path = save(tmp_path, "n.json", formats.to_json(NETWORK))
     read, _ = network(path, purify="bbpssw", swapping="at_once")

@@ -13,7 +13,6 @@ from bellflow.formats.files import Source, naming, read_bytes
 
 _RESPONSE_FIELDS = {"result", "progress", "request", "solve_id", "solveId", "code"}  # or an error
 _EVENTS = re.compile(r"\s*(event:|data:|: )")
-_DATA = re.compile(r"^data:(.*)", re.MULTILINE)
 _SPACE = re.compile(r"\s*")
 
 
@@ -23,7 +22,9 @@ def read_result(source: Source) -> v1.Result:
     with naming(source):
         text = decode(read_bytes(source))
         if _EVENTS.match(text):  # server-sent events
-            text = "\n".join(_DATA.findall(text))
+            text = "\n".join(
+                line[5:] for line in re.split("[\r\n]", text) if line.startswith("data:")
+            )
         documents = _documents(text)
         if len(documents) == 1 and not _is_response(documents[0]):
             return protojson.fill(documents[0], v1.Result())

@@ -24,6 +24,9 @@ CHAINS = {
     "rows in another order": ",A,B,C\nC,0,35,0\na,x,20,-\nB,20,x,35\n",
     "upper triangle": "Lengths, in km\n,A,B,C\nA,,20,\nB,,,35\nC,,,\nMeasured in May\n",
     "totals": ",A,B,C,Total\nA,0,20,0,20\nB,20,0,35,55\nC,0,35,0,35\nTotal,20,55,35,110\n",
+    "labels last": "C,B,A,\n0,20,0,A\n35,0,20,B\n0,35,0,C\n",
+    "remarks beside": ",A,B,C,Remark\nA,0,20,0,new\nB,20,0,35,\nC,0,35,0,old\n",
+    "a unit given twice": "From,To,Length (km)\n,,km\nA,B,20\nB,C,35\n",
     "labels above only": "A,B,C\n0,20,0\n20,0,35\n0,35,0\n",
     "labels beside only": "A 0 20 0\nB 20 0 35\nC 0 35 0\n",
 }

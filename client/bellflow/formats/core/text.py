@@ -24,6 +24,7 @@ _PLACE_SIGNS = {
     "cp932": "東京大阪名古屋横浜神戸都札幌仙台福岡広島川崎千葉山田野井小金本町市区北南西中奈良",
     "cp949": "서울부산대구인천광주전수원성남고양용창청안포항제세종강릉춘경여판교노드동북시",
 }
+_COMMON_SIGNS = re.compile(rb"([\xb0-\xd7][\xa1-\xfe])+")
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,200}encoding=["']([\w.-]+)["']""")
 _BINARY = re.compile(r"[\x00-\x08]")
 NO_BREAK = re.compile("[\xa0\u2007\u202f]")
@@ -119,17 +120,17 @@ def _guess(data: bytes, note: Note) -> str:
 
 def _code_page(data: bytes) -> str | None:
     """A few names among numbers are too little for statistics, so the plain cases come first."""
-    if eastern := _by_place_names(data):
-        return eastern
-    is_chinese = _is_common_chinese(data)
+    if encoding := _by_place_names(data):
+        return encoding
+    eastern = _double_byte(data)
     western = data.decode("cp1252", errors="replace")
-    if "\ufffd" not in western and not _NOT_WESTERN.search(western) and not is_chinese:
+    if "\ufffd" not in western and not _NOT_WESTERN.search(western) and not eastern:
         return "cp1252"
     words = " ".join(_foreign_words(data.decode("cp1251", errors="replace")))
     if all(map(_CYRILLIC.fullmatch, re.split(r"[\d _().:-]+", words))):
         return "cp1251"
-    if is_chinese:
-        return "gbk"
+    if eastern:
+        return eastern
     from charset_normalizer import from_bytes
 
     matches = from_bytes(data, cp_isolation=_CODE_PAGES)
@@ -149,12 +150,12 @@ def _by_place_names(data: bytes) -> str | None:
     return max(shares, key=shares.__getitem__) if max(shares.values(), default=0) >= 0.25 else None
 
 
-def _is_common_chinese(data: bytes) -> bool:
-    """Whether it is all GB 2312's common signs, with some past the rows that Korean shares."""
+def _double_byte(data: bytes) -> str | None:
+    """For words made of GB 2312's common signs. Korean has only the first rows of that range."""
     runs = re.findall(rb"[\x80-\xff]+", data)
-    return all(re.fullmatch(rb"([\xb0-\xd7][\xa1-\xfe])+", run) for run in runs) and any(
-        len(run) > 2 and max(run[::2]) > 0xC8 for run in runs
-    )
+    if max(map(len, runs)) < 4 or not all(map(_COMMON_SIGNS.fullmatch, runs)):
+        return None
+    return "gbk" if max(max(run[::2]) for run in runs) > 0xC8 else "cp949"
 
 
 def _foreign_words(text: str) -> list[str]:

@@ -44,7 +44,7 @@ def _listed(adjacency: object, keys: list[object]) -> Iterator[Edge]:
         keys = keys or list(range(len(adjacency)))
         rows = list(zip(keys, adjacency, strict=True))
         if _is_matrix(adjacency):
-            rows = [(key, {k: v for k, v in zip(keys, row, strict=True) if v}) for key, row in rows]
+            rows = [(k, [[n, v] for n, v in zip(keys, row, strict=True) if v]) for k, row in rows]
     else:
         raise FormatError("adjacency must be an object, or a list with an entry for each node")
     for key, neighbours in rows:

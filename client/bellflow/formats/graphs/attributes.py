@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from bellflow.formats.core import quantities, vocabulary
 from bellflow.formats.core.columns import IGNORE, ignored_note
 from bellflow.formats.core.topology import Settings, value_of
-from bellflow.formats.core.vocabulary import Kind, Tier
+from bellflow.formats.core.vocabulary import Kind, Meaning, Tier
 
 Attributes = dict[str, Any]
 
@@ -24,6 +24,7 @@ class AttributeReader:
         self._kind: Kind = kind
         self._settings = settings
         self._expected = expected
+        self._meanings: dict[str, Meaning | None] = {}
         self._given: set[str] = set()
         self._ignored: dict[str, None] = {}
 
@@ -33,23 +34,29 @@ class AttributeReader:
         for name, value in attributes.items():
             if value is None:
                 continue
-            found = self._settings.columns.meaning(name, self._kind)
-            found = found or vocabulary.direction(name, [value])
-            if found and found.field == "directed" and self._kind != "links":
-                found = None
-            if found and found.tier != Tier.LOOSE and not vocabulary.is_classical(found):
+            found = self._meaning(name)
+            if not found and self._kind == "links" and isinstance(value, str):
+                found = vocabulary.direction(name, [value])
+            if found:
                 known.append((found.tier, found.rank, name, found))
-            else:
+            elif name not in self._ignored:
                 self._ignore(name, value)
         picked: dict[str, Picked] = {}
-        for *_, name, found in sorted(known):
+        for _, _, name, found in sorted(known):
             if found.field in picked or found.field == "setting":
                 self._ignore(name, attributes[name])
             elif found.field != IGNORE:
-                unit = vocabulary.checked_unit(found, name)
+                unit = found.unit and vocabulary.checked_unit(found, name)
                 picked[found.field] = Picked(attributes[name], name, unit)
         self._given.update(picked)
         return picked
+
+    def _meaning(self, name: str) -> Meaning | None:
+        if name not in self._meanings:
+            found = self._settings.columns.meaning(name, self._kind)
+            is_sure = found and found.tier != Tier.LOOSE and not vocabulary.is_classical(found)
+            self._meanings[name] = found if is_sure else None
+        return self._meanings[name]
 
     def _ignore(self, name: str, value: object) -> None:
         if name.lower() not in self._expected and not quantities.is_missing(value):

@@ -29,7 +29,7 @@ _EXPECTED = {
     "shadow_price",
 }
 _OF_NODES = _EXPECTED | {"label", "name", "pos", "position", "delivered_rate"}
-_OF_EDGES = _EXPECTED | {"key", "settings", "demands", "paths"}
+_OF_EDGES = _EXPECTED | {"key", "demands", "paths"}
 _OF_EDGES |= {"linkspeed", "linkspeedunits", "linkspeedraw"}  # which get a note of their own
 _OF_GRAPHS = {"swap_success", "min_fidelity", "max_loss", "total_rate", "rate_unit"}
 
@@ -87,7 +87,7 @@ def build(graph: Graph, names: dict[str, str], settings: Settings) -> Topology:
 
 
 def _read_overall(attributes: Attributes, network: v1.Network, settings: Settings) -> None:
-    repeaters.fill_network(network, attributes)
+    ignored = repeaters.fill_network(network, attributes)
     used = ""
     if chance := AttributeReader("nodes", settings).pick(attributes).get("swap_success"):
         used = chance.name
@@ -96,10 +96,10 @@ def _read_overall(attributes: Attributes, network: v1.Network, settings: Setting
         elif values := values_of({"swap_success": chance}, "the graph"):
             network.swap_success = values["swap_success"]
     # The rest is mostly about the file, such as its date, so only likely data is named.
-    ignored = [
+    ignored += [
         name
         for name, value in list(attributes.items())[:256]
-        if name != used and name not in _OF_GRAPHS and quantities.is_number(value)
+        if name not in (used, *ignored, *_OF_GRAPHS) and quantities.is_number(value)
         if {resemblance(name, "links"), resemblance(name, "nodes")} & QUANTITIES.keys()
     ]
     if ignored:
@@ -116,13 +116,15 @@ def _add_links(topology: Topology, graph: Graph, names: dict[str, str], settings
     bare = _bare_name(graph, settings)
     for edge in graph.edges:
         attributes = {bare if name == BARE else name: v for name, v in edge.attributes.items()}
+        has_settings = "settings" in attributes and repeaters.is_structured(attributes["settings"])
+        given = attributes.pop("settings") if has_settings else None
         values = values_of(reader.pick(attributes), edge.place, *ENDS)
         for end, key in zip(ENDS, edge[:2], strict=True):
             values[end] = name_of(key, names, f"{edge.place}: {end}")
         default = graph.directed if edge.directed is None else edge.directed
         values["directed"] = values.get("directed", default) and not both_ways
         topology.add_link(values, edge.place)
-        if given := attributes.get("settings"):
+        if given:
             repeaters.fill_settings(topology.network.links[-1], given, edge.place)
     reader.report("edge attributes")
     if any("LinkSpeed" in edge.attributes for edge in graph.edges):

@@ -9,9 +9,6 @@ from typing import Any
 from bellflow import v1
 from bellflow.errors import FormatError
 from bellflow.formats import protojson
-from bellflow.formats.core.messages import shown
-
-NETWORK_FIELDS = ("swapping", "purification")
 
 
 def to_attributes(message: v1.Network | v1.Node | v1.Link, *but: str) -> dict[str, Any]:
@@ -32,18 +29,30 @@ def _word(name: str) -> str:
     return name.partition("_")[2].lower()
 
 
-def fill_network(network: v1.Network, attributes: Mapping[str, Any]) -> None:
-    for name in NETWORK_FIELDS:
-        if attributes.get(name) not in (None, ""):
-            protojson.fill({name: _document(attributes[name], name)}, network)
+def is_structured(value: object) -> bool:
+    """Other tools may use our names for a word or a number of their own."""
+    if isinstance(value, str):
+        return value.lstrip().startswith(("[", "{"))
+    return isinstance(value, Mapping | list | tuple | v1.Purification)
+
+
+def fill_network(network: v1.Network, attributes: Mapping[str, Any]) -> list[str]:
+    """Returns the names of the attributes that do not have our form."""
+    foreign = []
+    for name in ("swapping", "purification"):
+        value = attributes.get(name)
+        is_word = isinstance(value, str) and value[:1].isalpha()
+        if is_word if name == "swapping" else is_structured(value):
+            protojson.fill({name: _document(value, name)}, network)
+        elif value not in (None, ""):
+            foreign.append(name)
+    return foreign
 
 
 def fill_settings(link: v1.Link, value: object, place: str) -> None:
     items = _document(value, f"{place}: settings")
     if isinstance(items, dict):
         items = [items]  # GML cannot tell one item from a list of one
-    if not isinstance(items, list):
-        raise FormatError(f"{place}: settings is {shown(value)}; it must be a list of settings")
     for index, item in enumerate(items):
         if item != "_networkx_list_start":  # so networkx writes this before a lone item
             protojson.fill(item, link.settings.add(), f"{place}: settings[{index}]")
@@ -51,7 +60,7 @@ def fill_settings(link: v1.Link, value: object, place: str) -> None:
 
 def _document(value: Any, place: str) -> Any:
     """As YAML would give it, so that each value takes its field's type."""
-    if isinstance(value, str) and value.lstrip().startswith(("[", "{")):
+    if isinstance(value, str) and is_structured(value):
         try:
             value = protojson.load(value)
         except FormatError as error:

@@ -14,6 +14,7 @@ from bellflow.formats.tables.grids import Grid, Row, is_filler
 from bellflow.formats.tables.headings import TITLE_ROWS, names_a_table
 
 _DELIMITERS = ",;\t|"
+_LONGEST_SAMPLE = 5000  # characters of a line
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _COMMENT = re.compile(r"^\s*(#|%\s|%$).*|\s#\s.*")
 
@@ -23,7 +24,7 @@ def read_delimited(text: str, kind: Kind, columns: Columns) -> Grid:
     sample = text[:1_000_000]
     delimiter = _by_headings(sample, kind, columns)
     if delimiter is None:
-        lines = sample.splitlines()[: 2 * TITLE_ROWS]
+        lines = [line[:_LONGEST_SAMPLE] for line in sample.splitlines()[: 2 * TITLE_ROWS]]
         if grid := _spaced_with_headings(text, lines, kind, columns):
             return grid
         data = [line for line in lines if not is_filler(_words(line))]
@@ -96,6 +97,8 @@ def _spaced_with_headings(text: str, lines: list[str], kind: Kind, columns: Colu
     """Prose has spaces too, so headings must be as many as the cells below, or all be known."""
     for index, line in enumerate(lines[:TITLE_ROWS]):
         below = next((later for later in lines[index + 1 :] if not is_filler(_words(later))), "")
+        if len(line) == _LONGEST_SAMPLE:
+            return None  # cut short; only a matrix is so wide
         bare = line.lstrip("#% \t")  # NumPy writes its headings as a comment
         joined = _join_names(_words(bare), kind, columns)
         readings: list[tuple[Row, Callable[[str], Row]]] = [

@@ -66,10 +66,12 @@ def is_blank(cell: object) -> bool:
 
 def is_filler(row: Sequence[object]) -> bool:
     """A blank row, a comment, or a rule such as Markdown draws under headings."""
-    first = next((str(cell).strip() for cell in row if not is_blank(cell)), None)
-    if first is None or first.startswith("# "):
-        return True
-    return all(is_blank(cell) or _RULE.fullmatch(str(cell).strip()) for cell in row)
+    for cell in row:
+        if cell is not None and (first := str(cell).strip()):
+            if not _RULE.fullmatch(first):
+                return first.startswith("# ")
+            return all(is_blank(other) or _RULE.fullmatch(str(other).strip()) for other in row)
+    return True
 
 
 def cell_at(row: Sequence[object], position: int) -> object:

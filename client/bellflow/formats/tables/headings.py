@@ -51,7 +51,7 @@ def find(grid: Grid, kind: Kind, columns: Columns, nodes: Collection[str] = ()) 
         has_units = _is_units_row(below, _meanings(row, kind, columns), kind)
         cells = _with_units(row, below if has_units else [])
         meanings = [columns.meaning(cell, kind) for cell in cells]
-        names = [cell for cell in cells if cell]
+        names = [cell for cell, found in zip(cells, meanings, strict=True) if found]
         note = ""
         if len(names) == 2 and (ends or all(folded(name) in nodes for name in names)):
             a, b = map(shown, names)
@@ -102,7 +102,9 @@ def _is_units_row(row: Row, above: list[Meaning | None], kind: Kind) -> bool:
 def _with_units(headings: Row, units: Row) -> list[str]:
     names = ("" if cell is None else str(cell).strip() for cell in headings)
     return [
-        f"{name} ({text})" if (text := str(unit or "").strip("()[]-: ")) else name
+        f"{name} ({text})"
+        if (text := str(unit or "").strip("()[]-: ")) and not name.endswith(f"({text})")
+        else name
         for name, unit in zip(names, itertools.chain(units, itertools.repeat("")), strict=False)
     ]
 

@@ -1,9 +1,9 @@
 """Square matrices with a row and a column for each node: lengths of links, or demands."""
 
+import dataclasses
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities, vocabulary
@@ -17,6 +17,7 @@ from bellflow.formats.tables.grids import (
     Record,
     Row,
     Unusable,
+    cell_at,
     decimal_marks,
     folded,
     is_blank,
@@ -26,18 +27,19 @@ _TITLE_ROWS = 10
 _NOTHING = re.compile(r"0*[.,]?0*(e[+-]?\d+)?|x|inf|infinity|\u221e")
 
 
-@dataclass
+@dataclasses.dataclass
 class Matrix:
     grid: Grid
     labels: list[str]  # of the columns
     rows: list[tuple[int, str, Row]]  # each one's index in the grid, label and entries
     corner: str = ""
+    remarks: Sequence[str] = ()  # the headings of other columns
 
 
 def find(grid: Grid) -> Matrix | None:
     """The matrix that a grid holds, with labels on both sides, on one or on neither."""
     for index, _ in itertools.islice(grid.filled_rows(), _TITLE_ROWS):
-        if matrix := _labelled(grid, index):
+        if matrix := _labelled(grid, index) or _among_remarks(grid, index):
             return matrix
     return _by_diagonal(grid)
 
@@ -57,6 +59,32 @@ def _labelled(grid: Grid, top: int) -> Matrix | None:
         # With two nodes, it may as well be an edge list.
         return matrix if len(matrix.labels) > 2 or _has_empty_diagonal(matrix) else None
     return None
+
+
+def _among_remarks(grid: Grid, top: int) -> Matrix | None:
+    """A matrix whose labels are not in its first column, or that has columns of text beside it."""
+    headings = {folded(cell): place for place, cell in enumerate(grid.rows[top]) if _fits(cell)}
+    below = list(itertools.islice(grid.filled_rows(top + 1), len(headings) + 1))
+    for side in range(len(below[0][1]) if len(below) > 2 else 0):
+        if folded(cell_at(below[0][1], side)) not in headings:
+            continue
+        kept = [headings.get(folded(cell_at(row, side)), side) for _, row in below]
+        others = [place for place in headings.values() if place not in {side, *kept}]
+        if side in kept or len(set(kept)) < len(kept):
+            return None
+        labels = [quantities.label(grid.rows[top][place], grid.place(top)) for place in kept]
+        rows = [
+            (index, label, [cell_at(row, place) for place in kept])
+            for label, (index, row) in zip(labels, below, strict=True)
+        ]
+        remarks = [str(grid.rows[top][place]) for place in others]
+        matrix = Matrix(dataclasses.replace(grid, delimiter=""), labels, rows, remarks=remarks)
+        return matrix if _has_empty_diagonal(matrix) and _is_numeric(matrix) else None
+    return None
+
+
+def _is_numeric(matrix: Matrix) -> bool:
+    return all(_is_entry(cell) for *_, entries in matrix.rows for cell in entries)
 
 
 def _with_labels(grid: Grid, top: int, cells: Row, side: int) -> Matrix | None:
@@ -117,8 +145,7 @@ def _by_diagonal(grid: Grid) -> Matrix | None:
     is_clear = (
         width > 3 or _has_words(names) or square == list(map(list, zip(*square, strict=True)))
     )
-    is_numeric = all(_is_entry(cell) for row in square for cell in row)
-    return matrix if is_clear and is_numeric and _has_empty_diagonal(matrix) else None
+    return matrix if is_clear and _is_numeric(matrix) and _has_empty_diagonal(matrix) else None
 
 
 def _trimmed(row: Row) -> Row:
@@ -155,6 +182,8 @@ def _has_empty_diagonal(matrix: Matrix) -> bool:
 
 def records(matrix: Matrix, kind: Kind, settings: Settings) -> list[Record]:
     """A demand for each entry, with its `volume`; or a link for each entry and its mirror image."""
+    if matrix.remarks:
+        settings.note(f"columns ignored: {some(list(map(shown, matrix.remarks)), 8)}")
     if kind == "demands":
         entries = _entries(matrix, Meaning("weight", "", Tier.USUAL, 0), settings)
         return [
