@@ -73,9 +73,7 @@ def _is_split_by(line: str, delimiter: str) -> bool:
     if delimiter == ",":  # and not only decimal commas, as in `a b 22,5`
         return "," in str(words[0]) or any("," in str(w) and not is_number(w) for w in words)
     if delimiter == "\t" and line.count("\t") == 1 and len(words) == 3:  # as in `a b<tab>20`
-        return (
-            not is_number(line.partition("\t")[2]) and " " not in line.strip().rpartition("\t")[2]
-        )
+        return not is_number(words[2])
     return delimiter in line
 
 

@@ -51,9 +51,11 @@ def find(grid: Grid, kind: Kind, columns: Columns, nodes: Collection[str] = ()) 
         has_units = _is_units_row(below, _meanings(row, kind, columns), kind)
         cells = _with_units(row, below if has_units else [])
         meanings = [columns.meaning(cell, kind) for cell in cells]
-        names = [cell for cell, found in zip(cells, meanings, strict=True) if found]
+        names = [c for c, m in zip(cells, meanings, strict=True) if m and m.field in ENDS]
+        is_lettered = all(len(cell) < 2 for cell in cells)  # as a matrix's columns often are
+        is_bare = sum(map(bool, meanings)) == 2 and all(folded(name) in nodes for name in names)
         note = ""
-        if len(names) == 2 and (ends or all(folded(name) in nodes for name in names)):
+        if len(names) == 2 and (ends or is_lettered or is_bare):
             a, b = map(shown, names)
             note = f"{a} and {b} in {grid.place(index)} are taken as headings, not as nodes"
         return Headings(index, index + 1 + has_units, cells, meanings, note)

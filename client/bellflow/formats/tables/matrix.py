@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities, vocabulary
-from bellflow.formats.core.columns import flag
+from bellflow.formats.core.columns import Columns, flag
 from bellflow.formats.core.messages import counted, shown, some
 from bellflow.formats.core.topology import Settings, value_of
 from bellflow.formats.core.vocabulary import Kind, Meaning, Tier
@@ -22,9 +22,10 @@ from bellflow.formats.tables.grids import (
     folded,
     is_blank,
 )
+from bellflow.formats.tables.headings import names_a_table
 
 _TITLE_ROWS = 10
-_NOTHING = re.compile(r"0*[.,]?0*(e[+-]?\d+)?|x|inf|infinity|\u221e")
+_NOTHING = re.compile(r"(0+[.,]?0*|[.,]0+)(e[+-]?\d+)?|x|inf|infinity|\u221e")
 
 
 @dataclasses.dataclass
@@ -36,11 +37,13 @@ class Matrix:
     remarks: Sequence[str] = ()  # the headings of other columns
 
 
-def find(grid: Grid) -> Matrix | None:
+def find(grid: Grid, columns: Columns) -> Matrix | None:
     """The matrix that a grid holds, with labels on both sides, on one or on neither."""
-    for index, _ in itertools.islice(grid.filled_rows(), _TITLE_ROWS):
+    for index, row in itertools.islice(grid.filled_rows(), _TITLE_ROWS):
         if matrix := _labelled(grid, index) or _among_remarks(grid, index):
             return matrix
+        if names_a_table(row, "links", columns):
+            break  # what follows is a table's body
     return _by_diagonal(grid)
 
 
@@ -50,15 +53,14 @@ def _labelled(grid: Grid, top: int) -> Matrix | None:
     below = [other for _, other in itertools.islice(grid.filled_rows(top + 1), len(row) + 1)]
     # The corner is blank, or left out (as R and aligned text do), or a word.
     is_blank_corner = left or any(len(_trimmed(other)) == len(row) + 1 for other in below)
-    if is_blank_corner and (matrix := _with_labels(grid, top, row[left:], max(left - 1, 0))):
-        return matrix
-    if not quantities.is_number(row[left]) and (
-        matrix := _with_labels(grid, top, row[left + 1 :], left)
-    ):
-        matrix.corner = str(row[left]).strip()
-        # With two nodes, it may as well be an edge list.
-        return matrix if len(matrix.labels) > 2 or _has_empty_diagonal(matrix) else None
-    return None
+    matrix = _with_labels(grid, top, row[left:], max(left - 1, 0)) if is_blank_corner else None
+    if not matrix and not quantities.is_number(row[left]):
+        matrix = _with_labels(grid, top, row[left + 1 :], left)
+        if matrix:
+            matrix.corner = str(row[left]).strip()
+    if matrix and len(matrix.labels) == 2 and not left and not _has_empty_diagonal(matrix):
+        return None  # three rows of an edge list can look the same
+    return matrix
 
 
 def _among_remarks(grid: Grid, top: int) -> Matrix | None:
@@ -70,7 +72,8 @@ def _among_remarks(grid: Grid, top: int) -> Matrix | None:
             continue
         kept = [headings.get(folded(cell_at(row, side)), side) for _, row in below]
         others = [place for place in headings.values() if place not in {side, *kept}]
-        if side in kept or len(set(kept)) < len(kept):
+        has_numbers = any(quantities.is_number(cell_at(below[0][1], place)) for place in others)
+        if side in kept or len(set(kept)) < len(kept) or has_numbers:
             return None
         labels = [quantities.label(grid.rows[top][place], grid.place(top)) for place in kept]
         rows = [
@@ -107,7 +110,8 @@ def _with_labels(grid: Grid, top: int, cells: Row, side: int) -> Matrix | None:
     if not lacking and len(found) == len(set(found)) and names.keys() >= set(found):
         return Matrix(grid, list(names.values()), [(i, names[n], row) for i, n, row in rows])
     is_numeric = all(_is_entry(cell) for *_, entries in rows for cell in entries)
-    if len(names) > 2 and 2 * len(lacking) < len(names) and is_numeric and _has_words(names):
+    is_near = 2 * len(lacking) < len(names) or (len(found) > 1 and names.keys() >= set(found))
+    if len(names) > 2 and is_near and is_numeric and _has_words(names):
         extra = [i for n, (i, name, _) in enumerate(rows) if name not in names or name in found[:n]]
         cause = f"{grid.place(extra[0])} matches no column of its own" if extra else ""
         cause = cause or f"no row is labelled {shown(names[lacking[0]])}"
@@ -127,10 +131,9 @@ def _by_diagonal(grid: Grid) -> Matrix | None:
         return None
     if len(rows) == width + 1:
         labels, rows = rows[0][1], rows[1:]
-        meanings = (vocabulary.meaning(str(label), "links") for label in labels)
-        if any(
-            found and found.tier == Tier.USUAL and found.field == "source" for found in meanings
-        ):
+        words = [str(label) for label in labels if not str(label)[-1:].isdigit()]  # not Node1
+        meanings = (vocabulary.meaning(word, "links") for word in words)
+        if any(found and found.tier == Tier.USUAL for found in meanings):
             return None
     elif len(rows) == width - 1:
         labels, rows = [row[0] for _, row in rows], [(index, row[1:]) for index, row in rows]

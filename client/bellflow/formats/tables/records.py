@@ -42,7 +42,7 @@ def records(
     grid: Grid, kind: Kind, settings: Settings, nodes: Collection[str] = ()
 ) -> Iterable[Record]:
     """`nodes` are the network's names, folded, which tell names from headings."""
-    if kind != "nodes" and (square := matrix.find(grid)):
+    if kind != "nodes" and (square := matrix.find(grid, settings.columns)):
         return matrix.records(square, kind, settings)
     top = headings.find(grid, kind, settings.columns, nodes)
     if top := top or headings.stand_in(grid, kind, settings.columns):

@@ -15,13 +15,19 @@ def add_links(topology: Topology, rows: Iterable[Record], settings: Settings) ->
 
     A link that has only rows with settings takes the first that is up as its own.
     """
-    links = _Links(topology)
-    named = []
+    named, own = [], []
     for values, place in rows:
         if "setting" in values:
             named.append((values, place))
         else:
-            links.add(values, place)
+            own.append((values, place))
+    if not named:  # most tables, which need no index of their links
+        for values, place in own:
+            topology.add_link(values, place)
+        return
+    links = _Links(topology)
+    for values, place in own:
+        links.add(values, place)
     promoted = 0
     for values, place in sorted(named, key=lambda row: row[0].get("capacity") == 0):
         name = values.pop("setting")

@@ -42,7 +42,7 @@ def _kind_by_title(grid: Grid) -> Kind | None:
 
 
 def _kind_by_headings(grid: Grid, settings: Settings) -> Kind | None:
-    if _is_matrix(grid):
+    if _is_matrix(grid, settings):
         return None
     if (top := headings.find(grid, "links", settings.columns)) is None:
         return "nodes" if headings.find(grid, "nodes", settings.columns) else None
@@ -59,7 +59,7 @@ def _own_fields(row: Row, kind: Kind, settings: Settings) -> set[str]:
 
 
 def _kind_by_shape(grid: Grid, settings: Settings) -> Kind | None:
-    if _is_matrix(grid):
+    if _is_matrix(grid, settings):
         return _kind_by_title(grid) or "links"
     kind = None if _kind_by_headings(grid, settings) else _kind_by_title(grid)
     try:
@@ -68,8 +68,8 @@ def _kind_by_shape(grid: Grid, settings: Settings) -> Kind | None:
         return None
 
 
-def _is_matrix(grid: Grid) -> bool:
+def _is_matrix(grid: Grid, settings: Settings) -> bool:
     try:
-        return matrix.find(grid) is not None
+        return matrix.find(grid, settings.columns) is not None
     except FormatError:
         return True  # a faulty one, which is refused only if it is chosen
