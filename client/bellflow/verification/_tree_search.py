@@ -64,9 +64,11 @@ class TreeSearch:
         segments, worth = self._segments, self._worth or (lambda _: 1.0)
         source, target = segments.index[demand.source], segments.index[demand.target]
         least_loss = segments.least_loss(target)[source]
-        income = value * worth(least_loss)
-        if least_loss > limit * CAUTION or income < self._least_cost[source][target] * (1 + margin):
+        income, least_cost = value * worth(least_loss), self._least_cost[source][target]
+        if least_loss > limit * CAUTION or income < least_cost * (1 + margin):
             return None
+        if limit == math.inf and not self._worth:
+            income = least_cost  # loss plays no part, so only the cheapest tree is wanted
         pairs = self._useful_pairs(source, target, income * CAUTION, limit * CAUTION)
         root = pairs[0]
         self._settle_labels(pairs)
@@ -149,7 +151,8 @@ class TreeSearch:
         while heap:
             most, start, end = heapq.heappop(heap)
             made, most = pairs[start, end], -most
-            if most < made.max_cost:
+            unbeatable = (0.0, least_loss[end][start]) in segments.labels.get(made.ends, ())
+            if most < made.max_cost or unbeatable:
                 continue
             self._check_size(swaps)
             from_start, to_end = least_cost[start], least_loss[end]
