@@ -1,7 +1,9 @@
-"""Plans written out from the model's definition, apart from the solver."""
+"""Plans written out from the model's definition, apart from the solver, and a judge of runs."""
 
 import itertools
 import math
+
+import pytest
 
 import bellflow
 from bellflow import v1
@@ -91,3 +93,13 @@ def saved(folder, request, result):
     for file, message in zip(files, (request, result), strict=True):
         file.write_text(bellflow.to_json(message))
     return files
+
+
+def assert_delivers(simulation):
+    assert simulation.warnings == ()
+    for demand in simulation.demands:
+        assert demand.rate.planned > 0
+        assert demand.rate.delivered == pytest.approx(demand.rate.planned, rel=0.1)
+        assert demand.rate.error < 0.05 * demand.rate.planned
+        for path in demand.paths:
+            assert path.fidelity.delivered == pytest.approx(path.fidelity.planned, abs=1e-9)

@@ -1,4 +1,4 @@
-"""SeQUeNCe delivers what plans promise. .ci/simulate runs these."""
+"""Runs of SeQUeNCe on plans that are written out here. .ci/simulate runs these."""
 
 import dataclasses
 import json
@@ -9,19 +9,9 @@ import pytest
 import bellflow
 from bellflow import v1
 from tests.cli import support as cli
-from tests.simulation.support import NESTED, line, planned, saved
+from tests.simulation.support import NESTED, assert_delivers, line, planned, saved
 
 pytestmark = pytest.mark.simulate
-
-
-def assert_delivers(simulation):
-    assert simulation.warnings == ()
-    for demand in simulation.demands:
-        assert demand.rate.planned > 0
-        assert demand.rate.delivered == pytest.approx(demand.rate.planned, rel=0.1)
-        assert demand.rate.error < 0.05 * demand.rate.planned
-        for path in demand.paths:
-            assert path.fidelity.delivered == pytest.approx(path.fidelity.planned, abs=1e-9)
 
 
 @pytest.mark.parametrize("protocol", ["PROTOCOL_BBPSSW", "PROTOCOL_DEJMPS"])
@@ -41,6 +31,15 @@ def test_swaps_at_once():
     simulation = bellflow.simulate(request, planned(request, "abcd", 3), seconds=150)
     assert_delivers(simulation)
     assert any("cannot swap all at once" in note for note in simulation.notes)
+
+
+def test_a_path_that_passes_a_node_twice():
+    request = line("abxbc", swap_success=0.8, swapping=NESTED)
+    result = planned(request, "abxbc", 3, [1, 3, 2])
+    simulation = bellflow.simulate(request, result, seconds=150)
+    assert_delivers(simulation)
+    assert simulation.demands[0].paths[0].nodes == tuple("abxbc")
+    assert any("passes twice" in note for note in simulation.notes)
 
 
 def test_few_and_decaying_memories_cost_rate_and_fidelity():

@@ -13,11 +13,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
 
 from bellflow import v1
-from bellflow.simulation import _physics
 from bellflow.simulation._hardware import Hardware, Source, mismatch
 
 _MAX_LINKS = 200  # of one path
-_MAX_ROUNDS = 5
 
 
 class Hop(NamedTuple):
@@ -70,6 +68,11 @@ class _Supply:
     rule: v1.GenerateRule
     source: Source
     rounds: int = 0
+
+    @property
+    def output(self) -> float:
+        """The pairs a second that should be left after those rounds."""
+        return self.rule.rate / self.source.costs[self.rounds]
 
 
 def read_chains(hardware: Hardware, plans: Iterable[v1.NodePlan]) -> dict[str, Chain]:
@@ -128,23 +131,13 @@ class _Reader:
         if not supplies or others != [own] or held.keys() != supplies[0].source.ends:
             self._refuse(f"needs the same generate and purify rules at both ends of link {link!r}")
         for rule in own.purify:
-            if self._hardware.protocol not in (
-                v1.Protocol.PROTOCOL_BBPSSW,
-                v1.Protocol.PROTOCOL_DEJMPS,
-            ):
-                self._refuse("purifies, but the request names no protocol")
+            if rule.round > self._hardware.purification.max_rounds:
+                self._refuse(f"has a round {rule.round} of purification, which is not allowed")
             fed = [supply for supply in supplies if supply.rounds == rule.round - 1]
-            if not fed or rule.round > _MAX_ROUNDS:
+            if not fed:
                 self._refuse(f"has no pairs for round {rule.round} on link {link!r}")
-            min(fed, key=lambda supply: abs(self._output(supply) - 2 * rule.rate)).rounds += 1
+            min(fed, key=lambda supply: abs(supply.output - 2 * rule.rate)).rounds += 1
         return supplies
-
-    def _output(self, supply: _Supply) -> float:
-        """The pairs a second that are left after a supply's rounds."""
-        hardware = self._hardware
-        return supply.rule.rate / _physics.raw_pairs(
-            supply.source.fidelity, supply.rounds, hardware.protocol, hardware.round_werner
-        )
 
     def _extend(self, chain: Chain, end: str, rate: float) -> None:
         """Add the rules that make `rate` pairs a second from the chain's last node to `end`."""
@@ -156,7 +149,7 @@ class _Reader:
             if rule.right == end and (rule.left == start if hardware.nested else left == 0)
         }
         supplies = {
-            supply: abs(self._output(supply) - rate)
+            supply: abs(supply.output - rate)
             for supply in self._supplies
             if supply.source.ends == {start, end}
         }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from bellflow import v1
 from bellflow.errors import InvalidRequestError
+from bellflow.verification._physics import fidelity_of, purify
 
 _LEAST_FIDELITY = 0.5  # SeQUeNCe makes no worse pair
 
@@ -15,6 +16,7 @@ class Source(NamedTuple):
     ends: frozenset[str]
     capacity: float
     fidelity: float
+    costs: list[float]  # the raw pairs that one pair takes, after 0, 1, ... rounds
 
 
 class Hardware:
@@ -26,10 +28,12 @@ class Hardware:
         self._nodes = {node.id: node for node in network.nodes}
         self._demands = {each.id or str(index): each for index, each in enumerate(problem.demands)}
         self.nested = network.swapping == v1.Swapping.SWAPPING_NESTED
-        self.protocol = network.purification.protocol
-        self.round_werner = 1.0
-        if network.purification.HasField("round_werner"):
-            self.round_werner = _share(network.purification.round_werner, "round_werner")
+        purification = self.purification = network.purification
+        known = purification.protocol in (v1.Protocol.PROTOCOL_BBPSSW, v1.Protocol.PROTOCOL_DEJMPS)
+        if purification.max_rounds and not (known and 0 < purification.max_rounds <= 5):
+            raise InvalidRequestError("purification needs a protocol, and max_rounds from 0 to 5")
+        given = purification.HasField("round_werner")
+        self.round_werner = _share(purification.round_werner, "round_werner") if given else 1.0
 
     def ends(self, demand_id: str) -> tuple[str, str]:
         if (demand := self._demands.get(demand_id)) is None:
@@ -53,7 +57,8 @@ class Hardware:
             raise InvalidRequestError(
                 f"link {link_id!r} has capacity {capacity:g}; it must be finite and at least 0"
             )
-        return Source(frozenset((link.source, link.target)), capacity, fidelity)
+        costs = [cost for _, cost in purify(loss_of(fidelity), self.purification)]
+        return Source(frozenset((link.source, link.target)), capacity, fidelity, costs)
 
     def swap_success(self, node_id: str) -> float:
         node = self._nodes.get(node_id, v1.Node())
@@ -64,6 +69,10 @@ class Hardware:
         node = self._nodes.get(node_id, v1.Node())
         given = node.HasField("swap_werner")
         return _share(node.swap_werner, f"swap_werner at {node_id!r}") if given else 1.0
+
+
+def loss_of(fidelity: float) -> float:
+    return -math.log((4 * fidelity - 1) / 3) if fidelity > 0.25 else math.inf
 
 
 def mismatch(fault: str) -> InvalidRequestError:
@@ -80,5 +89,5 @@ def _share(value: float, name: str) -> float:
 
 def _fidelity(setting: v1.Link | v1.LinkSetting) -> float:
     if setting.HasField("loss"):
-        return 0.25 + 0.75 * math.exp(-setting.loss) if setting.loss >= 0 else math.inf
+        return fidelity_of(setting.loss) if setting.loss >= 0 else math.inf
     return 0.25 + 0.75 * setting.werner if setting.HasField("werner") else setting.fidelity

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bellflow import v1
-from bellflow.simulation import _physics
+from bellflow.simulation._hardware import loss_of
+from bellflow.verification._physics import WORTHS
 
 
 @dataclass(frozen=True)
@@ -82,15 +83,15 @@ def _estimate_path(path: v1.Path, sample: Sample, measure: v1.Measure.ValueType)
     # A count is never surer than to one pair.
     count_error = max(statistics.stdev(batch.pairs for batch in batches) * scale, 1)
     pair_rate = Comparison(path.rate, pairs / seconds, count_error / seconds)
-    fidelity, worth, worth_error = None, _physics.worth(measure, path.fidelity), 0.0
+    fidelity, worth, worth_error = None, _worth(measure, path.fidelity), 0.0
     planned = path.rate * worth
     if pairs:
         mean = min(sum(batch.fidelity_sum for batch in batches) / pairs, 1)
         residuals = (batch.fidelity_sum - mean * batch.pairs for batch in batches)
         fidelity = Comparison(path.fidelity, mean, statistics.stdev(residuals) * scale / pairs)
         # The ends do not know each pair's fidelity, so all are worth what the mean is worth.
-        worth = _physics.worth(measure, mean)
-        worth_error = abs(_physics.worth(measure, min(mean + fidelity.error, 1)) - worth)
+        worth = _worth(measure, mean)
+        worth_error = abs(_worth(measure, min(mean + fidelity.error, 1)) - worth)
     error = math.hypot(pair_rate.error * worth, pair_rate.delivered * worth_error)
     rate = Comparison(planned, pair_rate.delivered * worth, error)
     return SimulatedPath(path.id, tuple(nodes), seconds, pairs, rate, pair_rate, fidelity)
@@ -121,3 +122,7 @@ def _total(parts: Sequence[Comparison]) -> Comparison:
         math.fsum(part.delivered for part in parts),
         math.hypot(*(part.error for part in parts)),
     )
+
+
+def _worth(measure: v1.Measure.ValueType, fidelity: float) -> float:
+    return WORTHS[measure](loss_of(fidelity)) if measure in WORTHS else 1.0

@@ -42,7 +42,7 @@ def run_chain(
     fastest = Fraction(max(hop.rate for hop in chain.hops))
     stretch = float(fastest * _PERIOD / SECOND)
     seeds = random.Random(f"{seed} {chain.path_id}")
-    with protocols(hardware.protocol):
+    with protocols(hardware.purification.protocol):
         timeline = Timeline()
         lifetime = coherence_time and coherence_time * stretch
         # Names are positions, which sort as text in the chain's order.
