@@ -189,14 +189,22 @@ class TreeSearch:
             tree = pair.trees[at]
             for other, parent, node, is_left in pair.uses:
                 chance, base = segments.chances[node], loss + segments.swap_losses[node]
-                dearest = min(cost, parent.max_cost * chance - cost)
-                for at in reversed(range(bisect_right(other.costs, dearest))):
-                    new_cost, new_loss = (cost + other.costs[at]) / chance, base + other.losses[at]
-                    if new_loss > parent.max_loss:
-                        break
+                costs, known_costs, known_losses = other.costs, parent.costs, parent.losses
+                at = bisect_right(costs, min(cost, parent.max_cost * chance - cost)) - 1
+                while at >= 0 and (new_loss := base + other.losses[at]) <= parent.max_loss:
+                    new_cost = (cost + costs[at]) / chance
+                    rival = bisect_right(known_costs, new_cost) - 1
+                    if rival >= 0 and known_losses[rival] <= new_loss:
+                        # The labels still to try lose more, so they must undercut this rival.
+                        at = (
+                            bisect_right(costs, known_costs[rival] * chance * CAUTION - cost, 0, at)
+                            - 1
+                        )
+                        continue
                     joined = (tree, other.trees[at]) if is_left else (other.trees[at], tree)
-                    if parent.add(new_cost, new_loss, joined):
-                        heapq.heappush(heap, (new_cost, new_loss, made := made + 1, parent))
+                    parent.add(new_cost, new_loss, joined)
+                    heapq.heappush(heap, (new_cost, new_loss, made := made + 1, parent))
+                    at -= 1
 
     def _check_size(self, count: int) -> None:
         self._clock.check()
