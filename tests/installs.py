@@ -32,5 +32,5 @@ def run(folder, program, *arguments, home, **how):
     command = [folder / "venv/bin" / program, *arguments]
     env = {"HOME": str(home), "PATH": os.defpath}
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, **how)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stdout[-5000:] + done.stderr
     return done

@@ -16,10 +16,32 @@ from tests.installs import ROOT, install, run, uv
 
 NOBODY = 65534
 AS_NOBODY = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
+# Between them, these use every dependency.
+TESTS_OF_DEPENDENCIES = [
+    "batch/test_dask.py::test_a_batch_equals_the_local_one",
+    "cli/test_solve.py",
+    "client/test_cases.py",
+    "client/transport/test_stopping.py",
+    "formats",
+    "plot",
+    "release/test_surface.py",
+    "service/test_serve.py::test_health_and_reflection_are_standard",
+]
+TEST_TOOLS = ["gmpy2", "httpx", "pytest", "pytest-timeout", "scipy", "trustme"]
 
 
 def project(folder):
     return tomllib.loads((ROOT / folder / "pyproject.toml").read_text())["project"]
+
+
+def lowest(folder, *extras):
+    """Each declared floor as a pin. A floor that was never released fails to install."""
+    declared = project(folder)
+    needs = declared["dependencies"] + [
+        need for extra in extras for need in declared["optional-dependencies"][extra]
+    ]
+    assert [need for need in needs if not re.match(r"[\w.-]+>=", need)] == [], "these have no floor"
+    return [need.replace(">=", "==", 1) for need in needs]
 
 
 def solve(folder, **how):
@@ -47,10 +69,13 @@ def wheel(tmp_path_factory):
 
 
 @pytest.mark.install
-def test_from_a_wheel_it_compiles_once_and_says_so(folder, wheel):
-    install(folder, wheel)
+@pytest.mark.timeout(600)
+def test_a_wheel_on_the_lowest_versions_compiles_once_and_works(folder, wheel):
+    install(folder, wheel, *lowest(".", "plot", "dask"), *TEST_TOOLS)
     assert "Compiling" in solve(folder, home=folder)
     assert solve(folder, home=folder) == ""
+    tests = [ROOT / "tests" / name for name in TESTS_OF_DEPENDENCIES]
+    run(folder, "pytest", "-q", "-p", "no:cacheprovider", *tests, home=folder)
 
 
 @pytest.mark.install
@@ -105,14 +130,48 @@ except bellflow.ConfigurationError as error:
 
 
 @pytest.mark.install
-def test_the_light_client_on_the_lowest_grpcio_and_protobuf(folder, server):
-    needs = project("client")["dependencies"]
-    lowest = [need.replace(">=", "==") for need in needs if re.match("grpcio|protobuf", need)]
-    assert len(lowest) == 4
-    install(folder, ROOT / "client", *lowest)
+def test_the_light_client_on_the_lowest_versions(folder, server):
+    install(folder, ROOT / "client", *lowest("client"))
     said = run(folder, "python", "-c", LIGHT, server.address, home=folder).stdout
     assert re.fullmatch(r"problem\S*\n.*only bellflow-client is installed.*\n", said)
     assert list(folder.glob("venv/lib/*/site-packages/bellflow/py.typed"))
+
+
+NOTEBOOK = """
+import sys, pandas, bellflow
+from ortools.linear_solver import linear_solver_pb2
+
+request = bellflow.read_request("paper.json")
+with bellflow.Client(sys.argv[1]) as client:
+    paths = pandas.DataFrame(bellflow.to_rows(request, client.solve(request), "paths"))
+print(round(paths.groupby(["source", "target"]).rate.sum().sum(), 6))
+"""
+
+
+@pytest.mark.install
+def test_the_light_client_beside_or_tools_and_pandas(folder, server):
+    install(folder, ROOT / "client", "ortools>=9.15", "pandas")
+    assert run(folder, "python", "-c", NOTEBOOK, server.address, home=folder).stdout == "10.0\n"
+
+
+@pytest.mark.install
+def test_after_the_light_client_is_removed_the_command_says_how_to_mend_it(folder, wheel):
+    install(folder, wheel)
+    where = ["--python", folder / "venv/bin/python"]
+    uv("pip", "install", *where, ROOT / "client")
+    uv("pip", "uninstall", *where, "bellflow-client")
+    broken = subprocess.run([folder / "venv/bin/bellflow"], capture_output=True, text=True)
+    assert broken.returncode == 1 and "Traceback" not in broken.stderr
+    flags = re.search(r"pip install (--.*) SOURCE", broken.stderr)[1].split()
+    uv("pip", "install", *where, *flags, wheel)
+    assert run(folder, "bellflow", "generate", "--help", home=folder).stdout
+
+
+def test_the_floors_are_what_the_stubs_need():
+    stubs = ROOT / "client/bellflow/v1"
+    protobuf = re.search(r"Python Version: (\S+)", (stubs / "service_pb2.py").read_text())[1]
+    grpcio = re.search(r"VERSION = '(.+)'", (stubs / "service_pb2_grpc.py").read_text())[1]
+    assert {f"protobuf=={protobuf}", f"grpcio=={grpcio}"} <= {*lowest(".")}
 
 
 def test_the_two_distributions_agree():
