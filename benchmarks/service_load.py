@@ -1,28 +1,35 @@
 """The service under load, and what a call over gRPC costs. Every answer is checked.
 
-python -m benchmarks.service_load [--clients 32] [--calls 5000] [--workers 2]
+python -m benchmarks.service_load [--clients 32] [--calls 5000] [--workers 2] [PART ...]
+
+The parts are overhead, soak, unruly (each unruly caller alone) and storm (all of them at once).
 """
 
 import argparse
+import contextlib
 import random
 import statistics
 import sys
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import cycle
+from itertools import cycle, islice
 from queue import SimpleQueue
 
 import psutil
 
 from bellflow import Client, InvalidRequestError, v1
 from bellflow_server.generate import random_request
+from benchmarks import unruly_callers
 from tests.oracle.checker import check_allocation
 from tests.servers import Server, running_server, wait_until
 from tests.service.calls import slow
+from tests.service.unruly import peak_mib, probing
 
 MIX = {"unary": 60, "streamed": 25, "malformed": 5, "cancelled": 5, "dropped": 5}  # percent
 TIMEOUT = 60  # seconds for each call
+PARTS = ("overhead", "soak", "unruly", "storm")
 MAX_GROWTH = 1.1  # of memory over the second half, by when the server's history is full
 
 Case = tuple[v1.SolveRequest, v1.Result]
@@ -158,20 +165,91 @@ def soak(server: Server, cases: list[Case], clients: int, calls: int) -> None:
             sys.exit(f"The memory of the {name} is not flat.")
 
 
+@contextlib.contextmanager
+def measured(workers: int) -> Iterator[tuple[Server, list[str]]]:
+    """A new server. The list gets its peak memory and its worst health latency, at the end."""
+    flags = ("--workers", workers, "--spare-workers", 1, "--http", "127.0.0.1:0")
+    figures: list[str] = []
+    with running_server(*flags) as server:
+        with probing(server.address) as checks:
+            yield server, figures
+        peak, budget = peak_mib(server), server.events("ready")[0]["memory_mib"]
+        worst = max(seconds for _, seconds in checks)
+        figures.append(f"peak {peak:4.0f} MiB   worst health {1e3 * worst:4.0f} ms")
+        check_log(server)
+    if peak > budget:
+        sys.exit(f"The server took {peak:.0f} MiB, past its budget of {budget}.")
+    if statuses := {status for status, _ in checks} - {"SERVING"}:
+        sys.exit(f"Health said {statuses}.")
+
+
+def check_log(server: Server) -> None:
+    if (place := server.log().find("Traceback")) >= 0:
+        sys.exit(f"The server logged a traceback:\n{server.log()[max(place - 300, 0) :][:3000]}")
+
+
+def each_unruly_caller(workers: int) -> None:
+    print("Each unruly caller, alone on a new server")
+    for name in unruly_callers.CALLERS:
+        with measured(workers) as (server, figures):
+            began = time.perf_counter()
+            process = unruly_callers.start(name, server.address, server.http_address)
+            said = unruly_callers.finish(process)
+            seconds = time.perf_counter() - began
+        print(f"  {name:36}{figures[0]}   {seconds:5.1f} s   {said}", flush=True)
+
+
+def storm(workers: int, cases: list[Case], clients: int) -> None:
+    """Every unruly caller at once, while ordinary clients, who retry as usual, keep solving."""
+
+    def keep_solving(first: int) -> list[float]:
+        seconds = []
+        with Client(server.address) as client:
+            for case in islice(cycle(cases), first, None):
+                if all(process.poll() is not None for process in callers):
+                    break
+                seconds.append(call(client, "streamed" if first % 2 else "unary", case, case[0]))
+        return seconds
+
+    with measured(workers) as (server, figures), contextlib.ExitStack() as stack:
+        callers = [
+            stack.enter_context(unruly_callers.start(name, server.address, server.http_address))
+            for name in unruly_callers.CALLERS
+        ]
+        with ThreadPoolExecutor(clients) as threads:
+            seconds = [each for some in threads.map(keep_solving, range(clients)) for each in some]
+        said = list(map(unruly_callers.finish, callers))
+        lost = len(server.events("worker_lost"))
+    print(f"All of them at once, and {clients} ordinary clients: {figures[0]}")
+    print(f"  {len(seconds)} solves, no wrong or lost answer: {percentiles(seconds)}")
+    print(f"  workers replaced: {lost}")
+    for name, words in zip(unruly_callers.CALLERS, said, strict=True):
+        print(f"  {name:36}{words}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--clients", type=int, default=32)
     parser.add_argument("--calls", type=int, default=5000, help="at least 10")
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("parts", nargs="*", metavar="PART", default=PARTS)
     arguments = parser.parse_args()
+    if not set(arguments.parts) <= set(PARTS):
+        parser.error(f"the parts are {', '.join(PARTS)}")
     if arguments.calls < 10:
         parser.error("--calls must be at least 10")
     cases = make_cases(min(20, arguments.calls // 10))
-    with running_server("--workers", arguments.workers) as server:
-        overhead(server, cases, arguments.calls // 10)
-        soak(server, cases, arguments.clients, arguments.calls)
-        if "Traceback" in server.log():
-            sys.exit(f"The server logged a traceback:\n{server.log()[-3000:]}")
+    if "overhead" in arguments.parts:
+        with running_server("--workers", arguments.workers) as server:
+            overhead(server, cases, arguments.calls // 10)
+    if "soak" in arguments.parts:
+        with measured(arguments.workers) as (server, figures):
+            soak(server, cases, arguments.clients, arguments.calls)
+        print(f"  {figures[0]}")
+    if "unruly" in arguments.parts:
+        each_unruly_caller(arguments.workers)
+    if "storm" in arguments.parts:
+        storm(arguments.workers, cases, max(arguments.clients // 4, 1))
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ spec:
           image: *image
           securityContext: *confined
           env:
+            - {name: BELLFLOW_MEMORY_MIB, value: "900"}
             - {name: BELLFLOW_WORKERS, value: "2"}
             - {name: BELLFLOW_WORKER_MEMORY_MIB, value: "2048"}
             # gRPC probes cannot use TLS, so they get a port that serves only health.
@@ -62,7 +63,7 @@ spec:
             grpc: {port: 50052}
             periodSeconds: 10
             timeoutSeconds: 5
-          # Both workers at their cap, and 2 GiB for the queue, remembered solves and transfers.
+          # In MiB: the server's budget of 900, two workers of 2048 and a spare one of 1024.
           resources:
             requests: {cpu: "2", memory: 6Gi}
             limits: {cpu: "2", memory: 6Gi}

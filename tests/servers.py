@@ -49,7 +49,9 @@ class Server:
     def workers(self):
         """The warm workers, as psutil processes."""
         lost = {event["pid"] for event in self.events("worker_lost")}
-        pids = {event["pid"] for event in self.events("worker_ready")} - lost
+        pids = {
+            event["pid"] for event in self.events("worker_ready") if not event.get("spare")
+        } - lost
         return [child for child in psutil.Process(self.process.pid).children() if child.pid in pids]
 
     def wait_for(self, name):
@@ -63,9 +65,12 @@ class Server:
 
 
 @contextlib.contextmanager
-def running_server(*flags, env=None, until="ready", command=BELLFLOW):
-    """Start a server on a free port, with one worker unless `flags` say otherwise."""
+def running_server(*flags, env=None, until="ready", command=BELLFLOW, max_files=None):
+    """Start a server on a free port, with one worker and no spare unless `flags` say otherwise."""
+    env = {"BELLFLOW_SPARE_WORKERS": "0"} | (env or {})  # the first release has no such flag
     arguments = [command, "serve", "--listen", "127.0.0.1:0", "--workers", "1", *map(str, flags)]
+    if max_files:
+        arguments = ["sh", "-c", f'ulimit -n {max_files}; exec "$@"', "sh", *arguments]
     with tempfile.TemporaryDirectory() as folder:
         log_path = Path(folder, "log")
         with log_path.open("w") as log:

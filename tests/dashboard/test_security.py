@@ -16,6 +16,7 @@ CALLS = {
     "solve": ("POST", "/v1/solve"),
     "frontier": ("POST", "/v1/frontier"),
     "cancel": ("POST", "/v1/cancel"),
+    "convert": ("POST", "/v1/convert"),
 }
 
 
@@ -133,7 +134,7 @@ def test_tls_and_a_client_certificate_are_needed(strict, authority, trusted):
     [
         (None, dict.fromkeys(CALLS, 401)),
         ("wrong", dict.fromkeys(CALLS, 401)),
-        ("read-token", {"list": 200, "watch": 404, "solve": 403, "frontier": 403, "cancel": 403}),
+        ("read-token", dict.fromkeys(CALLS, 403) | {"list": 200, "watch": 404}),
     ],
 )
 def test_tokens(strict, authority, token, statuses):
@@ -165,7 +166,16 @@ def test_too_many_bytes(trusted, chunked):
 def test_too_many_demands(trusted):
     response = trusted.post("/v1/solve", json=example("surfnet"))
     assert response.status_code == 400
-    assert "max_demands is 3" in response.json()["message"]
+    assert "the limit is 3 (max_demands)" in response.json()["message"]
+
+
+def test_an_upload_has_the_same_limits(trusted):
+    def upload(content, media_type="application/octet-stream"):
+        return trusted.post("/v1/convert", content=content, headers={"Content-Type": media_type})
+
+    assert upload(b" " * 40_001).status_code == 413
+    assert upload(b"source,target\na,b\n", "text/plain").status_code == 415
+    assert "max_demands" in upload(json.dumps(example("surfnet"))).json()["message"]
 
 
 def test_a_full_queue_says_when_to_retry(trusted):

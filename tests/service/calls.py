@@ -152,5 +152,6 @@ def retry_delay(error):
 
 
 def _detail(error, message):
-    found = any(detail.Unpack(message) for detail in rpc_status.from_call(error).details)
+    status = rpc_status.from_call(error)
+    found = status and any(detail.Unpack(message) for detail in status.details)
     return message if found else None

@@ -15,6 +15,8 @@ import pytest
 import yaml
 
 from bellflow_server.cli import serve
+from bellflow_server.service.settings import Settings
+from bellflow_server.service.workers.trials import SPARE_MEMORY_MIB
 from tests.servers import Server, environment
 from tests.service.calls import assert_solves, connect
 
@@ -118,10 +120,16 @@ def test_the_manifest_fits_the_kubernetes_schema():
     subprocess.run([TOOLS / "kubernetes-validate", "--strict", MANIFEST], check=True)
 
 
-def test_the_manifest_sets_real_flags_and_probes_the_health_port():
+def test_the_manifest_sets_real_flags_probes_the_health_port_and_has_the_memory_that_they_allow():
     deployment, _ = yaml.safe_load_all(MANIFEST.read_text())
     [container] = deployment["spec"]["template"]["spec"]["containers"]
     variables = {entry["name"]: entry["value"] for entry in container["env"]}
     assert set(variables) <= {option.envvar for option in serve.command.params}
     for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
         assert variables["BELLFLOW_HEALTH_LISTEN"].endswith(f":{container[probe]['grpc']['port']}")
+    budget, workers, cap = (
+        int(variables[f"BELLFLOW_{name}"])
+        for name in ("MEMORY_MIB", "WORKERS", "WORKER_MEMORY_MIB")
+    )
+    needed = budget + workers * cap + Settings().spare_workers * SPARE_MEMORY_MIB
+    assert needed < 1024 * int(container["resources"]["limits"]["memory"].removesuffix("Gi"))

@@ -16,7 +16,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from bellflow import v1
 from bellflow_server.cli import serve
 from bellflow_server.cli.main import main
-from bellflow_server.service.address import Address
+from bellflow_server.service.access.address import Address
 from tests.servers import BELLFLOW, environment, running_server, wait_until
 from tests.service.calls import assert_solves, connect, fails, health, quick, slow, start_slow
 

@@ -7,7 +7,7 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from bellflow import v1
-from bellflow_server.service.job import MAX_BACKLOG, Follower
+from bellflow_server.service.jobs.job import MAX_BACKLOG, Follower
 from tests.servers import running_server
 from tests.service.calls import (
     assert_best_so_far,
@@ -131,10 +131,11 @@ def test_for_a_reader_far_behind_the_newest_progress_wins():
     follower = Follower(may_skip=True)
     allocation = v1.Allocation(total_rate=7)
     for second in range(10 * MAX_BACKLOG):
-        carried = v1.Progress(allocation=allocation if second == 3 else None)
+        carried = v1.Progress(allocation=allocation)
         event = v1.Progress(elapsed_seconds=second)
-        follower.add(event.SerializeToString(), carried.SerializeToString())
-    events = [v1.Progress.FromString(event) for event in iter(follower.take, None)]
+        pieces = (carried.SerializeToString(),) if second == 3 else ()
+        follower.add(event.SerializeToString(), pieces)
+    events = [v1.Progress.FromString(b"".join(event)) for event in iter(follower.take, None)]
     assert len(events) <= MAX_BACKLOG
     assert events[-1].elapsed_seconds == 10 * MAX_BACKLOG - 1
     assert all(a.elapsed_seconds < b.elapsed_seconds for a, b in itertools.pairwise(events))

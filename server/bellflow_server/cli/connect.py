@@ -40,7 +40,7 @@ def take_connection(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: flags.pop(name) for name in _FLAGS}
 
 
-def connect(server: str | None, **flags: Any) -> Client:
+def connect(server: str | None, *, anonymous: bool = False, **flags: Any) -> Client:
     """A client of `server`; with none, a client of the solver in this process, warmed up."""
     if server is None:
         source = click.get_current_context().get_parameter_source
@@ -58,7 +58,7 @@ def connect(server: str | None, **flags: Any) -> Client:
     )
     return Client(
         server,
-        token=_token(flags["token_file"]),
+        token=None if anonymous else _token(flags["token_file"]),
         tls=flags["tls"] if tls == TLS() else tls,
         insecure=flags["insecure"],
     )
@@ -67,11 +67,15 @@ def connect(server: str | None, **flags: Any) -> Client:
 def _token(file: str | None) -> str | None:
     # Never a flag of its own: any user of the machine can read a command line.
     if file is None:
-        return os.environ.get("BELLFLOW_TOKEN", "").strip() or None
-    lines = map(str.strip, Path(file).read_text("utf-8-sig", "replace").splitlines())
-    for line in lines:
+        text = os.environ.get("BELLFLOW_TOKEN", "")
+    else:
+        text = Path(file).read_text("utf-8-sig", "replace")
+    # A server's list has several while one replaces another, and any of them will do.
+    for line in map(str.strip, text.splitlines()):
         if line and not line.startswith("#"):
             return line
+    if file is None:
+        return None
     raise ConfigurationError(f"{file} holds no token")
 
 

@@ -22,9 +22,9 @@ from bellflow_server.cli.connect import connect, connection_options
 def command(server: str | None, timeout: float, **flags: Any) -> None:
     """Ask a server (127.0.0.1:50051 unless --server is given) whether it is ready.
 
-    Exits 0 if it is, and 5 if it is starting, draining or out of reach. No token is needed.
+    Exits 0 if it is, and 5 if it is not or is out of reach. No token is sent.
     """
-    with connect(server or "127.0.0.1:50051", **flags) as client:
+    with connect(server or "127.0.0.1:50051", anonymous=True, **flags) as client:
         serving = client.health(timeout=timeout)
     click.echo("SERVING" if serving else "NOT_SERVING")
     if not serving:

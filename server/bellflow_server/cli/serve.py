@@ -1,21 +1,21 @@
 """`bellflow serve`: run the gRPC service."""
 
 import dataclasses
+import logging
 import math
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from bellflow_server.cli import exits
 from bellflow_server.limits import Limits
-from bellflow_server.service.address import Address
+from bellflow_server.service.access.address import Address
 from bellflow_server.service.settings import Settings, StartupError
 
 if TYPE_CHECKING:
-    from bellflow_server.service.access import Access
-    from bellflow_server.service.server import Frontend
+    from bellflow_server.service.access.rules import Access
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -65,11 +65,14 @@ def _setting(name: str, text: str, least: int = 1) -> Callable[[Any], Any]:
 @_flag("metrics", _AddressType(), "Also serve Prometheus metrics here, at /metrics.")
 @_flag("health_listen", _AddressType(), "Also serve gRPC health alone here, without TLS.")
 @_setting("workers", "Worker processes: one for each usable core, unless given.")
+@_setting("spare_workers", "More, for quick solves while those are busy.", least=0)
+@_setting("memory_mib", "The server process's budget: 900, unless other limits need more.")
 @_setting("worker_memory_mib", "A worker whose resident memory passes this is killed.")
 @_setting("max_queue", "Calls that may wait for a worker.", least=0)
 @_setting("default_time_limit", "For a request that sets no time limit.")
 @_setting("max_time_limit", "A longer time limit is cut to this.")
 @_setting("stop_grace", "A worker that is this late to stop is killed.")
+@_setting("idle_timeout", "A caller that is silent, or does not read, for this long is dropped.")
 @_setting("keep_solves", "Ended solves to remember.", least=0)
 @_setting("keep_mib", "Memory for the requests and results of those.", least=0)
 @_setting("max_request_bytes", "The most bytes in an encoded request.")
@@ -91,43 +94,46 @@ def command(
     health_listen: Address | None,
     **flags: Any,
 ) -> None:
-    """Run the gRPC service, until SIGTERM or Ctrl-C.
+    """Run the gRPC service, until SIGTERM or Ctrl-C. SIGHUP reloads tokens and certificates.
 
     Every flag is also a variable: --max-queue is BELLFLOW_MAX_QUEUE. The log goes to standard
     error, one JSON object a line.
     """
     import asyncio
 
-    from bellflow_server.service.log import log_as_json
-    from bellflow_server.service.server import serve
+    from bellflow_server.service.runtime.log import json_log, log
+    from bellflow_server.service.server import Server
 
     limits = Limits(**_take(Limits, flags))
     settings = Settings(**_take(Settings, flags), limits=limits)
     access = _access(**flags)
     for address in filter(None, (listen, http, metrics)):
         access.check_exposure(address)
-    log_as_json()
-    asyncio.run(
-        serve(
-            settings,
-            access,
-            listen,
-            health_listen=health_listen,
-            metrics_listen=metrics,
-            dashboard=_dashboard(access, http, limits) if http else None,
-        )
-    )
+
+    async def serve() -> None:
+        server = Server(settings, access)
+        server.add_grpc(listen)
+        if health_listen:
+            server.add_health(health_listen)
+        if metrics:
+            server.add_metrics(metrics)
+        if http:
+            from bellflow_server.dashboard.app import add_dashboard
+
+            add_dashboard(server, http)
+        await server.run()
+
+    with json_log():
+        try:
+            asyncio.run(serve())
+        except StartupError as error:
+            log("start_failed", logging.ERROR, message=str(error))
+            click.get_current_context().exit(exits.BAD_INPUT)
 
 
 def _take(kind: type[Limits] | type[Settings], flags: dict[str, Any]) -> dict[str, Any]:
     names = [field.name for field in dataclasses.fields(kind)]
     return {name: flags.pop(name) for name in names if name in flags}
-
-
-def _dashboard(access: "Access", address: Address, limits: Limits) -> "Frontend":
-    from bellflow_server.dashboard import serve_dashboard
-
-    return lambda operations: serve_dashboard(operations, access, str(address), limits)
 
 
 def _access(
@@ -138,23 +144,14 @@ def _access(
     read_token_file: Path | None,
     insecure: bool,
 ) -> "Access":
-    from bellflow_server.service.access import Access, Tls
+    from bellflow_server.service.access.rules import Access, Tokens
+    from bellflow_server.service.access.tls import Tls
 
     if (tls_cert or tls_key or tls_client_ca) and not (tls_cert and tls_key):
         raise click.UsageError("TLS needs both --tls-cert and --tls-key.")
     return Access(
-        tokens=_tokens(token_file, "BELLFLOW_TOKEN"),
-        read_tokens=_tokens(read_token_file, "BELLFLOW_READ_TOKEN"),
+        tokens=Tokens(token_file, "BELLFLOW_TOKEN"),
+        read_tokens=Tokens(read_token_file, "BELLFLOW_READ_TOKEN"),
         tls=Tls(tls_cert, tls_key, tls_client_ca) if tls_cert and tls_key else None,
         insecure=insecure,
     )
-
-
-def _tokens(file: Path | None, variable: str) -> list[str]:
-    """An empty variable is an error: a secret that failed to arrive must not open the server."""
-    from bellflow_server.service.access import parse_tokens
-
-    tokens = parse_tokens(file.read_text("utf-8-sig", "replace"), str(file)) if file else []
-    if variable in os.environ:
-        tokens += parse_tokens(os.environ[variable], variable)
-    return tokens

@@ -8,6 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
+from bellflow.errors import InvalidRequestError
 from bellflow_server.service.call_error import CallError
 
 # As in google/rpc/code.proto. The rest are 500.
@@ -43,7 +44,9 @@ def response_for(error: CallError) -> Response:
 
 
 async def respond_to(request: Request, error: Exception) -> Response:
-    """Starlette's handler for a CallError, an HTTPException, or a caller who left mid-upload."""
+    """Starlette's handler for our errors, an HTTPException, or a caller who left mid-upload."""
+    if isinstance(error, InvalidRequestError):
+        error = CallError.invalid(error)
     if isinstance(error, CallError):
         return response_for(error)
     if not isinstance(error, HTTPException):

@@ -8,7 +8,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from bellflow_server.dashboard.faults import response_for
-from bellflow_server.service.access import Access
+from bellflow_server.service.access.rules import Access
 from bellflow_server.service.call_error import CallError
 
 _HEADERS = {

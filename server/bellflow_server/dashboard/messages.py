@@ -1,50 +1,105 @@
-"""Requests' bodies and queries in, and ProtoJSON out."""
+"""Requests' bodies and queries in, and ProtoJSON out, within the server's memory budget."""
 
 import asyncio
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import functools
+import weakref
 from typing import Any, TypeVar
 
-import grpc
 from google.protobuf.message import Message
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from bellflow.errors import FormatError, Violation
+from bellflow.errors import FormatError, InvalidRequestError
 from bellflow.formats import protojson
-from bellflow_server.limits import Limits
+from bellflow_server.dashboard import translations
 from bellflow_server.service.call_error import CallError
+from bellflow_server.service.jobs.encoding import SMALL_BYTES, Pieces, size_of
+from bellflow_server.service.runtime.memory import Share
+from bellflow_server.service.runtime.turns import Turns
+from bellflow_server.service.server import Server
+from bellflow_server.service.workers.translators import Translation
 
 M = TypeVar("M", bound=Message)
-T = TypeVar("T")
 
-_SMALL = 16 * 1024  # bytes
-# One thread, so that however many large messages arrive, one at a time is held as Python objects.
-_TRANSLATOR = ThreadPoolExecutor(1, "bellflow-json")
+_INLINE_BYTES = 16 * 1024  # anything larger goes to a translator
+_JSON_PER_BYTE = 4  # about how much larger a message is as JSON
 
 
-async def translate(size: int, work: Callable[[], T]) -> T:
-    """Does `work` on a message of `size` bytes without holding up the server's other calls."""
-    if size <= _SMALL:
-        return work()
-    return await asyncio.get_running_loop().run_in_executor(_TRANSLATOR, work)
+class Text:
+    """A message as JSON. The callers who are being sent the same message share one."""
+
+    def __init__(self, translating: "asyncio.Future[Pieces | CallError]") -> None:
+        self._translating = translating
+        weakref.finalize(self, translating.cancel).atexit = False
+
+    async def pieces(self) -> Pieces:
+        outcome = await asyncio.shield(self._translating)
+        if isinstance(outcome, CallError):
+            raise outcome.copy()
+        return outcome
 
 
-async def read_body(request: Request, kind: type[M], limits: Limits) -> M:
-    # No form on another site can send this type.
-    media_type = request.headers.get("content-type", "").partition(";")[0]
-    if media_type.strip().lower() != "application/json":
-        raise HTTPException(415, "the Content-Type must be application/json")
-    greatest = limits.max_request_bytes
-    too_large = HTTPException(413, f"the request is too large; max_request_bytes is {greatest}")
-    if int(request.headers.get("content-length", 0)) > greatest:
-        raise too_large
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > greatest:
-            raise too_large
-    return await translate(len(body), lambda: _parse(body, kind, limits))
+class Messages:
+    def __init__(self, server: Server) -> None:
+        self._limits = server.settings.limits
+        self._memory = server.memory
+        self._translators = server.translators
+        self._turns = Turns()
+        self._texts: weakref.WeakValueDictionary[object, Text] = weakref.WeakValueDictionary()
+
+    async def read_body(self, request: Request, media_type: str, max_bytes: int) -> Pieces:
+        # A form on another site can send neither of the types that are asked for.
+        if request.headers.get("content-type", "").partition(";")[0].strip().lower() != media_type:
+            raise HTTPException(415, f"the Content-Type must be {media_type}")
+        pieces: list[bytes] = []
+        size = 0
+        self._check_size(int(request.headers.get("content-length", 0)), max_bytes)
+        async for piece in request.stream():
+            size += len(piece)
+            self._check_size(size, max_bytes)
+            self._memory.claim(len(piece), Share.INTAKE if size > SMALL_BYTES else Share.ANSWER)
+            if pieces and len(pieces[-1]) < _INLINE_BYTES:  # a body may come a byte at a time
+                piece = pieces.pop() + piece
+            pieces.append(piece)
+        return tuple(pieces)
+
+    async def read_message(self, request: Request, kind: type[Message], max_bytes: int) -> bytes:
+        """A ProtoJSON body, encoded."""
+        translation = functools.partial(translations.from_json, kind.__name__, self._limits)
+        body = await self.read_body(request, "application/json", max_bytes)
+        encoded = await self._translate(translation, body)
+        async with self._turns:
+            self._memory.claim(size_of(encoded), Share.ANSWER)
+            return b"".join(encoded)
+
+    def to_text(self, translation: "functools.partial[bytes]", data: Pieces, share: Share) -> Text:
+        """Keep the Text for as long as it is being sent. Raises CallError."""
+        key = (translation.func, translation.args, data)
+        if (text := self._texts.get(key)) is None:
+            if (size := size_of(data)) > SMALL_BYTES and share is not Share.ANSWER:
+                self._memory.claim(_JSON_PER_BYTE * size, share)
+            text = self._texts[key] = Text(asyncio.ensure_future(self._attempt(translation, data)))
+        return text
+
+    async def _attempt(self, translation: Translation, data: Pieces) -> Pieces | CallError:
+        try:
+            return await self._translate(translation, data)
+        except InvalidRequestError as error:
+            return CallError.invalid(error)
+        except CallError as error:
+            return error.copy()
+
+    async def _translate(self, translation: Translation, data: Pieces) -> Pieces:
+        if size_of(data) > _INLINE_BYTES:
+            return await self._translators.run(translation, data)
+        async with self._turns:
+            return (translation(b"".join(data)),)
+
+    def _check_size(self, size: int, max_bytes: int) -> None:
+        if size > max_bytes:
+            whole = max_bytes == self._limits.max_request_bytes
+            limit = "max_request_bytes" if whole else "the limit for this route"
+            raise HTTPException(413, f"the request is too large; {limit} is {max_bytes}")
 
 
 def read_query(request: Request, kind: type[M]) -> M:
@@ -54,7 +109,7 @@ def read_query(request: Request, kind: type[M]) -> M:
         if name.startswith("labels[") and name.endswith("]"):
             document.setdefault("labels", {})[name[len("labels[") : -1]] = value
         elif name == "labels":
-            raise _invalid("write each label as labels[KEY]=VALUE")
+            raise InvalidRequestError("write each label as labels[KEY]=VALUE")
         elif name in ("include_request", "includeRequest"):
             document[name] = {"true": True, "false": False}.get(value, value)
         else:
@@ -62,38 +117,4 @@ def read_query(request: Request, kind: type[M]) -> M:
     try:
         return protojson.fill(document, kind())
     except FormatError as error:
-        raise _invalid(str(error)) from None
-
-
-def to_line(message: Message) -> str:
-    return protojson.to_json(message, indent=None)
-
-
-def _parse(body: bytearray, kind: type[M], limits: Limits) -> M:
-    try:
-        document = protojson.load(body.decode("utf-8-sig"))
-        _check_counts(document, limits)
-        return protojson.fill(document, kind())
-    except UnicodeDecodeError:
-        raise _invalid("the request is not UTF-8") from None
-    except FormatError as error:
-        raise _invalid(str(error)) from None
-
-
-def _check_counts(document: object, limits: Limits) -> None:
-    """Refuses too long a list before the slow work of turning it into messages."""
-    for field, limit in (
-        ("problem.network.links", "max_links"),
-        ("problem.network.nodes", "max_nodes"),
-        ("problem.demands", "max_demands"),
-    ):
-        value = document
-        for name in field.split("."):
-            value = value.get(name) if isinstance(value, dict) else None
-        if isinstance(value, list) and len(value) > getattr(limits, limit):
-            message = f"{field} has {len(value)} entries; {limit} is {getattr(limits, limit)}"
-            raise _invalid(message, Violation(field, message))
-
-
-def _invalid(message: str, *violations: Violation) -> CallError:
-    return CallError(grpc.StatusCode.INVALID_ARGUMENT, message, violations=violations)
+        raise InvalidRequestError(str(error)) from None

@@ -1,4 +1,7 @@
-"""AllocatorService over HTTP: one route a method, with the same messages as ProtoJSON."""
+"""AllocatorService over HTTP, with the same messages as ProtoJSON, and a route that reads files."""
+
+import functools
+import tempfile
 
 from google.protobuf.message import Message
 from starlette.requests import Request
@@ -6,18 +9,24 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from bellflow import v1
-from bellflow_server.dashboard.events import EventStream
-from bellflow_server.dashboard.messages import read_body, read_query, to_line, translate
-from bellflow_server.limits import Limits
-from bellflow_server.service.access import Access
-from bellflow_server.service.operations import Operations
+from bellflow_server.dashboard import translations, uploads
+from bellflow_server.dashboard.messages import Messages, read_query
+from bellflow_server.dashboard.responses import EventStream, JsonBody
+from bellflow_server.service.jobs.encoding import Pieces
+from bellflow_server.service.jobs.outline import max_names_bytes
+from bellflow_server.service.operations import Caller
+from bellflow_server.service.runtime.memory import Share
+from bellflow_server.service.server import Server
+from bellflow_server.service.transports.http import authorize, peer_of
 
 
 class Api:
-    def __init__(self, operations: Operations, access: Access, limits: Limits) -> None:
-        self._operations = operations
-        self._access = access
-        self._limits = limits
+    def __init__(self, server: Server) -> None:
+        self._operations = server.operations
+        self._translators = server.translators
+        self._access = server.access
+        self._limits = server.settings.limits
+        self._messages = Messages(server)
 
     def routes(self) -> list[Route]:
         # Ids go in the query or the body: one such as "a/b" or ".." would not survive a path.
@@ -27,36 +36,53 @@ class Api:
             Route("/v1/solve", self._solve, methods=["POST"]),
             Route("/v1/frontier", self._frontier, methods=["POST"]),
             Route("/v1/cancel", self._cancel, methods=["POST"]),
+            Route("/v1/convert", self._convert, methods=["POST"]),
         ]
 
     async def _list(self, request: Request) -> Response:
-        self._authorize(request, write=False)
-        return await _json(self._operations.list_solves(read_query(request, v1.ListSolvesRequest)))
+        authorize(self._access, request.scope, write=False)
+        solves = await self._operations.list_solves(read_query(request, v1.ListSolvesRequest))
+        return await self._json(v1.ListSolvesResponse, solves, Share.INTAKE)
 
     async def _watch(self, request: Request) -> Response:
-        self._authorize(request, write=False)
+        authorize(self._access, request.scope, write=False)
         events = self._operations.watch(read_query(request, v1.WatchSolveRequest))
-        return EventStream(events, v1.WatchSolveResponse)
+        return EventStream(events, v1.WatchSolveResponse, self._messages)
 
     async def _solve(self, request: Request) -> Response:
-        self._authorize(request, write=True)
-        body = await read_body(request, v1.SolveRequest, self._limits)
-        return EventStream(self._operations.solve(body.SerializeToString()), v1.SolveResponse)
+        events = self._operations.solve(await self._read(request, v1.SolveRequest), Caller())
+        return EventStream(events, v1.SolveResponse, self._messages)
 
     async def _frontier(self, request: Request) -> Response:
-        self._authorize(request, write=True)
-        body = await read_body(request, v1.FrontierRequest, self._limits)
-        return EventStream(self._operations.frontier(body.SerializeToString()), v1.FrontierResponse)
+        events = self._operations.frontier(await self._read(request, v1.FrontierRequest), Caller())
+        return EventStream(events, v1.FrontierResponse, self._messages)
 
     async def _cancel(self, request: Request) -> Response:
-        self._authorize(request, write=True)
-        body = await read_body(request, v1.CancelSolveRequest, self._limits)
-        return await _json(self._operations.cancel(body))
+        body = await self._read(request, v1.CancelSolveRequest, max_names_bytes(self._limits))
+        answer = self._operations.cancel(
+            v1.CancelSolveRequest.FromString(body), peer_of(request.scope)
+        )
+        return await self._json(v1.CancelSolveResponse, (answer.SerializeToString(),), Share.ANSWER)
 
-    def _authorize(self, request: Request, *, write: bool) -> None:
-        self._access.authorize(request.headers.get("authorization"), write=write)
+    async def _convert(self, request: Request) -> Response:
+        authorize(self._access, request.scope, write=True)
+        options = uploads.read_options(request.query_params.items())
+        content = await self._messages.read_body(
+            request, "application/octet-stream", self._limits.max_request_bytes
+        )
+        # Made here, so that it is removed even if the translator is killed.
+        with tempfile.TemporaryDirectory(prefix="bellflow-") as folder:
+            conversion = functools.partial(uploads.convert, folder, options, self._limits)
+            return JsonBody(await self._translators.run(conversion, content))
 
+    async def _read(self, request: Request, kind: type[Message], max_bytes: int = 0) -> bytes:
+        """Every call with a message for its body needs a full token."""
+        authorize(self._access, request.scope, write=True)
+        greatest = self._limits.max_request_bytes
+        return await self._messages.read_message(
+            request, kind, min(max_bytes or greatest, greatest)
+        )
 
-async def _json(message: Message) -> Response:
-    text = await translate(message.ByteSize(), lambda: to_line(message))
-    return Response(text + "\n", media_type="application/json")
+    async def _json(self, kind: type[Message], data: Pieces, share: Share) -> Response:
+        translation = functools.partial(translations.to_json, kind.__name__)
+        return JsonBody(await self._messages.to_text(translation, data, share).pieces())

@@ -28,6 +28,11 @@ class CallError(Exception):
     def invalid(cls, error: InvalidRequestError) -> "CallError":
         return cls(grpc.StatusCode.INVALID_ARGUMENT, str(error), violations=error.violations)
 
+    @classmethod
+    def busy(cls, why: str, retry_after: float = 1.0) -> "CallError":
+        message = f"{why}; try again in {retry_after:.2g} s"
+        return cls(grpc.StatusCode.RESOURCE_EXHAUSTED, message, retry_after=retry_after)
+
     def copy(self) -> "CallError":
         """A kept error is raised as a copy, or its traceback would keep each caller's frames."""
         return CallError(

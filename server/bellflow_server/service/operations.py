@@ -1,151 +1,185 @@
 """What a server does, apart from how calls reach it. gRPC and HTTP both sit on this.
 
-Requests to solve and all streamed responses are encoded protobuf, since they may be large and
-only pass through. Every method raises CallError; a stream raises it when it is iterated. Close a
-stream that you leave early (`contextlib.aclosing`): for a solve or a frontier, that cancels it.
-Callers check access first.
+Requests to solve and most responses are encoded protobuf, since they may be large and only pass
+through. Every method raises CallError; a stream raises it when it is iterated. Close a stream that
+you leave early (`contextlib.aclosing`): for a solve or a frontier, that cancels it. Callers check
+access first.
 """
 
 import contextlib
-import itertools
 import math
 import time
 import uuid
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
+from typing import NamedTuple
 
 from bellflow import v1
 from bellflow.errors import InvalidRequestError, Violation
-from bellflow_server.limits import Limits, check_size, refusal
 from bellflow_server.service.call_error import CallError
-from bellflow_server.service.encoding import embed, outline
-from bellflow_server.service.job import Job
-from bellflow_server.service.log import log
-from bellflow_server.service.metrics import Metrics
-from bellflow_server.service.registry import Registry
+from bellflow_server.service.jobs.encoding import SMALL_BYTES, Pieces, embed
+from bellflow_server.service.jobs.job import Job, Kind
+from bellflow_server.service.jobs.outline import outline
+from bellflow_server.service.jobs.registry import Registry
+from bellflow_server.service.runtime.log import log
+from bellflow_server.service.runtime.memory import Memory, Share
+from bellflow_server.service.runtime.metrics import Metrics
+from bellflow_server.service.runtime.turns import Turns
 from bellflow_server.service.settings import MIB, Settings
-from bellflow_server.service.workers.frames import Kind
 from bellflow_server.service.workers.pool import Pool
-
-__all__ = ["CallError", "Operations"]
 
 # Field numbers. SolveResponse, AllocateResponse, WatchSolveResponse and FrontierResponse agree.
 _EVENT = v1.SolveResponse.PROGRESS_FIELD_NUMBER
 _ANSWER = v1.SolveResponse.RESULT_FIELD_NUMBER
 
+_SOLVES_A_TURN = 100
+_KEPT_WHEN_SHORT = 1 / 8  # of the budget, for ended solves
+
+Stream = AsyncGenerator[Pieces, None]
+
+
+class Caller(NamedTuple):
+    timeout: float | None = None  # the seconds left until its deadline
+    call_id: str = ""  # the same on each attempt, if it retries
+    on_accept: Callable[[], None] = lambda: None
+
 
 class Operations:
-    """`timeout` is the seconds left until a call's deadline, if it has one."""
-
-    def __init__(self, settings: Settings, pool: Pool, metrics: Metrics) -> None:
+    def __init__(self, settings: Settings, pool: Pool, metrics: Metrics, memory: Memory) -> None:
         self._settings = settings
         self._pool = pool
         self._metrics = metrics
+        self._memory = memory
         self._registry = Registry(settings.keep_solves, settings.keep_mib * MIB)
+        self._outlining, self._watching, self._listing = Turns(), Turns(), Turns()
+        kept = int(_KEPT_WHEN_SHORT * settings.budget_mib * MIB)
+        memory.reliefs.append(lambda: self._registry.shrink(kept))
 
-    async def solve(
-        self, request: bytes, timeout: float | None = None
-    ) -> AsyncGenerator[bytes, None]:
+    async def solve(self, request: bytes, caller: Caller) -> Stream:
         """A SolveRequest in, SolveResponses out."""
-        with self._call(Kind.SOLVE, request, timeout) as job, job.follow() as follower:
-            solve_id = _encoded_id(job)
-            if job.started is None:
-                yield embed(_EVENT, job.heartbeat(), solve_id)
-            while (event := await job.next_event(follower)) is not None:
-                yield embed(_EVENT, event, solve_id)
-            yield embed(_ANSWER, job.answer(), solve_id)
+        async with self._call(Kind.SOLVE, request, caller) as job:
+            with job.follow() as follower:
+                solve_id = _encoded_id(job)
+                if job.started is None:
+                    yield embed(_EVENT, (job.heartbeat(),)) + solve_id
+                while (event := await job.next_event(follower)) is not None:
+                    yield embed(_EVENT, event) + solve_id
+                yield embed(_ANSWER, job.answer()) + solve_id
 
-    async def allocate(self, request: bytes, timeout: float | None = None) -> bytes:
+    async def allocate(self, request: bytes, caller: Caller) -> Pieces:
         """An AllocateRequest in, an AllocateResponse out."""
-        with self._call(Kind.SOLVE, request, timeout, streamed=False) as job:
+        async with self._call(Kind.SOLVE, request, caller, streamed=False) as job:
             await job.done.wait()
-            return embed(_ANSWER, job.answer(), _encoded_id(job))
+            return embed(_ANSWER, job.answer()) + _encoded_id(job)
 
-    async def frontier(
-        self, request: bytes, timeout: float | None = None
-    ) -> AsyncGenerator[bytes, None]:
+    async def frontier(self, request: bytes, caller: Caller) -> Stream:
         """A FrontierRequest in, FrontierResponses out."""
-        with self._call(Kind.FRONTIER, request, timeout) as job, job.follow() as follower:
-            while (point := await job.next_event(follower)) is not None:
-                yield point and embed(_EVENT, point)
-            yield embed(_ANSWER, job.answer())
+        async with self._call(Kind.FRONTIER, request, caller) as job:
+            with job.follow() as follower:
+                while (point := await job.next_event(follower)) is not None:
+                    yield embed(_EVENT, point) if any(point) else ()
+                yield embed(_ANSWER, job.answer())
 
-    async def watch(self, request: v1.WatchSolveRequest) -> AsyncGenerator[bytes, None]:
+    async def watch(self, request: v1.WatchSolveRequest) -> Stream:
         """WatchSolveResponses out."""
+        self._memory.claim(0, Share.INTAKE)
         job = self._registry.find(request.solve_id)
         with job.follow() as follower:
             history = list(job.history) or ([job.heartbeat()] if job.ended is None else [])
             if request.include_request:
-                yield embed(v1.WatchSolveResponse.REQUEST_FIELD_NUMBER, job.request)
+                yield embed(v1.WatchSolveResponse.REQUEST_FIELD_NUMBER, (job.request,))
             for past in history:
-                yield embed(_EVENT, past)
+                yield await self._in_turn(_EVENT, (past,))
             while (event := await job.next_event(follower)) is not None:
-                yield embed(_EVENT, event)
-            yield embed(_ANSWER, job.answer())
+                yield await self._in_turn(_EVENT, event)
+            yield await self._in_turn(_ANSWER, job.answer())
 
-    def list_solves(self, request: v1.ListSolvesRequest) -> v1.ListSolvesResponse:
+    async def list_solves(self, request: v1.ListSolvesRequest) -> Pieces:
+        """A ListSolvesResponse out."""
         if request.max_solves < 0:
             message = f"max_solves is {request.max_solves}; it must be at least 0"
             raise CallError.invalid(
                 InvalidRequestError(message, [Violation("max_solves", message)])
             )
-        wanted = request.labels
-        jobs = (
-            job
-            for job in self._registry.newest_first()
-            if all(job.facts.labels.get(key) == wanted[key] for key in wanted)
-        )
-        chosen = itertools.islice(jobs, request.max_solves or None)
-        return v1.ListSolvesResponse(solves=[job.summary() for job in chosen])
+        wanted, jobs = request.labels, self._registry.newest_first()
+        room = request.max_solves or len(jobs)
+        pieces: list[bytes] = []
+        for start in range(0, len(jobs), _SOLVES_A_TURN):
+            async with self._listing:
+                chosen = [
+                    job.summary()
+                    for job in jobs[start : start + _SOLVES_A_TURN]
+                    if all(job.facts.labels.get(key) == wanted[key] for key in wanted)
+                ]
+                pieces.append(v1.ListSolvesResponse(solves=chosen[:room]).SerializeToString())
+            self._memory.claim(len(pieces[-1]), Share.INTAKE)
+            if (room := room - len(chosen)) <= 0:
+                break
+        return tuple(pieces)
 
-    def cancel(self, request: v1.CancelSolveRequest) -> v1.CancelSolveResponse:
+    def cancel(self, request: v1.CancelSolveRequest, peer: str) -> v1.CancelSolveResponse:
         job = self._registry.find(request.solve_id)
         response = v1.CancelSolveResponse(solve=job.summary())
+        if job.ended is None:
+            log("cancel", solve_id=request.solve_id, peer=peer)
         self._pool.stop(job, v1.Limit.LIMIT_CANCELLED)
         return response
 
-    @contextlib.contextmanager
-    def _call(
-        self, kind: Kind, request: bytes, timeout: float | None, *, streamed: bool = True
-    ) -> Iterator[Job]:
+    async def _in_turn(self, field_number: int, event: Pieces) -> Pieces:
+        """One event wakes all of a solve's watchers, who must not all run at once."""
+        await self._watching.wait()
+        return embed(field_number, event)
+
+    @contextlib.asynccontextmanager
+    async def _call(
+        self, kind: Kind, request: bytes, caller: Caller, *, streamed: bool = True
+    ) -> AsyncIterator[Job]:
         """Run a job for as long as its caller stays."""
         job = None
         try:
-            job = self._make_job(kind, request, timeout)
+            job = await self._make_job(kind, request, caller)
             job.streamed = streamed
-            self._registry.check_free(job.facts.solve_id)
+            earlier = self._registry.earlier_attempt(job)
+            self._memory.claim(0, Share.INTAKE if len(request) > SMALL_BYTES else Share.ANSWER)
+            if earlier:
+                self._abandon(earlier)
             self._pool.submit(job)
         except CallError as error:
             outcome = error.code.name
-            self._metrics.solves.labels(kind.name.lower(), outcome).inc()
+            self._metrics.solves.labels(kind.value, outcome).inc()
             solve_id = job.facts.solve_id if job else ""
-            log(kind.name.lower(), solve_id=solve_id, outcome=outcome, error=error.message)
+            log(kind.value, solve_id=solve_id, outcome=outcome, error=error.message)
             raise
         if kind is Kind.SOLVE:
             self._registry.add(job)
         try:
+            caller.on_accept()
             yield job
         finally:
-            if job.ended is None:
-                job.abandoned = True
-                self._pool.stop(job, v1.Limit.LIMIT_CANCELLED)
+            self._abandon(job)
 
-    def _make_job(self, kind: Kind, data: bytes, timeout: float | None) -> Job:
+    def _abandon(self, job: Job) -> None:
+        if job.ended is None:
+            job.abandoned = True
+            self._pool.stop(job, v1.Limit.LIMIT_CANCELLED)
+
+    async def _make_job(self, kind: Kind, data: bytes, caller: Caller) -> Job:
+        deadline = math.inf
+        if (timeout := caller.timeout) is not None:
+            deadline = time.monotonic() + timeout - _time_to_answer(timeout, len(data))
+        message = v1.SolveRequest if kind is Kind.SOLVE else v1.FrontierRequest
         try:
-            facts, options = _read_facts(kind, data, self._settings.limits)
+            facts, asked = await outline(message, data, self._settings.limits, self._outlining)
         except InvalidRequestError as error:
             raise CallError.invalid(error) from None
+        facts.solve_id = facts.solve_id or uuid.uuid4().hex
         facts.create_time.FromNanoseconds(time.time_ns())
-        time_limit, warning = self._time_limit(options)
-        deadline = math.inf
-        if timeout is not None:
-            deadline = time.monotonic() + timeout - _time_to_answer(timeout, len(data))
-        return Job(
-            kind, data, facts, time_limit, deadline, self._on_end, time_limit_warning=warning
-        )
+        time_limit, warning = self._time_limit(asked)
+        job = Job(kind, data, facts, time_limit, deadline, self._on_end)
+        job.time_limit_warning, job.call_id = warning, caller.call_id
+        return job
 
-    def _time_limit(self, options: v1.Options) -> tuple[float, str]:
+    def _time_limit(self, asked: float) -> tuple[float, str]:
         """The limit in force, and what to tell a caller who did not choose it."""
-        asked = options.time_limit.seconds + options.time_limit.nanos / 1e9
         greatest = self._settings.max_time_limit
         if asked > greatest:
             return greatest, f"The server's max_time_limit cut the time limit to {greatest:g} s."
@@ -159,15 +193,17 @@ class Operations:
 
     def _on_end(self, job: Job) -> None:
         self._registry.retire(job)
-        kind = job.kind.name.lower()
+        kind = job.kind.value
         outcome = job.error.code.name if job.error else v1.Status.Name(job.brief.status)
         self._metrics.solves.labels(kind, outcome).inc()
         self._metrics.queue_seconds.observe(job.queue_seconds)
         if job.started is not None:
             self._metrics.run_seconds.observe(job.run_seconds)
-        extra = {"error": job.error.message} if job.error else {}
+        extra: dict[str, object] = {"error": job.error.message} if job.error else {}
         if job.brief.limit:
             extra["limit"] = v1.Limit.Name(job.brief.limit)
+        if job.abandoned:
+            extra["caller_left"] = True
         log(
             kind,
             solve_id=job.facts.solve_id,
@@ -181,35 +217,10 @@ class Operations:
         )
 
 
-def _read_facts(kind: Kind, data: bytes, limits: Limits) -> tuple[v1.SolveSummary, v1.Options]:
-    """What the server itself needs of a request. Its worker reads and checks the rest."""
-    if len(data) > limits.max_request_bytes:
-        raise refusal("request", f"{len(data):,} bytes", limits, "max_request_bytes")
-    names = v1.SolveRequest()
-    request: v1.SolveRequest | v1.FrontierRequest
-    if kind is Kind.FRONTIER:
-        request = outline(v1.FrontierRequest, data)
-    else:
-        request = outline(v1.SolveRequest, data)
-        if len(request.labels) > limits.max_labels:  # before they are copied one by one
-            raise refusal("labels", f"{len(request.labels):,} labels", limits, "max_labels")
-        names = v1.SolveRequest(solve_id=request.solve_id, labels=dict(request.labels))
-    check_size(request, limits)
-    check_size(names, limits)  # an outline is of another class, so it has only its counts checked
-    facts = v1.SolveSummary(
-        solve_id=names.solve_id or uuid.uuid4().hex,
-        labels=names.labels,
-        objective=request.problem.objective or v1.Objective.OBJECTIVE_MAX_FIDELITY,
-        link_count=len(request.problem.network.links),
-        demand_count=len(request.problem.demands),
-    )
-    return facts, request.options
-
-
 def _time_to_answer(timeout: float, request_bytes: int) -> float:
     """The seconds before a deadline that are kept for stopping and for sending the answer."""
     return min(min(0.1 + timeout / 10, 2.0) + 0.05 * request_bytes / MIB, timeout / 2)
 
 
-def _encoded_id(job: Job) -> bytes:
-    return embed(v1.SolveResponse.SOLVE_ID_FIELD_NUMBER, job.facts.solve_id.encode())
+def _encoded_id(job: Job) -> Pieces:
+    return embed(v1.SolveResponse.SOLVE_ID_FIELD_NUMBER, (job.facts.solve_id.encode(),))

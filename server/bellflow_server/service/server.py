@@ -1,128 +1,166 @@
-"""A server's life: bind, warm up, report ready, and drain on a signal."""
+"""A server's life: bind, warm up, report its health, reload on SIGHUP, and drain on SIGTERM."""
 
 import asyncio
 import contextlib
 import gc
+import logging
 import signal
-from collections.abc import AsyncIterator, Awaitable, Callable
+import time
+from collections.abc import AsyncIterator, Awaitable, Coroutine
 from contextlib import AbstractAsyncContextManager
+from typing import TYPE_CHECKING
 
-import grpc
-from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
-
-from bellflow_server.service.access import Access, Tls
-from bellflow_server.service.address import Address
-from bellflow_server.service.log import log
-from bellflow_server.service.metrics import Metrics
+from bellflow_server.service.access.address import Address
+from bellflow_server.service.access.rules import Access
 from bellflow_server.service.operations import Operations
-from bellflow_server.service.rpc import SERVICE, Allocator, TokenCheck
+from bellflow_server.service.runtime.log import log
+from bellflow_server.service.runtime.memory import Memory
+from bellflow_server.service.runtime.metrics import Metrics
 from bellflow_server.service.settings import Settings, StartupError
+from bellflow_server.service.transports import health
+from bellflow_server.service.transports.grpc_port import serve_grpc
+from bellflow_server.service.transports.rpc import SERVICE, Allocator
+from bellflow_server.service.transports.sockets import raise_file_limit
+from bellflow_server.service.transports.transfers import Transfers
 from bellflow_server.service.workers.pool import Pool
+from bellflow_server.service.workers.translators import Translators
 
-# Serves Operations on another port while it is entered, and yields that port's address.
-Frontend = Callable[[Operations], AbstractAsyncContextManager[str]]
+if TYPE_CHECKING:
+    from starlette.types import ASGIApp
 
-_OPTIONS = [
-    ("grpc.so_reuseport", 0),  # or a second server would share a taken port in silence
-    ("grpc.keepalive_time_ms", 30_000),
-    ("grpc.keepalive_timeout_ms", 20_000),
-    ("grpc.keepalive_permit_without_calls", 1),
-    ("grpc.http2.max_pings_without_data", 0),
-    ("grpc.http2.min_ping_interval_without_data_ms", 10_000),  # what clients may do
-]
+Port = AbstractAsyncContextManager[str]  # serves while it is entered, and yields its address
+
 _DELIVERY_SECONDS = 3.0  # at shutdown, for callers to read their answers
+_HEALTH_SECONDS = 0.25
 
 
-async def serve(
-    settings: Settings,
-    access: Access,
-    listen: Address,
-    *,
-    health_listen: Address | None = None,
-    metrics_listen: Address | None = None,
-    dashboard: Frontend | None = None,
-) -> None:
-    """Run until SIGTERM or SIGINT. A second signal ends it without waiting for solves."""
-    access.check_exposure(listen)
-    signals: asyncio.Queue[int] = asyncio.Queue()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+class Server:
+    """Make it on the running loop, add its ports, and `run` it.
 
-    metrics = Metrics()
-    pool = Pool(settings, metrics)
-    operations = Operations(settings, pool, metrics)
-    allocator = Allocator(operations)
-    readiness = health.aio.HealthServicer()
-    for name in ("", SERVICE):
-        await readiness.set(name, health_pb2.HealthCheckResponse.NOT_SERVING)
+    Check each address but health's with `Access.check_exposure` first.
+    """
 
-    # gRPC refuses a message past its own limit without naming ours, so leave room to name it.
-    receive_limit = min(2 * settings.limits.max_request_bytes + 2**20, 2**31 - 1)
-    server = grpc.aio.server(
-        interceptors=[TokenCheck(access, metrics)] if access.needs_token else [],
-        options=[*_OPTIONS, ("grpc.max_receive_message_length", receive_limit)],
-    )
-    allocator.add_to(server)
-    health_pb2_grpc.add_HealthServicer_to_server(readiness, server)
-    reflection.enable_server_reflection(
-        [SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME], server
-    )
+    def __init__(self, settings: Settings, access: Access) -> None:
+        self.settings = settings
+        self.access = access
+        self._metrics = metrics = Metrics()
+        self.memory = Memory(settings, metrics)
+        self._pool = Pool(settings, metrics, self.memory)
+        self.translators = Translators(settings, self.memory)
+        self.operations = Operations(settings, self._pool, metrics, self.memory)
+        transfers = Transfers(self.memory, settings.idle_timeout)
+        self._allocator = Allocator(self.operations, transfers, access, metrics, settings.limits)
+        # Each port has its own part of the file limit and of the memory, so none starves another.
+        self._connections = min(raise_file_limit() // 2, 5 * settings.budget_mib)
+        self._health = health.Health([SERVICE], transfers, max_watchers=self._connections)
+        self._ports: dict[str, Port] = {}
 
-    ports: dict[str, AbstractAsyncContextManager[str]] = {}
-    ports["grpc"] = _serve_grpc(server, listen, access.tls)
-    if health_listen:
-        probes = grpc.aio.server(options=[*_OPTIONS, ("grpc.max_receive_message_length", 1024)])
-        health_pb2_grpc.add_HealthServicer_to_server(readiness, probes)
-        ports["health"] = _serve_grpc(probes, health_listen, None)
-    if metrics_listen:
-        from bellflow_server.service.http import metrics_app, serve_http
+    def add_grpc(self, address: Address) -> None:
+        self._ports["grpc"] = serve_grpc(
+            self._allocator.handlers() | {health.SERVICE: self._health.handlers()},
+            address,
+            self.access,
+            max_message_bytes=self.settings.max_message_bytes,
+            max_connections=self._connections,
+            idle_timeout=self.settings.idle_timeout,
+        )
 
-        ports["metrics"] = serve_http(metrics_app(metrics, access), access, metrics_listen)
-    if dashboard:
-        ports["http"] = dashboard(operations)
+    def add_health(self, address: Address) -> None:
+        self._ports["health"] = serve_grpc(
+            {health.SERVICE: self._health.handlers()},
+            address,
+            None,
+            max_message_bytes=health.MAX_REQUEST_BYTES,
+            max_connections=self._connections // 8,
+            idle_timeout=self.settings.idle_timeout,
+        )
 
-    async def drain() -> None:
-        await pool.drain()
+    def add_metrics(self, address: Address) -> None:
+        from bellflow_server.service.transports.http import metrics_app
+
+        self.add_http("metrics", metrics_app(self._metrics, self.access), address)
+
+    def add_http(self, name: str, app: "ASGIApp", address: Address) -> None:
+        from bellflow_server.service.transports.http import serve_http
+        from bellflow_server.service.transports.http_connections import Connections
+
+        limit = self._connections // 8
+        connections = Connections(self.access, self.memory, limit, self.settings.idle_timeout)
+        self._ports[name] = serve_http(app, address, connections)
+
+    async def run(self) -> None:
+        """Until SIGTERM or SIGINT. A second signal ends it without waiting for solves."""
+        loop = asyncio.get_running_loop()
+        signals: asyncio.Queue[int] = asyncio.Queue()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, signals.put_nowait, number)
+        hung_up = asyncio.Event()
+        loop.add_signal_handler(signal.SIGHUP, hung_up.set)
+        self.access.load()
+
+        async with contextlib.AsyncExitStack() as stack:
+            enter = stack.enter_async_context
+            stack.push_async_callback(self.translators.close)
+            bound = {name: await enter(port) for name, port in self._ports.items()}
+            await enter(self._pool.running())
+            await enter(_in_background(self.memory.keep_tidy()))
+            await enter(_in_background(self._reload_on(hung_up)))
+            access = self.access
+            log("listening", **bound, tls=access.tls is not None, tokens=access.needs_token)
+            if await _unless_signalled(self._pool.warm_up(), signals):
+                gc.freeze()  # keeps full collections, which pause every call, short
+                self._health.set(serving=True)
+                settings = self.settings
+                log("ready", **bound, workers=settings.workers, memory_mib=settings.budget_mib)
+                async with _in_background(self._report_health()):
+                    await signals.get()
+            self._health.set(serving=False)
+            log("draining")
+            await _unless_signalled(self._drain(), signals)
+        # Calls that were cut off must unwind before the loop closes, or gRPC logs each as an error.
+        if unwinding := asyncio.all_tasks() - {asyncio.current_task()}:
+            await asyncio.wait(unwinding, timeout=1)
+        log("stopped")
+
+    async def _report_health(self) -> None:
+        reported = ""
+        while True:
+            if (ailment := self._ailment()) != reported:
+                self._health.set(serving=not ailment)
+                if reported := ailment:
+                    log("not_serving", logging.ERROR, message=ailment)
+                else:
+                    log("serving")
+            await asyncio.sleep(_HEALTH_SECONDS)
+
+    def _ailment(self) -> str:
+        if (certificate := self.access.certificate) and time.time() > certificate.expires:
+            return "the certificate has expired"
+        return "" if self._pool.can_solve else "no worker is alive"
+
+    async def _reload_on(self, hung_up: asyncio.Event) -> None:
+        while await hung_up.wait():
+            hung_up.clear()
+            try:
+                await asyncio.to_thread(self.access.load)
+            except (StartupError, OSError) as error:
+                log("reload_failed", logging.ERROR, message=str(error))
+            else:
+                log("reloaded")
+
+    async def _drain(self) -> None:
+        await self._pool.drain()
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(allocator.wait_until_quiet(), _DELIVERY_SECONDS)
-
-    async with contextlib.AsyncExitStack() as stack:
-        bound = {name: await stack.enter_async_context(port) for name, port in ports.items()}
-        await stack.enter_async_context(pool.running())
-        log("listening", **bound, tls=access.tls is not None, tokens=access.needs_token)
-        if await _unless_signalled(pool.warm_up(), signals):
-            gc.freeze()  # keeps full collections, which pause every call, short
-            for name in ("", SERVICE):
-                await readiness.set(name, health_pb2.HealthCheckResponse.SERVING)
-            log("ready", **bound, workers=settings.workers)
-            await signals.get()
-        await readiness.enter_graceful_shutdown()
-        log("draining")
-        await _unless_signalled(drain(), signals)
-    # Calls that were cut off must unwind before the loop closes, or gRPC logs each as an error.
-    if unwinding := asyncio.all_tasks() - {asyncio.current_task()}:
-        await asyncio.wait(unwinding, timeout=1)
-    log("stopped")
+            await asyncio.wait_for(self._allocator.wait_until_quiet(), _DELIVERY_SECONDS)
 
 
 @contextlib.asynccontextmanager
-async def _serve_grpc(
-    server: grpc.aio.Server, address: Address, tls: Tls | None
-) -> AsyncIterator[str]:
-    address.bind().close()  # gRPC would not say why it cannot bind
+async def _in_background(chore: Coroutine[None, None, None]) -> AsyncIterator[None]:
+    task = asyncio.create_task(chore)
     try:
-        if tls:
-            port = server.add_secure_port(str(address), tls.grpc_credentials())
-        else:
-            port = server.add_insecure_port(str(address))
-    except RuntimeError:
-        raise StartupError(f"cannot listen on {address}") from None
-    await server.start()
-    try:
-        yield str(address._replace(port=port))
+        yield
     finally:
-        await server.stop(0.5)  # short, since a health watch never ends by itself
+        task.cancel()
 
 
 async def _unless_signalled(work: Awaitable[None], signals: asyncio.Queue[int]) -> bool:

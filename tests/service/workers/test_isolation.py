@@ -23,6 +23,7 @@ from tests.service.calls import (
     wait_for_state,
     with_links,
 )
+from tests.service.unruly import padded
 
 
 @pytest.fixture(scope="module")
@@ -132,3 +133,40 @@ def test_a_bug_in_the_solver_is_logged_and_fails_only_its_call(tmp_path):
             stub.Allocate(quick(solve_id="bug"))
         assert "division by zero" in server.events("solver_error")[0]["traceback"]
         assert_solves(stub)
+
+
+BROKEN = """
+import os, sys
+if "--multiprocessing-fork" in sys.argv and os.path.exists(os.environ["BROKEN_IF"]):
+    os._exit(3)
+"""
+
+
+@pytest.mark.slow
+def test_health_fails_while_no_worker_can_start_and_calls_wait(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(BROKEN)
+    env = {"PYTHONPATH": str(tmp_path), "BROKEN_IF": str(tmp_path / "broken")}
+    with running_server(env=env) as server, connect(server.address) as stub:
+        (tmp_path / "broken").touch()
+        server.workers()[0].kill()
+        wait_until(lambda: health(stub) == "NOT_SERVING")
+        call = stub.Allocate.future(quick())
+        (tmp_path / "broken").unlink()
+        assert call.result().result.status == v1.Status.STATUS_OPTIMAL
+        wait_until(lambda: health(stub) == "SERVING")
+
+
+@pytest.mark.slow
+def test_a_worker_that_is_reading_a_large_request_has_longer_to_stop():
+    request = padded(40 * 2**20)
+    with running_server() as server, connect(server.address) as stub:
+        [worker] = server.workers()
+        worker.suspend()
+        call = stub.Allocate.future(request)
+        wait_for_state(stub, request, "RUNNING")
+        call.cancel()
+        left = summary(stub, request).elapsed_seconds
+        wait_until(lambda: summary(stub, request).elapsed_seconds > left + 1.5, timeout=20)
+        worker.resume()
+        wait_for_state(stub, request, "DONE")
+        assert not server.events("worker_lost")

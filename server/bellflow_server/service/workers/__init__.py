@@ -1,1 +1,1 @@
-"""The pool of warm worker processes, and both ends of the line to each."""
+"""The processes that solve and translate, and both ends of the line to each."""

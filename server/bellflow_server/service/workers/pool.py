@@ -1,7 +1,7 @@
 """Warm worker processes behind a bounded, first-come queue.
 
-Pool libraries such as Pebble and loky run a function and hand back its value. A solve must also
-stream its bounds and stop with its best so far, so this is built on multiprocessing itself.
+A solve must stream its bounds and stop with its best so far, so this is built on multiprocessing
+itself. Pebble, the nearest library, has no channel for progress and cancels a task by killing it.
 """
 
 import asyncio
@@ -15,25 +15,35 @@ import grpc
 
 from bellflow import v1
 from bellflow_server.service.call_error import CallError
-from bellflow_server.service.job import Job
-from bellflow_server.service.log import log
-from bellflow_server.service.metrics import Metrics
-from bellflow_server.service.settings import Settings, StartupError
+from bellflow_server.service.jobs.job import Job
+from bellflow_server.service.runtime.log import log
+from bellflow_server.service.runtime.memory import Memory
+from bellflow_server.service.runtime.metrics import Metrics
+from bellflow_server.service.settings import MIB, Settings, StartupError
+from bellflow_server.service.workers.trials import SPARE_MEMORY_MIB, Trials
 from bellflow_server.service.workers.worker import Worker
 
 _QUEUE_BYTES_IN_REQUESTS = 8  # the queue holds at most this many times max_request_bytes
-_ABANDON_GRACE = 0.8  # seconds; nobody waits for the answer, but others wait for the worker
+# Seconds to stop once a caller has gone. Nobody waits for the answer, but others wait for the
+# worker; yet even a healthy one cannot stop while it reads a large request.
+_ABANDON_GRACE = 0.8
+_ABANDON_GRACE_PER_MIB = 0.25
+_REPLACEMENT_SECONDS = 2.0  # for which the last worker's replacement counts as a worker
 _SHUTTING_DOWN = "the server is shutting down"
 
 
 class Pool:
-    def __init__(self, settings: Settings, metrics: Metrics) -> None:
+    def __init__(self, settings: Settings, metrics: Metrics, memory: Memory) -> None:
+        self._memory = memory
         self._settings = settings
         self._metrics = metrics
         self._workers: set[Worker] = set()
+        self._spares: set[Worker] = set()
         self._idle: list[Worker] = []
         self._queue: dict[Job, asyncio.TimerHandle | None] = {}  # each with its deadline's timer
         self._queued_bytes = 0
+        self._trials = Trials(self._queue, self._dequeue)
+        self._replaced_by = 0.0
         self._draining = False
         self._tasks: list[asyncio.Task[None]] = []
         self._last_start = time.monotonic()
@@ -41,7 +51,13 @@ class Pool:
         metrics.queued.set_function(lambda: len(self._queue))
         metrics.running.set_function(lambda: sum(w.job is not None for w in self._workers))
         metrics.workers.set_function(lambda: len(self._workers))
-        metrics.worker_bytes.set_function(lambda: sum(w.resident_bytes() for w in self._workers))
+        metrics.worker_bytes.set_function(
+            lambda: sum(w.process.resident_bytes() for w in self._workers | self._spares)
+        )
+
+    @property
+    def can_solve(self) -> bool:
+        return bool(self._workers) or time.monotonic() < self._replaced_by
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -55,10 +71,11 @@ class Pool:
 
     async def warm_up(self) -> None:
         """Start the workers: one alone first, so that only one compiles."""
-        for count in (1, self._settings.workers - 1):
-            ready = [asyncio.get_running_loop().create_future() for _ in range(count)]
-            self._tasks += [asyncio.create_task(self._keep_worker(future)) for future in ready]
-            await asyncio.gather(*ready)
+        await self._start_worker(spare=False)
+        await asyncio.gather(
+            *(self._start_worker(spare=False) for _ in range(self._settings.workers - 1)),
+            *(self._start_worker(spare=True) for _ in range(self._settings.spare_workers)),
+        )
 
     def submit(self, job: Job) -> None:
         """Start the job or queue it. Raises CallError if it is refused."""
@@ -81,6 +98,7 @@ class Pool:
             self._last_start = time.monotonic()
         self._queue[job] = timer
         self._queued_bytes += len(job.request)
+        self._trials.on_queued()
 
     def stop(self, job: Job, limit: v1.Limit.ValueType) -> None:
         """Have the job end with its best so far. An ended job is left alone."""
@@ -89,7 +107,10 @@ class Pool:
             job.finish_unstarted(limit)
         for worker in self._workers:
             if worker.job is job:
-                grace = _ABANDON_GRACE if job.abandoned else self._settings.stop_grace
+                grace = self._settings.stop_grace
+                if job.abandoned:
+                    reading = _ABANDON_GRACE_PER_MIB * len(job.request) / MIB
+                    grace = min(grace, _ABANDON_GRACE + reading)
                 worker.stop_job(limit, grace)
 
     async def drain(self) -> None:
@@ -104,11 +125,16 @@ class Pool:
         for job in jobs:
             await job.done.wait()
 
-    async def _keep_worker(self, ready: asyncio.Future[None]) -> None:
+    def _start_worker(self, *, spare: bool) -> asyncio.Future[None]:
+        ready: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._tasks.append(asyncio.create_task(self._keep_worker(ready, spare)))
+        return ready
+
+    async def _keep_worker(self, ready: asyncio.Future[None], spare: bool) -> None:
         """Keep one place in the pool filled. `ready` hears how the first start went."""
         while not self._draining:
             try:
-                await self._run_worker(ready)
+                await self._run_worker(ready, spare)
             except (StartupError, OSError) as error:
                 if not ready.done():
                     ready.set_exception(StartupError(str(error)))
@@ -116,25 +142,33 @@ class Pool:
                 log("worker_start_failed", logging.ERROR, message=str(error))
                 await asyncio.sleep(1)
 
-    async def _run_worker(self, ready: asyncio.Future[None]) -> None:
-        worker = Worker(self._settings)
+    async def _run_worker(self, ready: asyncio.Future[None], spare: bool) -> None:
+        settings = self._settings
+        members, idle, on_idle = self._workers, self._idle, self._on_idle
+        cap_mib = settings.worker_memory_mib
+        if spare:
+            members, idle, on_idle = self._spares, self._trials.idle, self._trials.on_idle
+            cap_mib = min(cap_mib, SPARE_MEMORY_MIB)
+        worker = Worker(settings.limits, cap_mib, settings.stop_grace, self._memory)
         try:
             await worker.warm_up()
-            self._workers.add(worker)
-            log("worker_ready", pid=worker.pid)
+            members.add(worker)
+            log("worker_ready", pid=worker.process.pid, spare=spare)
             if not ready.done():
                 ready.set_result(None)
-            await worker.serve(self._on_idle)
+            await worker.serve(on_idle)
             reason = worker.fate or "died"
             self._metrics.replacements.labels(reason).inc()
-            log("worker_lost", logging.WARNING, pid=worker.pid, reason=reason)
+            log("worker_lost", logging.WARNING, pid=worker.process.pid, reason=reason)
+            if not spare:
+                self._replaced_by = time.monotonic() + _REPLACEMENT_SECONDS
         finally:
-            if worker in self._idle:
-                self._idle.remove(worker)
+            if worker in idle:
+                idle.remove(worker)
             try:
                 await worker.close()
             finally:
-                self._workers.discard(worker)
+                members.discard(worker)
 
     def _on_idle(self, worker: Worker) -> None:
         if not self._queue:
@@ -155,8 +189,4 @@ class Pool:
     def _full(self, why: str) -> CallError:
         # About when half of the queue will have gone.
         wait = min(max(self._turnover * len(self._queue) / 2, 0.05), 5.0)
-        return CallError(
-            grpc.StatusCode.RESOURCE_EXHAUSTED,
-            f"every worker is busy and the queue is full ({why}); try again in {wait:.2g} s",
-            retry_after=wait,
-        )
+        return CallError.busy(f"every worker is busy and the queue is full ({why})", wait)

@@ -1,83 +1,65 @@
-"""The server's end of one worker process: start it, feed it, and kill it if it misbehaves."""
+"""One solving process, seen from the server: feed it jobs, and kill it if it misbehaves."""
 
 import asyncio
 import ctypes
-import json
-import logging
 import math
-import multiprocessing
-import signal
-import socket
 import time
 from collections.abc import Callable
-from multiprocessing import resource_tracker
 
 import grpc
-import psutil
 
 from bellflow import v1
-from bellflow.errors import Violation
+from bellflow_server.limits import Limits
 from bellflow_server.service.call_error import CallError
-from bellflow_server.service.job import Job
-from bellflow_server.service.log import log
-from bellflow_server.service.settings import MIB, Settings, StartupError
+from bellflow_server.service.jobs.job import Job, Kind
+from bellflow_server.service.runtime.log import log
+from bellflow_server.service.runtime.memory import Memory, Share
+from bellflow_server.service.settings import MIB, StartupError
 from bellflow_server.service.workers import frames, worker_main
-from bellflow_server.service.workers.frames import Kind
+from bellflow_server.service.workers.frames import Tag
+from bellflow_server.service.workers.process import CHECK_SECONDS, SPAWN, Process, died, past_cap
 
-_SPAWN = multiprocessing.get_context("spawn")  # forking is unsafe once gRPC has started
-_CHECK_SECONDS = 0.05
-_HOLD_SECONDS = 0.02  # so that a quick unary solve wakes the server once, not for each bound
+_HOLD_SECONDS = 0.05  # so that a quick unary solve wakes the server once, not for each bound
 
 
 class Worker:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, limits: Limits, cap_mib: int, stop_grace: float, memory: Memory) -> None:
         self.job: Job | None = None
         self.fate = ""  # why it was killed: "hung", "memory", "crashed" or "recycled"
-        self._settings = settings
-        self._stop = _SPAWN.RawValue(ctypes.c_int, 0)
+        self._cap_mib = cap_mib
+        self._stop_grace = stop_grace
+        self._memory = memory
+        self._stop = SPAWN.RawValue(ctypes.c_int, 0)
         self._kill_at = math.inf
         self._timer: asyncio.TimerHandle | None = None
-        self._writer: asyncio.StreamWriter | None = None
-        self._socket, theirs = socket.socketpair()
-        self._process = _SPAWN.Process(
-            target=worker_main.main, args=(theirs, self._stop, settings.limits), daemon=True
-        )
-        # The child inherits this mask, so Ctrl-C cannot interrupt its start with a traceback.
-        # The tracker comes first because starting it resets the mask.
-        resource_tracker.ensure_running()
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
-        try:
-            with theirs:
-                self._process.start()
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        self.pid = self._process.pid
-        self._usage = psutil.Process(self.pid)
+        self.process = Process(worker_main.main, self._stop, limits)
 
     async def warm_up(self) -> None:
-        self._reader, self._writer = await asyncio.open_connection(sock=self._socket, limit=MIB)
-        while (frame := await frames.receive(self._reader)) and frame[0] is Kind.COMPILING:
-            log("compiling", message="compiling the path search; later starts reuse it")
-        if frame is None or frame[0] is not Kind.READY:
-            cause = frame[2].decode() if frame else await self._wait_for_exit()
+        await self.process.connect()
+        try:
+            while (frame := await self.process.receive_head())[0] is Tag.COMPILING:
+                log("compiling", message="compiling the path search; later starts reuse it")
+            cause = await self.process.receive_text(frame[2])  # a traceback, or nothing
+        except EOFError:
+            cause = await self.process.wait_for_exit()
+        if cause:
             raise StartupError(f"a worker could not start: {cause}")
-        self._idle_bytes = self.resident_bytes()
-        if self._idle_bytes >= self._settings.worker_memory_mib * MIB:
+        self._idle_bytes = self.process.resident_bytes()
+        if self._idle_bytes >= self._cap_mib * MIB:
             raise StartupError(
-                f"--worker-memory-mib is {self._settings.worker_memory_mib}, but an idle worker "
-                f"already takes {self._idle_bytes // MIB} MiB"
+                f"--worker-memory-mib is {self._cap_mib}, but an idle worker already takes "
+                f"{self._idle_bytes // MIB} MiB"
             )
 
     def begin(self, job: Job) -> None:
-        assert self._writer is not None
         self.job = job
         self._stop.value = 0
         job.started = time.monotonic()
-        due = min(job.started + job.time_limit, job.deadline)
-        self._kill_at = due + self._settings.stop_grace
+        self._kill_at = min(job.started + job.time_limit, job.deadline) + self._stop_grace
         head = frames.TIMES.pack(job.time_limit, job.deadline, 0 if job.streamed else _HOLD_SECONDS)
-        self._writer.write(memoryview(frames.pack(job.kind, head, job.request)))  # saves a copy
-        self._timer = asyncio.get_running_loop().call_later(_CHECK_SECONDS, self._check)
+        tag = Tag.SOLVE if job.kind is Kind.SOLVE else Tag.FRONTIER
+        self.process.send(tag, head, (job.request,))
+        self._timer = asyncio.get_running_loop().call_later(CHECK_SECONDS, self._check)
 
     def stop_job(self, limit: v1.Limit.ValueType, grace: float) -> None:
         """Ask for the best so far, and kill the worker if that takes over `grace` seconds."""
@@ -87,95 +69,87 @@ class Worker:
     async def serve(self, on_idle: Callable[["Worker"], None]) -> None:
         """Pass the worker's news to its jobs, until it is dead or unfit."""
         on_idle(self)
-        while not self.fate and (frame := await frames.receive(self._reader)):
-            kind, head, body = frame
-            if self.job is None:  # it has just been killed
-                return
-            if kind in (Kind.PROGRESS, Kind.POINT):
-                self.job.publish(head, body)
-                continue
-            if kind is Kind.CRASHED:
-                self._crashed(head.decode(), body.decode())
-                return
-            job = self._release()
-            if self._is_bloated(job):
-                self.fate = "recycled"
-            else:
-                on_idle(self)  # first, so that it works while the answer is sent
-            if kind is Kind.DONE:
-                job.finish(v1.Result.FromString(head), body)
-            else:
-                message, violations = json.loads(head)
-                faults = [Violation(*violation) for violation in violations]
-                job.fail(CallError(grpc.StatusCode.INVALID_ARGUMENT, message, violations=faults))
+        try:
+            while not self.fate:
+                await self._take_frame(on_idle)
+        except EOFError:
+            pass
 
     async def close(self) -> None:
         """End the process, and fail any job that it still has."""
         if self._timer:
             self._timer.cancel()
-        if self._writer:
-            self._writer.transport.abort()
-        else:
-            self._socket.close()
-        self._process.kill()
-        cause = await self._wait_for_exit()
+        cause = await self.process.close()
         if self.job:
-            # Not UNAVAILABLE: clients would take a request that kills workers to every replica.
-            self._release().fail(
-                CallError(grpc.StatusCode.INTERNAL, f"the worker for this call died: {cause}")
-            )
+            self._release().fail(died(cause))
 
-    def resident_bytes(self) -> int:
-        # Not RLIMIT_AS: Numba and HiGHS reserve far more address space than they use.
-        try:
-            return self._usage.memory_info().rss
-        except psutil.Error:
-            return 0
+    async def _take_frame(self, on_idle: Callable[["Worker"], None]) -> None:
+        tag, head, size = await self.process.receive_head()
+        if self.job is None:  # it has just been killed
+            raise EOFError
+        if tag in (Tag.PROGRESS, Tag.POINT):
+            await self._publish(self.job, head, size)
+            return
+        assert self._timer is not None
+        self._timer.cancel()  # any wait from here on is the server's own
+        error, answer = None, None
+        if tag is Tag.DONE:
+            try:
+                answer = await self.process.receive_body(size, self._memory)
+            except CallError as refusal:
+                error = refusal.copy()
+        else:
+            error = await self.process.receive_failure(tag, head, size)
+        job = self._release()
+        if tag is Tag.CRASHED:
+            self.fate = "crashed"
+        elif self._is_bloated(job):
+            self.fate = "recycled"
+        else:
+            on_idle(self)  # first, so that it works while the answer is sent
+        if error:
+            job.fail(error)
+        else:
+            job.finish(v1.Result.FromString(head), answer or ())
+
+    async def _publish(self, job: Job, event: bytes, size: int) -> None:
+        """Without room for an interim allocation, its bounds go alone."""
+        allocation: tuple[bytes, ...] = ()
+        if size and self._memory.has_room(size, Share.INTAKE):
+            try:
+                allocation = await self.process.receive_body(size, self._memory)
+            except CallError:
+                allocation = ()
+        else:
+            await self.process.skip_body(size)
+        if job.ended is None:
+            job.publish(event, allocation)
 
     def _check(self) -> None:
-        cap = self._settings.worker_memory_mib
-        if self.resident_bytes() > cap * MIB:
-            message = f"this call took its worker past worker_memory_mib ({cap} MiB)"
-            self._kill("memory", CallError(grpc.StatusCode.RESOURCE_EXHAUSTED, message))
+        if self.process.resident_bytes() > self._cap_mib * MIB:
+            self._kill("memory", past_cap(self._cap_mib))
         elif time.monotonic() < self._kill_at:
-            self._timer = asyncio.get_running_loop().call_later(_CHECK_SECONDS, self._check)
+            self._timer = asyncio.get_running_loop().call_later(CHECK_SECONDS, self._check)
         elif self.job and self.job.abandoned:
             self._kill("hung", CallError(grpc.StatusCode.CANCELLED, "its caller has gone"))
         else:
             message = (
                 "the worker for this call hung, and was killed: it did not stop within "
-                f"stop_grace ({self._settings.stop_grace:g} s) of when it should have"
+                f"stop_grace ({self._stop_grace:g} s) of when it should have"
             )
             self._kill("hung", CallError(grpc.StatusCode.INTERNAL, message))
 
-    def _crashed(self, exception: str, trace: str) -> None:
-        log("solver_error", logging.ERROR, pid=self.pid, traceback=trace)
-        if exception == "MemoryError":
-            error = CallError(grpc.StatusCode.RESOURCE_EXHAUSTED, "the worker ran out of memory")
-        else:
-            message = f"the solver failed with {exception}; the server's log has the details"
-            error = CallError(grpc.StatusCode.INTERNAL, message)
-        self._kill("crashed", error)
-
     def _kill(self, fate: str, error: CallError) -> None:
         self.fate = fate
-        self._process.kill()
+        self.process.kill()
         self._release().fail(error)
 
     def _release(self) -> Job:
-        assert self.job is not None and self._timer is not None
-        self._timer.cancel()
+        assert self.job is not None
         job, self.job = self.job, None
         return job
 
     def _is_bloated(self, job: Job) -> bool:
         """Memory that one call leaves behind must not count against the next."""
-        halfway = (self._idle_bytes + self._settings.worker_memory_mib * MIB) / 2
-        return job.run_seconds > _CHECK_SECONDS and self.resident_bytes() > halfway
-
-    async def _wait_for_exit(self) -> str:
-        while (status := self._process.exitcode) is None:
-            await asyncio.sleep(0.005)
-        if status < 0:
-            return f"signal {-status} ({signal.strsignal(-status)})"
-        return f"exit status {status}"
+        halfway = (self._idle_bytes + self._cap_mib * MIB) / 2
+        return job.run_seconds > CHECK_SECONDS and self.process.resident_bytes() > halfway

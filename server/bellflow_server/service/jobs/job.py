@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import enum
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -9,7 +10,7 @@ from dataclasses import dataclass, field
 
 from bellflow import v1
 from bellflow_server.service.call_error import CallError
-from bellflow_server.service.workers.frames import Kind
+from bellflow_server.service.jobs.encoding import Pieces, size_of
 
 HEARTBEAT_SECONDS = 1.0
 MAX_HISTORY = 1024  # events; past this, every other one is dropped
@@ -20,33 +21,38 @@ _QUEUED = v1.Progress(phase=v1.Phase.PHASE_QUEUED).SerializeToString()
 _STARTED = v1.Progress(phase=v1.Phase.PHASE_INITIAL_BOUNDS).SerializeToString()
 
 
+class Kind(enum.Enum):
+    SOLVE = "solve"
+    FRONTIER = "frontier"
+
+
 class Follower:
     """The events that one stream has yet to send. Adding one never waits for the reader."""
 
     def __init__(self, *, may_skip: bool) -> None:
         self._may_skip = may_skip
-        self._backlog: deque[tuple[bytes, bytes]] = deque()
+        self._backlog: deque[tuple[bytes, Pieces]] = deque()
         self._bytes = 0
         self.wakeup = asyncio.Event()
 
-    def add(self, event: bytes, allocation: bytes) -> None:
+    def add(self, event: bytes, allocation: Pieces) -> None:
         if self._may_skip and (
             len(self._backlog) >= MAX_BACKLOG or self._bytes >= MAX_BACKLOG_BYTES
         ):
             # The newest event wins, and inherits the best allocation that was not sent.
-            allocation = allocation or next((a for _, a in reversed(self._backlog) if a), b"")
+            allocation = allocation or next((a for _, a in reversed(self._backlog) if a), ())
             self._backlog.clear()
             self._bytes = 0
         self._backlog.append((event, allocation))
-        self._bytes += len(allocation)
+        self._bytes += size_of(allocation)
         self.wakeup.set()
 
-    def take(self) -> bytes | None:
+    def take(self) -> Pieces | None:
         if not self._backlog:
             return None
         event, allocation = self._backlog.popleft()
-        self._bytes -= len(allocation)
-        return event + allocation  # joining encoded messages merges them
+        self._bytes -= size_of(allocation)
+        return (event, *allocation)
 
 
 @dataclass(eq=False)
@@ -60,21 +66,23 @@ class Job:
     deadline: float
     on_end: Callable[["Job"], None]
     streamed: bool = True  # its caller reads its events
+    call_id: str = ""
     time_limit_warning: str = ""  # for the answer, if the time limit strikes
 
     accepted: float = field(default_factory=time.monotonic)
     started: float | None = None
     ended: float | None = None
     abandoned: bool = False  # its caller has gone
+    trials: int = 0  # on a spare worker, while it waits
     history: list[bytes] = field(default_factory=list)
     brief: v1.Result = field(default_factory=v1.Result)
     error: CallError | None = None
     done: asyncio.Event = field(default_factory=asyncio.Event)
-    _answer: bytes = b""
+    _answer: Pieces = ()
     _last_event: float = 0.0
     _followers: set[Follower] = field(default_factory=set)
 
-    def publish(self, event: bytes, allocation: bytes = b"") -> None:
+    def publish(self, event: bytes, allocation: Pieces = ()) -> None:
         """Take a Progress or a FrontierPoint from the worker."""
         self._last_event = time.monotonic()
         if len(self.history) >= MAX_HISTORY:
@@ -83,12 +91,11 @@ class Job:
         for follower in self._followers:
             follower.add(event, allocation)
 
-    def finish(self, brief: v1.Result, answer: bytes) -> None:
+    def finish(self, brief: v1.Result, answer: Pieces) -> None:
         self.brief, self._answer = brief, answer
         if self.time_limit_warning and brief.limit == v1.Limit.LIMIT_TIME and self._ran_its_time():
-            self._answer += self._answer_type(
-                warnings=[self.time_limit_warning]
-            ).SerializeToString()
+            warning = self._answer_type(warnings=[self.time_limit_warning])
+            self._answer += (warning.SerializeToString(),)
         self._end()
 
     def finish_unstarted(self, limit: v1.Limit.ValueType) -> None:
@@ -96,13 +103,13 @@ class Job:
         answer = self._answer_type(
             status=status, limit=limit, warnings=["It ended in the queue: no worker was free."]
         )
-        self.finish(v1.Result(status=status, limit=limit), answer.SerializeToString())
+        self.finish(v1.Result(status=status, limit=limit), (answer.SerializeToString(),))
 
     def fail(self, error: CallError) -> None:
         self.error = error
         self._end()
 
-    def answer(self) -> bytes:
+    def answer(self) -> Pieces:
         """The Result or Frontier of an ended job. Raises CallError if it failed."""
         if self.error:
             raise self.error.copy()
@@ -118,7 +125,7 @@ class Job:
         finally:
             self._followers.discard(follower)
 
-    async def next_event(self, follower: Follower) -> bytes | None:
+    async def next_event(self, follower: Follower) -> Pieces | None:
         """The next event, a heartbeat after a quiet second, or None once the job has ended."""
         while (event := follower.take()) is None and not self.done.is_set():
             follower.wakeup.clear()
@@ -127,7 +134,7 @@ class Job:
                     await follower.wakeup.wait()
             except TimeoutError:
                 if not follower.wakeup.is_set():  # else it would overtake real news
-                    return self.heartbeat()
+                    return (self.heartbeat(),)
         return event
 
     def heartbeat(self) -> bytes:
@@ -169,7 +176,7 @@ class Job:
     @property
     def size(self) -> int:
         """The bytes of messages that it holds."""
-        return len(self.request) + len(self._answer) + sum(map(len, self.history))
+        return size_of((self.request, *self._answer, *self.history)) + self.facts.ByteSize()
 
     @property
     def _answer_type(self) -> type[v1.Result] | type[v1.Frontier]:

@@ -2,53 +2,38 @@
 
 import hashlib
 import hmac
-import ssl
-from collections.abc import Iterable
+import logging
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 import grpc
 
-from bellflow_server.service.address import Address
+from bellflow_server.service.access.address import Address
+from bellflow_server.service.access.tls import Certificate, Tls
 from bellflow_server.service.call_error import CallError
+from bellflow_server.service.runtime.log import log
 from bellflow_server.service.settings import StartupError
 
 
 @dataclass(frozen=True)
-class Tls:
-    """PEM files. With `client_ca`, every client must show a certificate that it signed."""
+class Tokens:
+    """Where one kind of token comes from: a file, a variable, both or neither."""
 
-    cert: Path
-    key: Path
-    client_ca: Path | None = None
+    file: Path | None = None
+    variable: str = ""
 
-    def ssl_context(self) -> ssl.SSLContext:
-        """For HTTP servers. It also checks the files, which gRPC does without saying why."""
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        try:
-            context.load_cert_chain(self.cert, self.key, password="")  # never prompt
-        except OSError as error:
-            raise StartupError(
-                f"{self.cert} and {self.key} must be a PEM certificate and its unencrypted key "
-                f"({error.strerror})"
-            ) from None
-        if self.client_ca:
-            context.verify_mode = ssl.CERT_REQUIRED
-            try:
-                context.load_verify_locations(self.client_ca)
-            except OSError as error:
-                raise StartupError(
-                    f"{self.client_ca} must hold PEM certificates ({error.strerror})"
-                ) from None
-        return context
+    def read(self) -> list[str]:
+        """An empty source is an error: a secret that failed to arrive must not open the server."""
+        tokens = []
+        if self.file:
+            tokens += _parse_tokens(self.file.read_text("utf-8-sig", "replace"), str(self.file))
+        if self.variable in os.environ:
+            tokens += _parse_tokens(os.environ[self.variable], self.variable)
+        return tokens
 
-    def grpc_credentials(self) -> grpc.ServerCredentials:
-        self.ssl_context()
-        return grpc.ssl_server_credentials(
-            [(self.key.read_bytes(), self.cert.read_bytes())],
-            root_certificates=self.client_ca.read_bytes() if self.client_ca else None,
-            require_client_auth=self.client_ca is not None,
-        )
+
+_NO_TOKENS = Tokens()
 
 
 class Access:
@@ -57,18 +42,29 @@ class Access:
     def __init__(
         self,
         *,
-        tokens: Iterable[str] = (),
-        read_tokens: Iterable[str] = (),
+        tokens: Tokens = _NO_TOKENS,
+        read_tokens: Tokens = _NO_TOKENS,
         tls: Tls | None = None,
         insecure: bool = False,
     ) -> None:
         self.tls = tls
         self.insecure = insecure
+        self.certificate: Certificate | None = None  # until `load`
+        self._sources = (tokens, read_tokens)
+        self._full, self._read_only = self._read_tokens()
+
+    def load(self) -> None:
+        """Read the files afresh. It blocks, and if it raises, nothing has changed."""
+        digests = self._read_tokens()
+        self.certificate = self.tls.load() if self.tls else None
+        self._full, self._read_only = digests
+
+    def _read_tokens(self) -> tuple[list[bytes], list[bytes]]:
         # Digests are all of one length, so comparing them does not give away a token's.
-        self._full = [_digest(token) for token in tokens]
-        self._read_only = [_digest(token) for token in read_tokens]
-        if set(self._full) & set(self._read_only):
+        full, read_only = (list(map(_digest, source.read())) for source in self._sources)
+        if set(full) & set(read_only):
             raise StartupError("the same token is given both as a full and as a read-only one")
+        return full, read_only
 
     @property
     def needs_token(self) -> bool:
@@ -109,7 +105,11 @@ class Access:
             )
 
 
-def parse_tokens(text: str, source: str) -> list[str]:
+def log_denial(error: CallError, method: str, peer: str) -> None:
+    log("denied", logging.WARNING, method=method[:200], peer=peer, error=error.message)
+
+
+def _parse_tokens(text: str, source: str) -> list[str]:
     """One token a line, or a # comment. Errors name the source and never quote it."""
     lines = map(str.strip, text.splitlines())
     tokens = [line for line in lines if line and not line.startswith("#")]

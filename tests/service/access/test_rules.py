@@ -2,6 +2,7 @@
 
 import ssl
 import subprocess
+from types import SimpleNamespace
 
 import grpc
 import httpx
@@ -12,8 +13,9 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 )
 
 from bellflow import v1
-from bellflow_server.service.access import Access, Tls
-from bellflow_server.service.address import Address
+from bellflow_server.service.access.address import Address
+from bellflow_server.service.access.rules import Access
+from bellflow_server.service.access.tls import Tls
 from bellflow_server.service.settings import StartupError
 from tests.servers import BELLFLOW, environment, running_server
 from tests.service.calls import assert_solves, connect, fails, health, quick
@@ -21,6 +23,7 @@ from tests.service.calls import assert_solves, connect, fails, health, quick
 FULL, SPARE, READER = "full-3f9a1c", "spare-77b0e2", "reader-c41d58"
 WRITES = ["Solve", "Allocate", "Frontier", "CancelSolve"]
 READS = ["ListSolves", "WatchSolve"]
+ONE_TOKEN = SimpleNamespace(read=lambda: [FULL])
 CA, STRANGER = trustme.CA(), trustme.CA()
 
 
@@ -156,7 +159,7 @@ def test_mutual_tls_admits_only_its_authoritys_clients_but_probes_need_nothing(f
     ("access", "missing"),
     [
         (Access(), "TLS .* and authentication"),
-        (Access(tokens=[FULL]), r"needs TLS \([^)]*\);"),
+        (Access(tokens=ONE_TOKEN), r"needs TLS \([^)]*\);"),
         (Access(tls=Tls("cert", "key")), "needs authentication"),
     ],
 )
@@ -172,7 +175,7 @@ def test_beyond_loopback_needs_both_tls_and_authentication(address, access, miss
         (Access(), "127.0.0.2:1"),
         (Access(), "[::1]:1"),
         (Access(insecure=True), "0.0.0.0:1"),
-        (Access(tokens=[FULL], tls=Tls("cert", "key")), "0.0.0.0:1"),
+        (Access(tokens=ONE_TOKEN, tls=Tls("cert", "key")), "0.0.0.0:1"),
         (Access(tls=Tls("cert", "key", "ca")), "0.0.0.0:1"),
     ],
 )

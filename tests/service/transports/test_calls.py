@@ -112,3 +112,12 @@ def test_every_call_names_the_schema_even_if_it_fails(stub):
         stub.CancelSolve.future(v1.CancelSolveRequest(solve_id="unknown")),
     ]
     assert [dict(call.initial_metadata()).get("bellflow-schema") for call in calls] == ["2"] * 7
+
+
+@pytest.mark.parametrize("links", [0, 20_000])
+def test_a_field_that_the_server_does_not_know_is_passed_on(stub, links):
+    request = with_links(links, v1.Link(source="x", target="y", capacity=1, loss=0))
+    request.problem.MergeFromString(b"\xf8\x06\x01")  # field 111
+    stub.Allocate.future(request).exception()  # the engine decides what to make of it
+    watch = v1.WatchSolveRequest(solve_id=request.solve_id, include_request=True)
+    assert next(stub.WatchSolve(watch)).request.SerializeToString() == request.SerializeToString()

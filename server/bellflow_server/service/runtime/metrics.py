@@ -18,6 +18,9 @@ class Metrics:
         self.denials = Counter(
             "bellflow_denied_calls", "gRPC calls refused for their token.", registry=registry
         )
+        self.memory_refusals = Counter(
+            "bellflow_memory_refusals", "Refusals for want of memory.", registry=registry
+        )
         self.replacements = Counter(
             "bellflow_worker_replacements", "Workers replaced.", ["reason"], registry=registry
         )

@@ -1,12 +1,11 @@
 """The solves that a server remembers. They live in memory only."""
 
 from collections import OrderedDict
-from collections.abc import Iterator
 
 import grpc
 
 from bellflow_server.service.call_error import CallError
-from bellflow_server.service.job import Job
+from bellflow_server.service.jobs.job import Job
 
 
 class Registry:
@@ -19,13 +18,19 @@ class Registry:
         self._ended: OrderedDict[str, int] = OrderedDict()  # their sizes, first ended first
         self._bytes = 0
 
-    def check_free(self, solve_id: str) -> None:
-        """An id may be used again once its solve has ended or lost its caller, as in a retry."""
-        job = self._jobs.get(solve_id)
-        if job and job.ended is None and not job.abandoned:
-            raise CallError(
-                grpc.StatusCode.ALREADY_EXISTS, f"solve_id {solve_id!r} is in use by another solve"
-            )
+    def earlier_attempt(self, job: Job) -> Job | None:
+        """The live solve that `job` retries, if any. Raises CallError if another has its id.
+
+        A connection can be cut at the client's end only, so the server may not know yet.
+        """
+        holder = self._jobs.get(solve_id := job.facts.solve_id)
+        if holder is None or holder.ended is not None or holder.abandoned:
+            return None
+        if job.call_id and job.call_id == holder.call_id:
+            return holder
+        raise CallError(
+            grpc.StatusCode.ALREADY_EXISTS, f"solve_id {solve_id!r} is in use by another solve"
+        )
 
     def add(self, job: Job) -> None:
         self._forget(job.facts.solve_id)
@@ -42,7 +47,10 @@ class Registry:
             return
         self._ended[solve_id] = size
         self._bytes += size
-        while len(self._ended) > self._max_ended or self._bytes > self._max_bytes:
+        self.shrink(self._max_bytes)
+
+    def shrink(self, max_bytes: int) -> None:
+        while len(self._ended) > self._max_ended or self._bytes > max_bytes:
             self._forget(next(iter(self._ended)))
 
     def find(self, solve_id: str) -> Job:
@@ -53,8 +61,8 @@ class Registry:
             f"this server knows no solve {solve_id[:256]!r}; it remembers only its own recent ones",
         )
 
-    def newest_first(self) -> Iterator[Job]:
-        return reversed(self._jobs.values())
+    def newest_first(self) -> list[Job]:
+        return list(reversed(self._jobs.values()))
 
     def _forget(self, solve_id: str) -> None:
         self._jobs.pop(solve_id, None)

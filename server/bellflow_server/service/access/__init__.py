@@ -1,0 +1,1 @@
+"""Who may call, and where: addresses, certificates and tokens."""

@@ -1,0 +1,87 @@
+"""The server's certificate: read from its files, and proved by a handshake before it is used."""
+
+import socket
+import ssl
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import grpc
+
+from bellflow_server.service.settings import StartupError
+
+_HANDSHAKE_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What the files held at one time, in the form that each port needs."""
+
+    for_grpc: grpc.ServerCertificateConfiguration
+    for_http: ssl.SSLContext
+    expires: float  # on time.time()
+
+
+@dataclass(frozen=True)
+class Tls:
+    """PEM files. With `client_ca`, every client must show a certificate that it signed."""
+
+    cert: Path
+    key: Path
+    client_ca: Path | None = None
+
+    def load(self) -> Certificate:
+        """Blocks. Raises StartupError unless a client could connect with these files."""
+        for_http = self._ssl_context()
+        pairs = [(self.key.read_bytes(), self.cert.read_bytes())]
+        roots = self.client_ca.read_bytes() if self.client_ca else None
+        for_grpc = grpc.ssl_server_certificate_configuration(pairs, roots)
+        return Certificate(for_grpc, for_http, self._prove(grpc.ssl_server_credentials(pairs)))
+
+    def _ssl_context(self) -> ssl.SSLContext:
+        """It also checks the files, which gRPC does without saying why."""
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        try:
+            context.load_cert_chain(self.cert, self.key, password="")  # never prompt
+        except OSError as error:
+            raise StartupError(
+                f"{self.cert} and {self.key} must be a PEM certificate and its unencrypted key "
+                f"({error.strerror})"
+            ) from None
+        if self.client_ca:
+            context.verify_mode = ssl.CERT_REQUIRED
+            try:
+                context.load_verify_locations(self.client_ca)
+            except OSError as error:
+                raise StartupError(
+                    f"{self.client_ca} must hold PEM certificates ({error.strerror})"
+                ) from None
+        return context
+
+    def _prove(self, credentials: grpc.ServerCredentials) -> float:
+        """Shake hands with a gRPC server that has no methods, and return when the chain expires."""
+        client = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        client.check_hostname = False  # only the real clients know the name
+        client.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # and the authority
+        client.load_verify_locations(self.cert)
+        client.set_alpn_protocols(["h2"])
+        server = grpc.server(ThreadPoolExecutor(1), options=[("grpc.so_reuseport", 0)])
+        try:
+            port = server.add_secure_port("127.0.0.1:0", credentials)
+            server.start()
+            with (
+                socket.create_connection(("127.0.0.1", port), _HANDSHAKE_SECONDS) as plain,
+                client.wrap_socket(plain) as secure,
+            ):
+                return ssl.cert_time_to_seconds(str((secure.getpeercert() or {})["notAfter"]))
+        except ssl.SSLCertVerificationError as error:
+            raise StartupError(
+                f"clients would refuse {self.cert}: {error.verify_message}"
+            ) from None
+        except (RuntimeError, ssl.SSLError, ConnectionError):
+            raise StartupError(
+                f"gRPC cannot shake hands with {self.key}; it needs an RSA key, or an ECDSA key on "
+                "P-256 or P-384"
+            ) from None
+        finally:
+            server.stop(None)

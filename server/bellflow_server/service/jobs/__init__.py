@@ -1,0 +1,1 @@
+"""Accepted calls, and their messages, which the server passes on as bytes."""

@@ -1,0 +1,143 @@
+"""What the server itself needs of a request. Its worker reads and checks the rest.
+
+A small request is decoded. A large one is walked in protobuf's wire format, a slice at a time,
+and only its few small fields are decoded. That takes no memory, and stops at the first limit.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from bellflow import v1
+from bellflow.errors import InvalidRequestError
+from bellflow_server.limits import Limits, check_size, refusal
+from bellflow_server.service.jobs.encoding import SMALL_BYTES, decode, embed, malformed
+from bellflow_server.service.runtime.turns import Turns
+
+Request = v1.SolveRequest | v1.FrontierRequest
+
+_VARINT, _FIXED64, _SIZED, _FIXED32 = 0, 1, 2, 5  # wire types
+_FIELDS_A_TURN = 4000
+_WALKED = ("problem", "problem.network")
+_COUNTED = {
+    "problem.network.links": "max_links",
+    "problem.network.nodes": "max_nodes",
+    "problem.demands": "max_demands",
+    "labels": "max_labels",
+}
+_KEPT = ("options", "solve_id", "labels", "problem.objective")
+_OTHER_FIELDS = 100_000  # that are in no counted list; an encoder writes about ten
+
+
+class Outline(NamedTuple):
+    facts: v1.SolveSummary  # its solve_id may be empty
+    time_limit: float  # 0 if it has none
+
+
+async def outline(kind: type[Request], data: bytes, limits: Limits, turns: Turns) -> Outline:
+    """Raises InvalidRequestError if the request can be seen to be malformed or past a limit."""
+    if len(data) > limits.max_request_bytes:
+        raise refusal("request", f"{len(data):,} bytes", limits, "max_request_bytes")
+    if len(data) <= SMALL_BYTES:
+        request = decode(kind, data)
+        links, demands = len(request.problem.network.links), len(request.problem.demands)
+    else:
+        walk = _Walk(kind, data, limits)
+        slices = walk.fields(kind.DESCRIPTOR, "", 0, len(data))
+        more = True
+        while more:
+            async with turns:
+                more = next(slices, False)
+        request = decode(kind, bytes(walk.kept))
+        links, demands = walk.counts["problem.network.links"], walk.counts["problem.demands"]
+    check_size(request, limits)
+    facts = v1.SolveSummary(
+        objective=request.problem.objective or v1.Objective.OBJECTIVE_MAX_FIDELITY,
+        link_count=links,
+        demand_count=demands,
+    )
+    if isinstance(request, v1.SolveRequest):
+        facts.solve_id = request.solve_id
+        facts.labels.update(request.labels)
+    asked = request.options.time_limit
+    return Outline(facts, asked.seconds + asked.nanos / 1e9)
+
+
+def max_names_bytes(limits: Limits) -> int:
+    """More than any valid request's id, labels and options take together."""
+    return SMALL_BYTES + (2 * limits.max_labels + 1) * (4 * limits.max_id_length + 16)
+
+
+class _Walk:
+    def __init__(self, kind: type[Request], data: bytes, limits: Limits) -> None:
+        self.kept = bytearray()  # an encoded request with only the fields in _KEPT
+        self.counts: Counter[str] = Counter()
+        self._kind = kind
+        self._data = data
+        self._limits = limits
+        self._seen = 0
+
+    def fields(self, message: Any, prefix: str, at: int, end: int) -> Iterator[bool]:
+        """Walk one message, whose descriptor is `message`. Yields after each slice of work."""
+        paths = {field.number: prefix + field.name for field in message.fields}
+        while at < end:
+            start = at
+            number, body, at = self._field(at, end)
+            path = paths.get(number, "")
+            self._count(path if path in _COUNTED else "")
+            if path in _KEPT:
+                self._keep(path, start, at)
+            elif path in _WALKED and body is not None:
+                inner = message.fields_by_number[number].message_type
+                yield from self.fields(inner, path + ".", body, at)
+            self._seen += 1
+            if self._seen % _FIELDS_A_TURN == 0:
+                yield True
+
+    def _count(self, path: str) -> None:
+        self.counts[path] = count = self.counts[path] + 1
+        if not path:
+            if count > _OTHER_FIELDS:
+                raise InvalidRequestError(
+                    f"the request has over {_OTHER_FIELDS:,} fields that are unknown or given twice"
+                )
+        elif count > getattr(self._limits, name := _COUNTED[path]):
+            raise refusal(path, f"over {count - 1:,} {name[len('max_') :]}", self._limits, name)
+
+    def _keep(self, path: str, start: int, end: int) -> None:
+        if len(self.kept) + end - start > max_names_bytes(self._limits):
+            if path in ("solve_id", "labels"):
+                raise refusal(path, f"text of {end - start:,} bytes", self._limits, "max_id_length")
+            raise InvalidRequestError(f"{path} is far too long, at {end - start:,} bytes")
+        field = self._data[start:end]
+        if path.startswith("problem."):
+            field = b"".join(embed(v1.SolveRequest.PROBLEM_FIELD_NUMBER, (field,)))
+        self.kept += field
+
+    def _field(self, at: int, end: int) -> tuple[int, int | None, int]:
+        """The number of the field at `at`, where its body starts if it has one, and its end."""
+        tag, at = self._varint(at, end)
+        wire_type, body = tag & 7, None
+        if wire_type == _SIZED:
+            size, body = self._varint(at, end)
+            at = body + size
+        elif wire_type == _VARINT:
+            _, at = self._varint(at, end)
+        elif wire_type in (_FIXED64, _FIXED32):
+            at += 8 if wire_type == _FIXED64 else 4
+        else:
+            raise malformed(self._kind)
+        if at > end:
+            raise malformed(self._kind)
+        return tag >> 3, body, at
+
+    def _varint(self, at: int, end: int) -> tuple[int, int]:
+        value = shift = 0
+        while at < end and shift < 70:
+            byte = self._data[at]
+            at += 1
+            value |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                return value, at
+            shift += 7
+        raise malformed(self._kind)

@@ -1,0 +1,1 @@
+"""What all calls share: memory, the event loop, the log and metrics."""

@@ -1,0 +1,202 @@
+"""Receiving and sending gRPC messages within the memory budget.
+
+gRPC tells a message's size only once it has the whole of it. But it takes in no more than a small
+window until it is asked to read, and frees what it has when the call ends. So every read starts at
+once, and if memory runs short, the calls that are still uploading are refused.
+
+gRPC's own threads go on receiving while Python copies a large message and can refuse nobody. So
+when memory is short, the uploads are cleared before each copy.
+"""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import AsyncIterator, Generator
+from dataclasses import dataclass
+from typing import Any
+
+import grpc
+
+from bellflow_server.service.jobs.encoding import SMALL_BYTES, Pieces, size_of
+from bellflow_server.service.runtime.log import log
+from bellflow_server.service.runtime.memory import Memory, Share
+from bellflow_server.service.runtime.turns import Turns
+from bellflow_server.service.transports.sockets import hang_up
+from bellflow_server.service.transports.status import Context
+
+_CHECK_SECONDS = 0.005
+_ARRIVAL_SECONDS = 0.01  # in which a small request arrives, and a large one cannot
+_RELEASE_SECONDS = 0.02  # for gRPC to free a refused upload
+
+
+class _Upload:
+    """One read, in two steps: the message arrives, and then gRPC copies it into Python.
+
+    A plain await would run both. Apart, the wait can be given up, and the copies can take turns.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self.began = time.monotonic()
+        self._steps: Generator[asyncio.Future[Any], None, Any] = context.read().__await__()
+        self.arrival = next(self._steps)
+        self._waiting: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self.arrival.add_done_callback(self.stop_waiting)
+
+    async def arrives(self) -> bool:
+        """False if `stop_waiting` was called first."""
+        await self._waiting
+        return self.arrival.done()
+
+    def stop_waiting(self, _: object = None) -> None:
+        if not self._waiting.done():
+            self._waiting.set_result(None)
+
+    def take(self) -> bytes | None:
+        """The message that has arrived, or None if the caller sent none."""
+        try:
+            next(self._steps)
+        except grpc.aio.BaseError:  # the call is over
+            return None
+        except StopIteration as stop:
+            return stop.value if isinstance(stop.value, bytes) else None
+        raise AssertionError("gRPC's read waited twice")
+
+
+@dataclass
+class _Download:
+    peer: str
+    began: float
+
+
+class Transfers:
+    def __init__(self, memory: Memory, idle_timeout: float) -> None:
+        self._memory = memory
+        self._idle_timeout = idle_timeout
+        self._copying = Turns()
+        self._may_upload = asyncio.Event()
+        self._may_upload.set()
+        self._uploads: dict[_Upload, None] = {}  # oldest first
+        self._downloads: dict[Context, _Download] = {}  # likewise
+        self._timer: asyncio.TimerHandle | None = None
+        self._discarding: set[asyncio.Task[None]] = set()
+        self._hanging_up: asyncio.Future[None] | None = None
+        memory.reliefs.append(self._drop_stalled_readers)
+
+    async def receive(self, context: Context) -> bytes | None:
+        """The next message, or None if there is no more. Raises CallError."""
+        await self._may_upload.wait()
+        upload = _Upload(context)
+        self._uploads[upload] = None
+        self._timer = self._timer or self._check_in(_CHECK_SECONDS)
+        try:
+            arrived = await upload.arrives()
+            self._uploads.pop(upload, None)
+            if not arrived:
+                raise self._memory.refusal()
+            return await self._take(upload)
+        except BaseException:
+            self._uploads.pop(upload, None)
+            self._discard(upload)
+            raise
+
+    async def receive_within(self, context: Context, seconds: float) -> bytes | None:
+        """For health, which waits for no other call. None if the message has not come by then."""
+        upload, arrived = _Upload(context), False
+        timer = asyncio.get_running_loop().call_later(seconds, upload.stop_waiting)
+        try:
+            arrived = await upload.arrives()
+        finally:
+            timer.cancel()
+            if not arrived:
+                self._discard(upload)
+        return upload.take() if arrived else None
+
+    async def send(self, context: Context, message: Pieces, share: Share) -> None:
+        """One message of a stream. Raises CallError."""
+        data = await self._join(message, share)
+        self._downloads[context] = _Download(context.peer(), time.monotonic())
+        try:
+            await context.write(data)
+        finally:
+            del self._downloads[context]
+
+    async def reply(self, context: Context, message: Pieces, share: Share) -> bytes:
+        """What a unary call's handler must return at once. Raises CallError."""
+        data = await self._join(message, share)
+        self._downloads[context] = _Download(context.peer(), time.monotonic())
+        context.add_done_callback(lambda _: self._downloads.pop(context, None))  # type: ignore[arg-type]
+        return data
+
+    async def _take(self, upload: _Upload) -> bytes | None:
+        if time.monotonic() < upload.began + _ARRIVAL_SECONDS:
+            return upload.take()
+        async with self._turn_to_copy():
+            return upload.take()
+
+    def _discard(self, upload: _Upload) -> None:
+        """The message may yet arrive, and gRPC would leak it if it were never taken."""
+
+        async def take() -> None:
+            await asyncio.wait([upload.arrival])
+            await self._take(upload)
+
+        task = asyncio.create_task(take())
+        self._discarding.add(task)
+        task.add_done_callback(self._discarding.discard)
+
+    async def _join(self, message: Pieces, share: Share) -> bytes:
+        if (size := size_of(message)) <= SMALL_BYTES:
+            return b"".join(message)
+        needed = 2 * size  # gRPC makes a copy of its own
+        while True:
+            if share is Share.ANSWER:
+                await self._memory.wait_for_room(needed)
+            async with self._turn_to_copy():
+                if self._memory.has_room(needed, share):
+                    return b"".join(message)
+            if share is not Share.ANSWER:
+                raise self._memory.refusal(needed, share)
+
+    @contextlib.asynccontextmanager
+    async def _turn_to_copy(self) -> AsyncIterator[None]:
+        async with self._copying:
+            if self._uploads and not self._memory.has_room(0, Share.INTAKE):
+                self._may_upload.clear()
+                try:
+                    await asyncio.sleep(_ARRIVAL_SECONDS)
+                    if self._refuse(list(self._uploads)):
+                        await asyncio.sleep(_RELEASE_SECONDS)
+                finally:
+                    self._may_upload.set()
+            yield
+
+    def _check_in(self, seconds: float) -> asyncio.TimerHandle:
+        due = time.monotonic() + seconds - _ARRIVAL_SECONDS
+        return asyncio.get_running_loop().call_later(seconds, self._check, due)
+
+    def _check(self, due: float) -> None:
+        """Refuse the uploads that are overdue; else the newer half, so that others can finish."""
+        refused = False
+        if self._uploads and not self._memory.has_room(0, Share.INTAKE):
+            slow = [upload for upload in self._uploads if upload.began < due]
+            if self._memory.has_room(0, Share.ANSWER):
+                overdue = [upload for upload in slow if upload.began < due - self._idle_timeout]
+                slow = overdue or slow[len(slow) // 2 :]
+            refused = self._refuse(slow)
+        pause = _RELEASE_SECONDS if refused else _CHECK_SECONDS
+        self._timer = self._check_in(pause) if self._uploads else None
+
+    def _refuse(self, uploads: list[_Upload]) -> bool:
+        for upload in uploads:
+            upload.stop_waiting()
+        return bool(uploads)
+
+    def _drop_stalled_readers(self) -> None:
+        """A status would only queue behind the unread message, so the connection has to go."""
+        if self._hanging_up and not self._hanging_up.done():
+            return
+        due = time.monotonic() - self._idle_timeout
+        if peers := {each.peer for each in self._downloads.values() if each.began < due}:
+            log("stalled_readers", logging.WARNING, peers=sorted(peers)[:20])
+            self._hanging_up = asyncio.ensure_future(asyncio.to_thread(hang_up, peers))

@@ -1,0 +1,99 @@
+"""POST /v1/convert reads a file as the command would."""
+
+import io
+import json
+
+import openpyxl
+import pytest
+
+import bellflow
+from bellflow.formats import to_json
+from tests.dashboard.support import ROOT, events_of
+
+TABLE = b"source,target,length_km\na,b,10\nb,c,20\n"
+GML = b"""graph [
+  node [ id 0 label "a" Latitude 52 Longitude 4 ]
+  node [ id 1 label "b" Latitude 52.1 Longitude 4.1 ]
+  edge [ source 0 target 1 ]
+]"""
+
+
+def workbook():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in TABLE.decode().splitlines():
+        book.active.append(row.split(","))
+    book.save(file)
+    return file.getvalue()
+
+
+def convert(http, content, **query):
+    headers = {"Content-Type": "application/octet-stream"}
+    return http.post("/v1/convert", content=content, params=query, headers=headers)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("links.csv", TABLE),
+        ("réseau 1.gml", GML),
+        ("links.xlsx", workbook()),
+        ("surfnet.json", (ROOT / "examples" / "surfnet.json").read_bytes()),
+    ],
+    ids=["csv", "gml", "xlsx", "json"],
+)
+def test_it_gives_the_readers_request_and_notes(http, tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    notes = []
+    request = bellflow.read_request(tmp_path / name, on_note=notes.append)
+    expected = {"request": json.loads(to_json(request)), "notes": notes}
+    assert convert(http, content, name=name).json() == expected
+
+
+def test_options_apply_and_the_request_can_be_solved(http):
+    plain = convert(http, TABLE).json()["request"]["problem"]
+    options = {"swap_success": 0.8, "objective": "max-total-rate", "length_scale": 0.5}
+    request = convert(http, TABLE, **options).json()["request"]
+    network = request["problem"]["network"]
+    assert network["swap_success"] == 0.8
+    assert network["links"][0]["capacity"] > plain["network"]["links"][0]["capacity"]
+    request["problem"]["demands"] = [{"source": "a", "target": "c"}]
+    _, last = events_of(http.post("/v1/solve", json=request))[-1]
+    assert last["result"]["status"] == "STATUS_OPTIMAL"
+
+
+@pytest.mark.parametrize(
+    "name", ["topohub:topozoo/Surfnet", "topohub:x", "-", "..", "a\0b", "x" * 999]
+)
+def test_a_name_is_only_a_name(http, name):
+    assert (
+        len(convert(http, TABLE, name=name).json()["request"]["problem"]["network"]["links"]) == 2
+    )
+
+
+def test_a_path_is_neither_read_nor_written(http, tmp_path):
+    (tmp_path / "other.csv").write_bytes(b"source,target\nx,y\n")
+    answer = convert(http, TABLE, name=str(tmp_path / "other.csv")).json()
+    assert answer["request"]["problem"]["network"]["links"][0]["source"] == "a"
+    assert (tmp_path / "other.csv").read_bytes() == b"source,target\nx,y\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "query", "words"),
+    [
+        (b"graph [ node [", {"name": "cut.gml"}, "cut.gml: "),
+        (b"{}", {}, "no links"),
+        (TABLE, {"nodes": "nodes.csv"}, "there is no option 'nodes'"),
+        (TABLE, {"demands": "demands.csv"}, "there is no option 'demands'"),
+        (TABLE, {"swap_success": "high"}, "must be a number"),
+        (TABLE, {"swap_success": "2"}, "swap_success"),
+        (TABLE, {"decay": "-1"}, "decay"),
+        (TABLE, {"objective": "best"}, "objective"),
+        (TABLE, {"encoding": "none"}, "encoding"),
+        (TABLE, {"purify": "dejmps", "max_rounds": 10**30}, "max_rounds"),
+    ],
+)
+def test_a_bad_file_or_option_is_named(http, content, query, words):
+    response = convert(http, content, **query)
+    assert response.status_code == 400, response.text
+    assert words in response.json()["message"]
+    assert "bellflow-" not in response.text  # the temporary folder
