@@ -10,7 +10,7 @@ from bellflow.verification import verify
 from bellflow_server import engine
 from bellflow_server.generate import random_request as generated_request
 from tests.oracle import cases
-from tests.oracle.random_cases import random_request
+from tests.oracle.random_cases import random_models, random_request
 
 CASES = cases.load()
 
@@ -41,10 +41,21 @@ def test_larger_networks_verify(problem):
     assert_verifies(generated_request("erdos-renyi", 200, 1, problem=problem, demands=12))
 
 
-def test_results_cut_short_verify():
+@pytest.mark.parametrize("seed", range(0, 124, 3))
+def test_rules_and_changes_verify_under_every_model(seed):
+    request = random_request(seed, **random_models(seed))
+    request.options.include_rules = True
+    request.warm_start.CopyFrom(assert_verifies(request).allocation)
+    request.problem.network.links[0].capacity *= seed % 2 / 2
+    assert_verifies(request)
+
+
+@pytest.mark.parametrize(("count", "models"), [(150, lambda seed: {}), (124, random_models)])
+def test_results_cut_short_verify(count, models):
     statuses = set()
-    for seed in range(150):
-        request, polls = random_request(seed), iter(range(random.Random(seed).randrange(40)))
+    for seed in range(count):
+        request = random_request(seed, **models(seed))
+        polls = iter(range(random.Random(seed).randrange(40)))
 
         def should_stop(polls=polls):
             return v1.Limit.LIMIT_CANCELLED if next(polls, None) is None else None
