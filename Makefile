@@ -12,9 +12,9 @@ setup: .venv/ready
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-# The product alone. Python compiles the few modules in use sooner than pip compiles them all.
+# The product alone, for the demo.
 .venv/product: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable .
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 .venv/ready: pyproject.toml | $(BIN)/pip

@@ -81,7 +81,7 @@ class AsyncClient(Session):
         timeout: float | None = None,
     ) -> v1.Result:
         """See `Client.solve`."""
-        copy = solve_request(request, warm_start)
+        copy = solve_request(request, warm_start, named=False)
         return await self._backend.solve(copy, self._call(timeout), None)
 
     def stream_solve(
@@ -92,7 +92,7 @@ class AsyncClient(Session):
         timeout: float | None = None,
     ) -> AsyncStream[v1.Progress, v1.Result]:
         """See `Client.stream_solve`."""
-        copy, call = solve_request(request, warm_start), self._call(timeout)
+        copy, call = solve_request(request, warm_start, named=True), self._call(timeout)
         return AsyncStream(call, partial(self._backend.solve, copy, call), copy.solve_id)
 
     async def frontier(
@@ -123,6 +123,10 @@ class AsyncClient(Session):
         """See `Client.watch`."""
         call = self._call(timeout)
         return AsyncStream(call, partial(self._backend.watch, solve_id, call), solve_id)
+
+    async def request_of(self, solve_id: str, *, timeout: float | None = 30) -> v1.SolveRequest:
+        """See `Client.request_of`."""
+        return await self._backend.request_of(solve_id, self._call(timeout))
 
     async def list_solves(
         self,

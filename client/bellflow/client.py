@@ -34,7 +34,7 @@ class Client(Session):
         timeout: float | None = None,
     ) -> v1.Result:
         """Find the best allocation. Among equally good ones, it is the nearest to `warm_start`."""
-        request = solve_request(request, warm_start)
+        request = solve_request(request, warm_start, named=False)
         return run_blocking(self._backend.solve(request, self._call(timeout), None))
 
     def stream_solve(
@@ -45,7 +45,7 @@ class Client(Session):
         timeout: float | None = None,
     ) -> Stream[v1.Progress, v1.Result]:
         """Start a solve, and follow its bounds as they close."""
-        request, call = solve_request(request, warm_start), self._call(timeout)
+        request, call = solve_request(request, warm_start, named=True), self._call(timeout)
         return Stream(call, partial(self._backend.solve, request, call), request.solve_id)
 
     def frontier(
@@ -76,6 +76,10 @@ class Client(Session):
         """Follow anyone's solve from its start. Stopping the stream leaves the solve running."""
         call = self._call(timeout)
         return Stream(call, partial(self._backend.watch, solve_id, call), solve_id)
+
+    def request_of(self, solve_id: str, *, timeout: float | None = 30) -> v1.SolveRequest:
+        """What anyone's solve was asked, as `summarize` and `verify` need with a watched result."""
+        return run_blocking(self._backend.request_of(solve_id, self._call(timeout)))
 
     def list_solves(
         self,

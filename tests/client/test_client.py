@@ -14,7 +14,7 @@ import bellflow
 from bellflow import v1
 from tests.client.support import SURFNET, assert_never_loosens, has_allocation, paper
 from tests.servers import wait_until
-from tests.service.calls import slow
+from tests.service.calls import slow, with_links
 
 STOPPED = (v1.Status.STATUS_FEASIBLE, v1.Limit.LIMIT_CANCELLED)
 
@@ -134,10 +134,20 @@ def test_list_watch_and_cancel(client):
     late = client.watch(request.solve_id)
     assert any(map(has_allocation, late))
     assert late.result() == result
+    assert client.request_of(request.solve_id) == request
+
+
+def test_this_process_does_not_hoard_large_requests():
+    request = with_links(10_000, v1.Link(source="x", target="y", capacity=1, loss=0))
+    with bellflow.Client.in_process() as client:
+        result = client.solve(request)
+        assert client.watch(request.solve_id).result() == result
+        with pytest.raises(bellflow.NotFoundError, match="too large to keep"):
+            client.request_of(request.solve_id)
 
 
 def test_an_unknown_solve(client):
-    for call in (client.cancel, lambda name: client.watch(name).result()):
+    for call in (client.cancel, client.request_of, lambda name: client.watch(name).result()):
         with pytest.raises(bellflow.NotFoundError, match="nobody's"):
             call("nobody's")
 
@@ -185,6 +195,7 @@ def test_asyncio(make):
                 result = await stream.stop()
             assert (result.status, result.limit) == STOPPED
             assert await watch.result() == result
+            assert (await client.request_of(stream.solve_id)).solve_id == stream.solve_id
             assert (await client.cancel(stream.solve_id)).state == v1.SolveState.SOLVE_STATE_DONE
 
     asyncio.run(main())

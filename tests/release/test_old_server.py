@@ -1,10 +1,13 @@
 """Today's clients against the released server, taken from git history."""
 
 import sys
+import uuid
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from bellflow import v1
+from tests.client.relay import Relay
 from tests.client.support import NEW_FEATURES, assert_too_old, paper, using, with_defaults_spelt_out
 from tests.installs import unpack_release
 from tests.servers import running_server, wait_until
@@ -40,6 +43,28 @@ def test_the_old_server_is_not_left_working(connect, old_server):
         assert_too_old(client, request, "nested swapping")
         assert client.watch(request.solve_id).result().limit == v1.Limit.LIMIT_CANCELLED
         wait_until(lambda: client.solve(paper(), timeout=5).HasField("allocation"), timeout=20)
+
+
+def test_a_solve_with_no_id_is_repeated_if_only_the_clients_side_is_cut(connect, old_server):
+    labels = {"test": uuid.uuid4().hex}
+
+    def tries(count):
+        return wait_until(
+            lambda: len(found := direct.list_solves(labels=labels)) == count and found
+        )
+
+    with (
+        ThreadPoolExecutor() as threads,
+        Relay(old_server.address) as relay,
+        connect(relay.address) as client,
+        connect(old_server.address) as direct,
+    ):
+        solving = threads.submit(client.solve, slow(solve_id="", labels=labels))
+        tries(1)
+        relay.cut_clients()
+        for each in tries(2):
+            direct.cancel(each.solve_id)
+        assert solving.result().limit == v1.Limit.LIMIT_CANCELLED
 
 
 def test_an_old_question_is_answered(connect, old_server):

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+import uuid
 from collections.abc import Callable, Coroutine
 from typing import Any, Protocol, TypeVar, cast
 
@@ -23,6 +24,7 @@ class Call:
         unlimited = timeout is None or timeout > _LONGEST_TIMEOUT
         self._deadline = math.inf if unlimited else time.monotonic() + (timeout or 0)
         self._hook: Callable[[], object] | None = None
+        self.id = uuid.uuid4().hex  # the same on every try
         self.stopping = threading.Event()
         self.abandoned = False
 
@@ -77,6 +79,8 @@ class Backend(Protocol):
     ) -> v1.Frontier: ...
 
     async def watch(self, solve_id: str, call: Call, emit: OnProgress) -> v1.Result: ...
+
+    async def request_of(self, solve_id: str, call: Call) -> v1.SolveRequest: ...
 
     async def list_solves(
         self, request: v1.ListSolvesRequest, call: Call

@@ -70,9 +70,11 @@ class Channels:
             }
             return list(self._direct.values())
 
-    def start(self, method: Any, request: object, timeout: float | None) -> Rpc:
+    def start(
+        self, method: Any, request: object, timeout: float | None, *more: tuple[str, str]
+    ) -> Rpc:
         """Call a method of one of these channels' stubs."""
-        metadata = self._endpoint.metadata
+        metadata = (*self._endpoint.metadata, *more)
         return self.runtime.start(method, request, timeout=timeout, metadata=metadata)
 
     @contextmanager
@@ -80,7 +82,9 @@ class Channels:
         """`start`, until `call` is stopped or the block is left. Failures come out typed."""
         if call.stopping.is_set():
             raise cancelled()
-        rpc = self.start(method, request, call.remaining())
+        # If only this end of a connection is cut, the server goes on with the lost try. By this
+        # id it knows the next one, which then takes that try's place.
+        rpc = self.start(method, request, call.remaining(), ("bellflow-call-id", call.id))
         try:
             call.on_stop(rpc.cancel)
             yield rpc

@@ -11,6 +11,7 @@ from bellflow._transport.seen import SeenBounds
 from bellflow.service_errors import ConfigurationError, DeadlineError, NotFoundError, ServiceError
 
 _REMEMBERED = 32  # finished solves
+_REMEMBERED_LINKS = 10_000  # the request of a larger one is dropped when it ends
 
 
 class _Solve:
@@ -18,12 +19,13 @@ class _Solve:
 
     def __init__(self, request: v1.SolveRequest, call: Call) -> None:
         self.call = call
+        self.request: v1.SolveRequest | None = request
         self.started = time.monotonic()
         self.changed = threading.Condition()
         self.history: list[v1.Progress] = []
         self.result = v1.Result()
         self.summary = v1.SolveSummary(
-            solve_id=request.solve_id,
+            solve_id=request.solve_id or call.id,
             labels=request.labels,
             state=v1.SolveState.SOLVE_STATE_RUNNING,
             objective=request.problem.objective or v1.Objective.OBJECTIVE_MAX_FIDELITY,
@@ -50,6 +52,8 @@ class _Solve:
         with self.changed:
             self.result.CopyFrom(result)
             summary, states = self.summary, v1.SolveState
+            if summary.link_count > _REMEMBERED_LINKS:
+                self.request = None
             summary.bounds.CopyFrom(result.bounds)
             summary.status, summary.limit, summary.error = result.status, result.limit, error
             summary.elapsed_seconds = time.monotonic() - self.started
@@ -126,6 +130,11 @@ class LocalBackend:
                     return seen.so_far()
                 if not solve.changed.wait(call.remaining()):
                     raise DeadlineError(f"solve {solve_id!r} is still running", "DEADLINE_EXCEEDED")
+
+    async def request_of(self, solve_id: str, call: Call) -> v1.SolveRequest:
+        if (request := self._find(solve_id).request) is None:
+            raise NotFoundError(f"the request of {solve_id!r} was too large to keep", "NOT_FOUND")
+        return v1.SolveRequest.FromString(request.SerializeToString())
 
     async def list_solves(self, request: v1.ListSolvesRequest, call: Call) -> list[v1.SolveSummary]:
         with self._lock:

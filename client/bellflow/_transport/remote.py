@@ -12,7 +12,7 @@ from bellflow._transport.replicas import Replicas
 from bellflow._transport.retry import with_retries
 from bellflow._transport.runtime import Rpc
 from bellflow._transport.seen import SeenBounds, SeenPoints
-from bellflow._transport.stopping import OrphanGuard, stop_solve
+from bellflow._transport.stopping import stop_solve
 from bellflow._transport.versions import SchemaNeeds
 from bellflow.service_errors import NotFoundError, ServiceError, UnavailableError
 
@@ -52,8 +52,18 @@ class RemoteBackend:
                 seen.keep(result)
             return result
 
-        guard = OrphanGuard(send, request, call, channels)
-        failover = Failover(guard.send, call, channels, self._retries)
+        async def send_named(server: Server) -> v1.Result:
+            """Name a solve that has no id: only then can a server end a lost try at it."""
+            request.solve_id = call.id
+            try:
+                return await send(server)
+            except ServiceError as error:
+                if error.code != "ALREADY_EXISTS":
+                    raise
+            request.solve_id = ""  # the first release ignores call ids
+            return await send(server)
+
+        failover = Failover(send if request.solve_id else send_named, call, channels, self._retries)
         with needs.explaining_refusals():
             return seen.result(await failover.run(seen.so_far))
 
@@ -100,6 +110,19 @@ class RemoteBackend:
 
         retried = with_retries(attempt, call, self._retries, self._channels.runtime, seen.so_far)
         return seen.result(await retried)
+
+    async def request_of(self, solve_id: str, call: Call) -> v1.SolveRequest:
+        request = v1.WatchSolveRequest(solve_id=solve_id, include_request=True)
+
+        async def attempt() -> v1.SolveRequest:
+            holder = await self._replicas.holder(solve_id, call)
+            with self._channels.calling(holder.allocator.WatchSolve, request, call) as rpc:
+                first: v1.WatchSolveResponse | None = await rpc.event()
+            if first is None or not first.HasField("request"):
+                raise ServiceError(f"{self._channels.name} sent no request", "INTERNAL")
+            return first.request
+
+        return await with_retries(attempt, call, self._retries, self._channels.runtime)
 
     async def list_solves(self, request: v1.ListSolvesRequest, call: Call) -> list[v1.SolveSummary]:
         attempt = partial(self._replicas.list_solves, request, call)

@@ -31,7 +31,7 @@ async def with_retries(
             error = failure
         if tries < retries and isinstance(error, UnavailableError | BusyError):
             delay = _delay(tries, error.retry_after if isinstance(error, BusyError) else 0.0)
-            if await pause(delay, call, runtime):
+            if await _pause(delay, call, runtime):
                 tries += 1
                 continue
         if so_far and call.stopping.is_set() and _interrupted(error):
@@ -39,7 +39,7 @@ async def with_retries(
         raise plain(error)
 
 
-async def pause(seconds: float, call: Call, runtime: Runtime) -> bool:
+async def _pause(seconds: float, call: Call, runtime: Runtime) -> bool:
     """Wait, and say whether the call goes on: not if it is stopped, or has too little time left."""
     if (remaining := call.remaining()) is not None and remaining <= seconds:
         return False

@@ -83,7 +83,7 @@ class Session(ABC):
             call.abandon()
 
 
-def solve_request(request: v1.SolveRequest, warm_start: WarmStart) -> v1.SolveRequest:
+def solve_request(request: v1.SolveRequest, warm_start: WarmStart, named: bool) -> v1.SolveRequest:
     """A copy to send, which the caller's later changes cannot reach."""
     if not isinstance(request, v1.SolveRequest):
         raise TypeError(f"the request must be a SolveRequest, not {type(request).__name__}")
@@ -95,8 +95,8 @@ def solve_request(request: v1.SolveRequest, warm_start: WarmStart) -> v1.SolveRe
             kind = type(earlier).__name__
             raise TypeError(f"warm_start must be a Result or an Allocation, not {kind}")
         copy.warm_start.CopyFrom(earlier)
-    if not copy.solve_id:
-        # Named here, not by the server, so that every try at the solve has the same name.
+    if named and not copy.solve_id:
+        # Named here, not by the server, so that the name holds on whichever replica ends it.
         copy.solve_id = uuid.uuid4().hex
     return copy
 

@@ -29,6 +29,9 @@ class ThreadedBackend:
     async def watch(self, solve_id: str, call: Call, emit: OnProgress) -> v1.Result:
         return await _on_a_thread(partial(self._local.watch, solve_id, call), call, emit)
 
+    async def request_of(self, solve_id: str, call: Call) -> v1.SolveRequest:
+        return await self._local.request_of(solve_id, call)
+
     async def list_solves(self, request: v1.ListSolvesRequest, call: Call) -> list[v1.SolveSummary]:
         await asyncio.sleep(0)  # so that a loop that polls lets other tasks run
         return await self._local.list_solves(request, call)

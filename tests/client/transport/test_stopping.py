@@ -10,7 +10,7 @@ import bellflow
 from bellflow import v1
 from bellflow._transport.addresses import Address
 from tests.client.relay import Relay
-from tests.client.support import assert_never_loosens, has_allocation, paper
+from tests.client.support import assert_never_loosens, has_allocation
 from tests.servers import wait_until
 from tests.service.calls import assert_best_so_far, slow
 
@@ -72,7 +72,7 @@ def test_anothers_solve_with_the_same_id_is_left_alone(connect, server, direct):
         with pytest.raises(bellflow.ServiceError, match="ALREADY_EXISTS"):
             client.solve(theirs)
         relay.losing = True
-        stream = client.stream_solve(paper(solve_id=theirs.solve_id))
+        stream = client.stream_solve(theirs)
         wait_until(lambda: theirs.solve_id.encode() in relay.lost)
         relay.cut_clients()
         with pytest.raises(bellflow.ServiceError, match="ALREADY_EXISTS"):
