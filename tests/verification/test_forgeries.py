@@ -281,6 +281,16 @@ def test_the_tolerance_is_the_one_asked_for(asked, holds):
     assert verify(request, result).holds == holds
 
 
+@pytest.mark.parametrize(("epsilon", "kept"), [(0.1, True), (0.1, False), (0, True)])
+def test_only_a_warm_start_kept_under_a_tolerance_needs_no_rate_proof(epsilon, kept):
+    request, result = solved(paper(total_rate=6))
+    request.options.epsilon = epsilon
+    if kept:
+        request.warm_start.CopyFrom(result.allocation)
+    result.certificate.ClearField("rate_proof")
+    assert verify(request, result).holds == bool(epsilon and kept)
+
+
 def test_the_expanded_graph_method_proves_only_its_allocation():
     request = paper(total_rate=6)
     put(request.options, method=v1.Method.METHOD_EXPANDED_GRAPH, epsilon=0.5)

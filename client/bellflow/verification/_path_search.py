@@ -55,9 +55,9 @@ class PathSearch:
                 next_advance = expanded + count
                 self._check_size(demand, len(heap) + expanded // 4)
                 if limit < math.inf:
-                    losses.advance(2 * count, loose_limit)
+                    losses.advance(count, loose_limit)
                 attempts.advance(count)
-                prices.advance(4 * count, value * CAUTION)
+                prices.advance(2 * count, value * CAUTION)
             loss, price, income, _, node, trail = heapq.heappop(heap)
             income, front = -income, fronts.get(node, [])
             if _dominated(front, price, income) or not promising(node, loss, price, income):
