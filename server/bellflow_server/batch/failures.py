@@ -24,8 +24,9 @@ class Sweep:
         self._pool, self._nodes = pool, nodes
         self._request = v1.SolveRequest()
         self._request.CopyFrom(request)
-        self._request.options.ClearField("tolerance")
-        self._request.options.ClearField("method")
+        self._request.ClearField("warm_start")
+        for option in ("tolerance", "method", "include_rules"):
+            self._request.options.ClearField(option)
         (answer,) = in_order(
             pool, _solve_base, [self._request.SerializeToString()], if_crashed=_give_up
         )
@@ -34,7 +35,10 @@ class Sweep:
         self.result = v1.Result.FromString(answer)
         self.base = Outcome.of(request.problem, self.result)
         self.is_exact = self.result.status == v1.Status.STATUS_OPTIMAL and not self.result.limit
-        self._request.warm_start.CopyFrom(self.result.allocation)
+        # A warm start also asks for the nearest optimum, which a ranking has no use for. Only the
+        # search for the best fidelity saves more than that step costs.
+        if self.base.fidelity is not None:
+            self._request.warm_start.CopyFrom(self.result.allocation)
 
         links = request.problem.network.links
         if nodes:
