@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import json
+import re
 
 import pytest
 
@@ -14,7 +15,7 @@ from bellflow_server.batch.failures import Sweep
 from bellflow_server.batch.pools import LocalPool
 from bellflow_server.batch.ranking import Failure, Outcome, figures, worst_first
 from tests.batch.support import ROOT, run
-from tests.oracle.random_cases import random_request
+from tests.oracle.random_cases import random_models, random_request
 
 SURFNET = ROOT / "examples" / "surfnet.json"
 
@@ -46,6 +47,7 @@ def assert_equals_cold(sweep, request, nodes):
     assert [failure.id for failure in ranked] == [failure.id for failure in cold]
     for ours, theirs in zip(ranked, cold, strict=True):
         assert ours.outcome.status == theirs.outcome.status
+        assert ours.outcome.cut_off == theirs.outcome.cut_off
         assert ours.outcome.loss == pytest.approx(theirs.outcome.loss)
         assert ours.outcome.rates == pytest.approx(theirs.outcome.rates, rel=1e-5)
     return ranked
@@ -73,6 +75,34 @@ def test_random_rankings_equal_solving_each_case_cold(pool):
         if sweep.is_exact:
             compared += len(assert_equals_cold(sweep, request, nodes))
     assert compared > 200
+
+
+def test_rankings_under_every_model_equal_solving_each_case_cold(pool):
+    compared = 0
+    for seed in range(62):
+        request, nodes = random_request(seed, **random_models(seed)), seed % 3 == 0
+        sweep = Sweep(pool, request, nodes=nodes)
+        if sweep.is_exact:
+            compared += len(assert_equals_cold(sweep, request, nodes))
+    assert compared > 100
+
+
+def test_a_demand_that_is_cut_off_is_a_loss_though_the_mean_rises(tmp_path):
+    links = [("a", "b", 300, 1), ("a", "b", 100, 1), ("c", "d", 1, 1), ("e", "f", 20, 1)]
+    demands = [("a", "b"), ("c", "d"), v1.Demand(source="e", target="f", weight=2), ("a", "f")]
+    network = build_network(links, swap_success=1)
+    request = build_request(network, demands, objective="proportional_fair", measure="secret_key")
+    (file := tmp_path / "request.json").write_text(to_json(request))
+    report = json.loads(run("failures", file, "--json", "--workers", 1).stdout)
+    rows, mean = report["failures"], (400 * 1 * 20**2) ** (1 / 4)
+    assert report["base"]["rate"] == pytest.approx(mean)
+    ranked = [("3", ["2"]), ("2", ["1"]), ("0", []), ("1", [])]
+    assert [(row["id"], row["cut_off"]) for row in rows] == ranked
+    means = [0, 0, (100 * 20**2) ** (1 / 4), (300 * 20**2) ** (1 / 4)]
+    assert [row["rate_lost"] for row in rows] == pytest.approx([mean - each for each in means])
+    table = run("failures", file, "--workers", 1).stdout
+    assert "Intact: weighted geometric mean rate 20 bits/s." in table
+    assert re.search(r"Rate \(bits/s\).*\n3: e - f +0 +20 +cuts off e to f\n", table)
 
 
 def test_leximin_ranks_by_the_lowest_level_that_falls(pool):
@@ -124,7 +154,10 @@ def test_nodes_can_fail_too(request_file):
 
 def test_a_table_and_csv_keep_names_as_text(request_file):
     table = run("failures", request_file, "--workers", 1).stdout
-    assert r"=[red]\x1b[2J" in table and "infeasible" in table and "free to fail: 1 link" in table
+    assert (
+        r"=[red]\x1b[2J" in table and "cuts off a to c" in table
+    assert "free to fail: 1 link" in table
+    )
     text = run("failures", request_file, "--csv", "--workers", 1).stdout
     rows = list(csv.DictReader(io.StringIO(text)))
     assert [row["id"] for row in rows] == [r"'=[red]\x1b[2J", "wide", "thin", "spare"]

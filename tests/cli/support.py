@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pty
+import re
 import select
 import subprocess
 
@@ -30,6 +31,11 @@ class Screen:
             self._data += os.read(self._terminal, 65536)
         return self._data.decode(errors="replace")
 
+    def lines(self):
+        """As they end up on the screen: with no colours, and none that was written over."""
+        lines = re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", self.text()).rstrip().split("\r\n")
+        return [line.rpartition("\r")[2] for line in lines]
+
     def wait_for(self, words):
         wait_until(lambda: words in self.text(), f"{words!r} on the terminal")
 
@@ -40,10 +46,10 @@ class Screen:
 
 @contextlib.contextmanager
 def on_terminal(*arguments):
-    """In a process of its own, on a pseudo-terminal."""
+    """In a process of its own, on a pseudo-terminal of 80 by 24."""
     ours, theirs = pty.openpty()
     command = [BELLFLOW, *map(str, arguments)]
-    env = environment({"TERM": "xterm", "COLUMNS": "100"})
+    env = environment({"TERM": "xterm", "COLUMNS": "80", "LINES": "24"})
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=env) as process:
         try:
             yield Screen(process, ours)

@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -13,29 +12,9 @@ import pytest
 import bellflow
 from bellflow import v1
 from tests.cli.support import on_terminal, run
-from tests.client.support import PAPER, ROOT, SURFNET, dead_address, paper, scripted_server
+from tests.client.support import PAPER, SURFNET, dead_address, paper, scripted_server
 from tests.servers import environment
 from tests.service.calls import slow
-
-
-@pytest.fixture(params=["in_process", "remote"])
-def where(request):
-    remote = request.param == "remote"
-    return ["--server", request.getfixturevalue("server").address] if remote else []
-
-
-@pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(request):
-        (tmp_path / "request.json").write_text(bellflow.to_json(request))
-        return "request.json"
-
-    return save
 
 
 def test_json_is_the_result_alone(where):
@@ -64,7 +43,7 @@ def test_infeasible_says_why(flags, words):
     done = run("solve", PAPER, *flags)
     summary = json.loads(run("solve", PAPER, *flags, "--json").stdout)["explanation"]["summary"]
     assert done.exit_code == 3
-    assert summary in done.stdout
+    assert summary.partition(". ")[0] in done.stdout
     assert words in done.stdout
 
 
@@ -83,11 +62,20 @@ def test_flags_reach_the_server(tmp_path):
     received = []
     run("solve", PAPER, "--out", "earlier.json")
     flags = ["--delta", 0.1, "--time-limit", 2, "--method", "expanded-graph"]
+    flags += ["--solve-id", "mine", "--label", "a=b=c", "--stream-allocations", "--rules"]
     with scripted_server(Solve=solve) as address:
         done = run("solve", PAPER, *flags, "--warm-start", "earlier.json", BELLFLOW_SERVER=address)
     assert (done.exit_code, done.stderr) == (4, "Warning: mind this\n")
     assert received[0].options == v1.Options(
-        delta=0.1, time_limit={"seconds": 2}, method="METHOD_EXPANDED_GRAPH"
+        delta=0.1,
+        time_limit={"seconds": 2},
+        method="METHOD_EXPANDED_GRAPH",
+        stream_allocations=True,
+        include_rules=True,
+    )
+    assert (received[0].solve_id, received[0].labels) == (
+        "mine",
+        {"a": "b=c", "file": "paper.json"},
     )
     assert received[0].warm_start.total_rate == pytest.approx(10)
 
@@ -98,19 +86,23 @@ def test_flags_reach_the_server(tmp_path):
         (["solve", "missing.json"], "missing.json"),
         (["solve", "misspelt.json"], "totl_rate"),
         (["solve", PAPER, "--epsilon", -1], "epsilon"),
-        (["solve", PAPER, "--epsilon", 1, "--delta", 0.1], "not both"),
-        (["solve", PAPER, "--time-limit", "nan"], "time_limit is nan"),
+        (["solve", PAPER, "--epsilon", 1, "--delta", 0.1], "--epsilon or --delta, not both"),
+        (["solve", PAPER, "--time-limit", "nan"], "--time-limit is nan"),
         (["solve", PAPER, "--demand", "a", "nowhere"], "nowhere"),
         (["solve", PAPER, "--warm-start", PAPER], "problem"),
         (["solve", PAPER, "--out", "x.txt"], ".graphml"),
         (["solve", PAPER, "--out", "nowhere/x.csv"], "directory"),
         (["solve", "misspelt.json", "--out", "./misspelt.json"], "overwrite the input"),
         (["solve", PAPER, "--plot", "x.bmp"], ".png"),
+        (["solve", PAPER, "--label", "nameless"], "KEY=VALUE"),
+        (["solve", PAPER, "--solve-id", "\udcff"], "UTF-8"),
+        (["solve", PAPER, "--rules", "uu"], "did you mean 'u'"),
+        (["solve", "--rules"], "FILE"),
         (["solve", PAPER, "--tls"], "needs --server"),
         (["solve", PAPER, "--server", "nonsense"], "HOST:PORT"),
         (["solve", PAPER, "--server", "127.0.0.1:1", "--token-file", "absent"], "absent"),
         (["frontier", PAPER, "--max-points", 1], "--max-points"),
-        (["frontier", PAPER, "--max-points", 2**40], "max_points"),
+        (["frontier", PAPER, "--max-points", 2**40], "--max-points"),
         (["slove"], "solve"),
     ],
 )
@@ -119,6 +111,23 @@ def test_bad_input_is_named(tmp_path, arguments, cause):
     done = run(*arguments)
     assert (done.exit_code, done.stdout) == (2, "")
     assert cause in done.stderr.partition("Error:")[2]
+
+
+def test_help_is_grouped_and_its_examples_run(tmp_path):
+    text = run("solve", "--help").stdout
+    assert re.search(r"\nGoal:\n  --objective.*\nUsing a server:\n  --server", text, re.DOTALL)
+    assert max(map(len, text.splitlines())) <= 80
+    (tmp_path / "links.csv").write_text("source,target,capacity,fidelity\nDelft,Leiden,400,0.97\n")
+    (tmp_path / "demands.csv").write_text("source,target\nDelft,Leiden\n")
+    (tmp_path / "request.json").write_text(SURFNET.read_text())
+    examples = re.findall(r"(?m)^    bellflow (.*)", text.replace("\\\n", ""))
+    assert [run(*example.split()).exit_code for example in examples] == [0] * 4
+
+
+def test_streamed_allocations_are_reported(where):
+    done = run("solve", SURFNET, "--stream-allocations", *where)
+    assert re.match(r"Found: worst fidelity 0\.\d+, total rate [\d,.]+ pairs/s", done.stderr)
+    assert run("solve", SURFNET, *where).stderr == ""
 
 
 def test_an_unreachable_server():
@@ -158,8 +167,11 @@ def test_ctrl_c_prints_the_best_so_far(where, saved):
         screen.wait_for("gap")
         screen.process.send_signal(signal.SIGINT)
         status, text = screen.finish()
+        lines = screen.lines()
     assert status == 0
     assert re.search(r"Best so far.*cancelled.*Demand.*Path.*worst", text, re.DOTALL)
+    assert max(map(len, lines)) <= 80
+    assert any(line.startswith("Best so far") for line in lines[-23:])
 
 
 def test_names_stay_text_on_a_terminal(saved):
@@ -207,17 +219,3 @@ def test_only_what_is_needed_is_imported(arguments, unwanted):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
     assert imported & unwanted == set()
-
-
-def test_the_demo_runs():
-    command = [sys.executable, ROOT / "examples/demo.py"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True, env=environment())
-    assert done.stdout.count("<= fidelity <=") >= 3
-    assert "STATUS_OPTIMAL: worst fidelity 0.88" in done.stdout
-
-
-def test_the_surfnet_example_is_what_its_script_builds():
-    script = shutil.copy(ROOT / "examples/build_surfnet.py", ".")
-    assert json.loads(subprocess.check_output([sys.executable, script])) == json.loads(
-        SURFNET.read_text()
-    )

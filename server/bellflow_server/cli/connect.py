@@ -13,6 +13,8 @@ from bellflow_server.cli import terminal
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+LOCAL_SERVER = "127.0.0.1:50051"  # where `bellflow serve` listens by default
+
 _FLAGS = {
     "server": ("ADDRESS", "HOST:PORT of a server, or of several with commas between."),
     "token_file": ("FILE", "Holds the bearer token. Or set BELLFLOW_TOKEN."),

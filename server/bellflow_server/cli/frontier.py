@@ -8,14 +8,16 @@ from typing import Any
 import click
 
 from bellflow import FormatError, formats, v1
-from bellflow.builders import set_options
+from bellflow._notation import number, unit
 from bellflow.formats.files import write_atomically
 from bellflow_server.cli import running, wording
+from bellflow_server.cli.command import RequestCommand
 from bellflow_server.cli.connect import connect, connection_options, take_connection
-from bellflow_server.cli.inputs import load_request, request_options
+from bellflow_server.cli.inputs import request_options
+from bellflow_server.cli.solve_flags import load_problem
 
 
-@click.command()
+@click.command(cls=RequestCommand)
 @request_options
 @click.option(
     "--max-points",
@@ -43,26 +45,25 @@ def command(
     if out is not None and Path(out).suffix.lower() != ".csv":
         raise FormatError(f"{out}: --out must end in .csv")
     running.check_outputs(flags, out, plot)
-    request = load_request(**flags)
-    set_options(request.options, None, None, time_limit, None)
+    request = load_problem(flags, time_limit)
     numbers = itertools.count(1)
 
     def describe(point: v1.FrontierPoint) -> str:
-        rate, floor = wording.number(point.total_rate), wording.fidelity(point.min_fidelity)
-        return f"Point {next(numbers)}: {rate} pairs/s at fidelity {floor}"
+        rate = f"{number(point.total_rate)} {unit(request.problem.measure)}"
+        return f"Point {next(numbers)}: {rate} at fidelity {wording.fidelity(point.min_fidelity)}"
 
     with connect(**connection) as client:
         stream = client.stream_frontier(request, max_points=max_points)
-        frontier = running.follow(stream, describe, quiet=as_json)
+        frontier = running.follow(stream, None if as_json else describe)
 
     try:
         if as_json:
             # ProtoJSON leaves out an empty list, but a script expects the key.
             click.echo(json.dumps({"points": []} | json.loads(formats.to_json(frontier)), indent=2))
         else:
-            from bellflow_server.cli import report
+            from bellflow_server.cli.report.frontier import print_frontier
 
-            report.print_frontier(request.problem, frontier)
+            print_frontier(request.problem, frontier)
     finally:  # even if a pager has closed the pipe
         _save(frontier, out, plot)
     running.finish(frontier)
@@ -70,8 +71,11 @@ def command(
 
 def _save(frontier: v1.Frontier, out: str | None, plot: str | None) -> None:
     if out is not None:
-        rows = (f"{p.max_loss},{p.min_fidelity},{p.total_rate}\n" for p in frontier.points)
-        write_atomically(out, "max_loss,min_fidelity,total_rate\n" + "".join(rows))
+        # In pairs, the file stays all numbers, as scripts written for the first release expect.
+        per = unit(frontier.measure)
+        heading, cell = ("", "") if per == "pairs/s" else (",unit", f",{per}")
+        rows = (f"{p.max_loss},{p.min_fidelity},{p.total_rate}{cell}\n" for p in frontier.points)
+        write_atomically(out, f"max_loss,min_fidelity,total_rate{heading}\n" + "".join(rows))
     if plot is not None:
         from bellflow.plot import save
 

@@ -22,6 +22,9 @@ COMMANDS = {
     "convert": "Print a network file as Network JSON.",
     "generate": "Print a seeded random request.",
     "serve": "Run the gRPC service.",
+    "list": "List a server's running and recent solves.",
+    "watch": "Follow a solve on a server, and print its result.",
+    "cancel": "Stop a solve on a server.",
     "health": "Ask a server whether it is ready.",
 }
 

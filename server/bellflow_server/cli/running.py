@@ -1,5 +1,6 @@
-"""What `solve` and `frontier` share: common flags, a live line, Ctrl-C and the exit status."""
+"""What `solve`, `frontier` and `watch` share: flags, a live line, Ctrl-C and the exit status."""
 
+import contextlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -8,7 +9,8 @@ from typing import Any, NoReturn, TypeVar
 import click
 
 from bellflow import FormatError, Stream, v1
-from bellflow_server.cli import exits, terminal
+from bellflow._notation import printable
+from bellflow_server.cli import exits, flag_names, terminal, wording
 
 F = TypeVar("F", bound=Callable[..., Any])
 Event = TypeVar("Event")
@@ -43,26 +45,49 @@ def check_outputs(flags: dict[str, Any], out: str | None, plot: str | None) -> N
         save.check_target(plot)
 
 
-def follow(
-    stream: Stream[Event, Outcome], describe: Callable[[Event], str], quiet: bool
-) -> Outcome:
-    """Wait for the end, with a live line on a terminal. The first Ctrl-C gives the best so far."""
+def progress_of(problem: v1.Problem, quiet: bool) -> Callable[[v1.Progress], str] | None:
+    """What `wait` needs to show a solve. Each streamed allocation gets a line that stays."""
+
+    def describe(event: v1.Progress) -> str:
+        if event.HasField("allocation"):
+            took = wording.duration(event.elapsed_seconds)
+            # Not `say`: only a print goes above the live line.
+            print(f"Found: {wording.totals(event.allocation)} ({took})", file=sys.stderr)
+        return wording.progress(problem, event)
+
+    return None if quiet else describe
+
+
+def wait(stream: Stream[Event, Outcome], describe: Callable[[Event], str] | None) -> Outcome:
+    """Wait for the end. On a terminal, a live line shows what `describe` makes of each event."""
+    if describe:
+        live = sys.stdout.isatty() and sys.stderr.isatty()
+        status = terminal.console(stderr=True).status("Starting") if live else None
+        with status or contextlib.nullcontext():
+            for line in map(describe, stream):
+                if status:
+                    status.update(line)
+    return stream.result()
+
+
+def follow(stream: Stream[Event, Outcome], describe: Callable[[Event], str] | None) -> Outcome:
+    """Wait for work of our own. The first Ctrl-C gives the best so far."""
     with stream:
         try:
-            if not quiet and sys.stdout.isatty() and sys.stderr.isatty():
-                with terminal.console(stderr=True).status("Starting") as line:
-                    for event in stream:
-                        line.update(describe(event))
-            return stream.result()
+            return wait(stream, describe)
         except KeyboardInterrupt:
             terminal.say("Stopping at the best so far. Press Ctrl-C again to give up.")
             return stream.stop()
 
 
+def warn(outcome: v1.Result | v1.Frontier) -> None:
+    for warning in outcome.warnings:
+        terminal.say(f"Warning: {printable(flag_names.reword(warning))}")
+
+
 def finish(outcome: v1.Result | v1.Frontier) -> NoReturn:
     """Give the warnings, and exit with the status that the outcome calls for."""
-    for warning in outcome.warnings:
-        terminal.say(f"Warning: {terminal.printable(warning)}")
+    warn(outcome)
     statuses = {
         v1.Status.STATUS_INFEASIBLE: exits.INFEASIBLE,
         v1.Status.STATUS_UNKNOWN: exits.NOTHING_FOUND,

@@ -11,16 +11,20 @@ from typing import Any
 import click
 
 from bellflow import formats
+from bellflow._display import Table
 from bellflow._notation import number
 from bellflow.plot import save
 from bellflow.simulation import Simulation, simulate
 from bellflow.simulation._outcome import Comparison
 from bellflow.simulation._simulate import MEMORIES
-from bellflow_server.cli import report, terminal, wording
+from bellflow_server.cli import terminal, wording
+from bellflow_server.cli.command import RequestCommand
 from bellflow_server.cli.inputs import load_request, request_options
+from bellflow_server.cli.report import layout
+from bellflow_server.cli.report.names import Names
 
 
-@click.command()
+@click.command(cls=RequestCommand)
 @request_options
 @click.argument("result_file", metavar="RESULT")
 @click.option(
@@ -78,7 +82,7 @@ def command(
         if as_json:
             click.echo(json.dumps(dataclasses.asdict(simulation), indent=2))
         else:
-            _print(simulation)
+            _print(simulation, Names(request.problem))
     finally:  # even if a pager has closed the pipe
         if plot is not None:
             save.save_simulation(plot, {f"Delivered, with {_memories(simulation)}": simulation})
@@ -105,15 +109,13 @@ def _progress() -> Iterator[Callable[[float], None] | None]:
         bar.stop()
 
 
-def _print(simulation: Simulation) -> None:
-    console = terminal.console()
-    console.print(f"SeQUeNCe, with {_memories(simulation)}. After +/- is one standard error.")
+def _print(simulation: Simulation, names: Names) -> None:
     in_pairs = simulation.unit == "pairs/s"
     headers = ["Demand", f">Planned {simulation.unit}", ">Delivered", ">Share"]
     headers += [">Planned pairs/s", ">Delivered", ">Planned fidelity", ">Delivered"]
     rows = [
         [
-            demand.id,
+            names.demand(demand.id),
             *_cells(demand.rate, number),
             f"{demand.rate.delivered / demand.rate.planned:.0%}" if demand.rate.planned else "",
             *_cells(None if in_pairs else demand.pair_rate, number),
@@ -121,10 +123,8 @@ def _print(simulation: Simulation) -> None:
         ]
         for demand in simulation.demands
     ]
-    report._table(console, headers, rows)
-    console.print()
-    for note in simulation.notes:
-        console.print(note, style="dim")
+    heading = f"SeQUeNCe, with {_memories(simulation)}. After +/- is one standard error."
+    layout.show([heading, Table(headers, rows), "", *map(layout.aside, simulation.notes)])
 
 
 def _memories(simulation: Simulation) -> str:

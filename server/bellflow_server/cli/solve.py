@@ -6,36 +6,36 @@ from typing import Any
 import click
 
 from bellflow import FormatError, formats, v1
-from bellflow.builders import set_options
+from bellflow._notation import printable
 from bellflow.formats.files import write_atomically
-from bellflow_server.cli import running, terminal, wording
+from bellflow_server.cli import running, terminal
+from bellflow_server.cli.command import RequestCommand
 from bellflow_server.cli.connect import connect, connection_options, take_connection
-from bellflow_server.cli.inputs import load_request, request_options
+from bellflow_server.cli.solve_flags import load_solve, solve_options
+from bellflow_server.limits import Limits
+
+_EXAMPLES = """
+    The best fidelity at which two nodes of your own network get 10 pairs/s:
+      bellflow solve links.csv --demand Delft Leiden -q 0.8 --total-rate 10
+
+    Secret key, shared fairly, with repeaters that have memories and purify:
+      bellflow solve links.csv --demands demands.csv -q 0.8 --swapping nested \\
+        --purify dejmps --measure secret-key --objective proportional-fair
+
+    Save a plan; then ask for more, and see what changes and what a node does:
+      bellflow solve request.json --out plan.json
+      bellflow solve request.json --min-rate 160 --warm-start plan.json \\
+        --rules Leiden
+"""
 
 
-@click.command()
-@request_options
-@click.option("--epsilon", type=float, help="Stop once loss <= (1 + epsilon) x the optimum.")
-@click.option("--delta", type=float, help="Stop once fidelity >= (1 - delta) x the optimum.")
-@click.option(
-    "--method",
-    type=click.Choice(["paths", "expanded-graph"]),
-    help="The algorithm. The second is the paper's, for comparison.",
-)
-@click.option("--warm-start", metavar="FILE", help="An earlier result to start from.")
+@click.command(cls=RequestCommand, epilog=_EXAMPLES)
+@solve_options
 @running.run_options
 @click.option("--out", metavar="FILE", help="Also save it, as .csv, .graphml or .json.")
 @connection_options
 def command(
-    epsilon: float | None,
-    delta: float | None,
-    method: str | None,
-    warm_start: str | None,
-    time_limit: float | None,
-    as_json: bool,
-    plot: str | None,
-    out: str | None,
-    **flags: Any,
+    time_limit: float | None, as_json: bool, plot: str | None, out: str | None, **flags: Any
 ) -> None:
     """Find the best allocation for FILE: a request, or a network with --demand flags.
 
@@ -46,26 +46,29 @@ def command(
     if out is not None and Path(out).suffix.lower() not in (".csv", ".graphml", ".json"):
         raise FormatError(f"{out}: --out must end in .csv, .graphml or .json")
     running.check_outputs(flags, out, plot)
-    request = load_request(**flags)
-    set_options(request.options, epsilon, delta, time_limit, method and method.replace("-", "_"))
-    earlier = None if warm_start is None else formats.read_result(warm_start)
-    if earlier is not None and not earlier.HasField("allocation"):
-        terminal.say(f"Note: {warm_start} holds no allocation, so this solve starts cold.")
+    request = load_solve(flags, time_limit)
+    _label_with_file(request, flags["file"])
 
     with connect(**connection) as client:
-        stream = client.stream_solve(request, warm_start=earlier)
-        result = running.follow(stream, wording.progress, quiet=as_json)
+        describe = running.progress_of(request.problem, quiet=as_json)
+        result = running.follow(client.stream_solve(request), describe)
 
     try:
         if as_json:
             click.echo(formats.to_json(result))
         else:
-            from bellflow_server.cli import report
+            from bellflow_server.cli.report.result import print_result
 
-            report.print_result(request.problem, result)
+            print_result(request, result, flags["rules"])
     finally:  # even if a pager has closed the pipe
         _save(request, result, out, plot)
     running.finish(result)
+
+
+def _label_with_file(request: v1.SolveRequest, file: str) -> None:
+    """So that `list` and the dashboard can tell solves apart."""
+    if file != "-" and "file" not in request.labels and len(request.labels) < Limits.max_labels:
+        request.labels["file"] = printable(Path(file).name)[: Limits.max_id_length]
 
 
 def _save(request: v1.SolveRequest, result: v1.Result, out: str | None, plot: str | None) -> None:

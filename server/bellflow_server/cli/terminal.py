@@ -1,4 +1,4 @@
-"""Writing to a terminal. Importing this is cheap: Rich loads only when a console is asked for."""
+"""Writing to a terminal. Importing this is cheap: Rich and protobuf load only when needed."""
 
 import gc
 import sys
@@ -12,15 +12,10 @@ if TYPE_CHECKING:
 _UNWRAPPED = 100_000  # columns, so that piped output keeps each row on one line
 
 
-def printable(text: str) -> str:
-    """A user's text with every control character spelt out, so that it cannot drive a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
 def say(message: str) -> None:
     """Write a note or an error to standard error."""
+    from bellflow._notation import printable
+
     click.echo("\n".join(map(printable, message.split("\n"))), err=True)
 
 

@@ -2,17 +2,25 @@
 
 import dataclasses
 import json
+from typing import Any
 
 import click
 
 from bellflow import formats
+from bellflow._notation import printable
 from bellflow.verification import verify
-from bellflow_server.cli import exits
-from bellflow_server.cli.terminal import printable
+from bellflow_server.cli import exits, flag_names
+from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.solve_flags import load_solve, solve_options
+
+_EXAMPLES = """
+    bellflow solve links.csv --demand A B -q 0.8 --min-rate 5 --out plan.json
+    bellflow verify links.csv plan.json --demand A B -q 0.8 --min-rate 5
+"""
 
 
-@click.command("verify")
-@click.argument("request_file", metavar="REQUEST")
+@click.command("verify", cls=RequestCommand, epilog=_EXAMPLES)
+@solve_options
 @click.argument("result_file", metavar="RESULT")
 @click.option(
     "--time-limit",
@@ -25,21 +33,25 @@ from bellflow_server.cli.terminal import printable
 @click.option("--json", "as_json", is_flag=True, help="Print the verdict as JSON.")
 @click.pass_context
 def command(
-    ctx: click.Context, request_file: str, result_file: str, time_limit: float, as_json: bool
+    ctx: click.Context, /, result_file: str, time_limit: float, as_json: bool, **flags: Any
 ) -> None:
-    """Recheck RESULT (from `bellflow solve --json`) and its proof against REQUEST.
+    """Recheck RESULT and its proof against the request that FILE and the flags make.
+
+    Give the flags that `solve` was given, less those for its output, its time limit and its
+    server. RESULT is what `solve` saved, or a response saved from the HTTP routes or grpcurl.
 
     Exits 0 if the result holds, 3 if it is wrong or unproved, 4 if the time limit struck first,
     and 2 if a file cannot be read.
     """
     if not time_limit > 0:
         raise click.BadParameter("it must be above 0", param_hint="--time-limit")
-    request, result = formats.read_request(request_file), formats.read_result(result_file)
+    request, result = load_solve(flags), formats.read_result(result_file)
     verdict = verify(request, result, time_limit=time_limit)
     if as_json:
         click.echo(json.dumps({"holds": verdict.holds, **dataclasses.asdict(verdict)}, indent=2))
     else:
-        click.echo("\n".join(map(printable, str(verdict).split("\n"))))
+        for line in str(verdict).split("\n"):
+            click.echo(printable(flag_names.reword(line, request.problem)))
     if not verdict.holds:
         undecided = verdict.timed_out and not verdict.failed
         ctx.exit(exits.NOTHING_FOUND if undecided else exits.INFEASIBLE)

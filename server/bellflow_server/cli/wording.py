@@ -1,7 +1,9 @@
-"""Numbers, bounds and statuses in plain words."""
+"""Statuses, bounds and progress in plain words."""
 
 from bellflow import v1
+from bellflow._notation import LIMITS, number, unit
 
+_SETTLED = 1e-6  # the gap within which a solve is optimal
 _PHASES = {
     v1.Phase.PHASE_QUEUED: "Waiting for a worker",
     v1.Phase.PHASE_INITIAL_BOUNDS: "Finding bounds",
@@ -10,18 +12,12 @@ _PHASES = {
     v1.Phase.PHASE_ZERO_LOSS_TEST: "Trying perfect links",
     v1.Phase.PHASE_FINAL_BISECTION: "Bisecting",
 }
-_LIMITS = {
-    v1.Limit.LIMIT_TIME: "the time limit struck",
-    v1.Limit.LIMIT_CANCELLED: "it was cancelled",
-    v1.Limit.LIMIT_SHUTDOWN: "the server shut down",
-    v1.Limit.LIMIT_MEMORY: "it would take too much memory",
-    v1.Limit.LIMIT_NUMERICAL: "floating-point arithmetic could not settle it",
+_STATUSES = {
+    v1.Status.STATUS_OPTIMAL: "optimal",
+    v1.Status.STATUS_WITHIN_TOLERANCE: "within tolerance",
+    v1.Status.STATUS_FEASIBLE: "best so far",
+    v1.Status.STATUS_INFEASIBLE: "infeasible",
 }
-
-
-def number(value: float) -> str:
-    """About five figures, in whatever unit."""
-    return f"{value:,.0f}" if 1e4 <= value < 1e9 else f"{value:,.5g}"
 
 
 def fidelity(value: float) -> str:
@@ -36,24 +32,80 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.1f} s"
 
 
+def status(which: v1.Status.ValueType) -> str:
+    return _STATUSES.get(which, "nothing found")
+
+
 def limit(which: v1.Limit.ValueType) -> str:
-    return _LIMITS.get(which, "a limit struck")
+    return LIMITS.get(which, "a limit struck")
 
 
-def bounds(known: v1.Bounds) -> str:
-    """Where the optimum lies, and the gap as a share of the upper end. Empty if unknown."""
-    name, interval, show = "fidelity", known.fidelity, fidelity
+def totals(allocation: v1.Allocation) -> str:
+    total = f"total rate {number(allocation.total_rate)} {unit(allocation.measure)}"
+    worst = f"worst fidelity {fidelity(allocation.min_fidelity)}"
+    return f"{worst}, {total}" if allocation.total_rate else total
+
+
+def rate_goal(problem: v1.Problem) -> str:
+    """The figure of the rates that is maximised: under best fidelity, once that is settled."""
+    weighted = any(demand.HasField("weight") for demand in problem.demands)
+    if _is_leximin(problem):
+        return "least rate / weight" if weighted else "least rate"
+    proportional = problem.objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR
+    return "weighted " * weighted + ("geometric mean rate" if proportional else "total rate")
+
+
+def gap(known: v1.Bounds) -> str:
+    """(upper - lower) / upper of what is optimised, the loss or the rate, as on the dashboard.
+
+    It is "settled" once the bounds meet, as a solve may still have work to do. Empty if unknown.
+    """
+    interval = known.rate if known.HasField("rate") else known.loss
+    if not (interval.HasField("lower") and interval.HasField("upper")):
+        return ""
+    share = 1 - interval.lower / interval.upper if interval.upper else 0
+    if share <= _SETTLED:
+        return "settled"
+    return f"{share:.2%}" if share >= 1e-4 else "<0.01%"
+
+
+def progress(problem: v1.Problem, event: v1.Progress) -> str:
+    # Not "weighted geometric mean rate", say: the line should fit in 80 columns.
+    name = rate_goal(problem).removeprefix("weighted ").removeprefix("geometric ")
+    phase, known = _PHASES.get(event.phase, "Solving"), _bounds(problem, event.bounds, name)
+    if gap(event.bounds) != "settled":
+        line = f"{phase}: {known}" if known else phase
+    else:
+        left = "raising higher levels" if _is_leximin(problem) else "finishing"
+        left = left if event.bounds.HasField("rate") else "raising rates"
+        line = f"{known.capitalize()}; {left}"
+    return f"{line} ({event.elapsed_seconds:.1f} s)"
+
+
+def final_bounds(problem: v1.Problem, known: v1.Bounds) -> str:
+    """A sentence on a solve that did not reach the optimum. Empty if nothing is known."""
+    text = _bounds(problem, known, rate_goal(problem))
+    if gap(known) != "settled":
+        return text and f"Bounds on the optimum: {text}."
+    if not known.HasField("rate"):
+        return f"The {text}, but the rates may not be the best."
+    return f"The {text}{', but higher levels may not be' * _is_leximin(problem)}."
+
+
+def _bounds(problem: v1.Problem, known: v1.Bounds, rate_name: str) -> str:
+    name, interval, show, per = "fidelity", known.fidelity, fidelity, ""
     if known.HasField("rate"):
-        name, interval, show = "rate", known.rate, number
-    lower, upper = interval.HasField("lower"), interval.HasField("upper")
-    if lower and upper:
-        gap = max(1 - interval.lower / interval.upper, 0) if interval.upper else 0
-        return f"{name} {show(interval.lower)} to {show(interval.upper)}, gap {gap:.2%}"
-    if upper:
-        return f"{name} at most {show(interval.upper)}"
-    return f"{name} at least {show(interval.lower)}" if lower else ""
+        name, interval, show, per = rate_name, known.rate, number, f" {unit(problem.measure)}"
+    lower, upper = show(interval.lower), show(interval.upper)
+    if gap(known) == "settled":
+        return f"{name} is settled at {lower}{per}"
+    if gap(known):
+        return f"{name} {lower} to {upper}{per}, gap {gap(known)}{'' if per else ' in loss'}"
+    if interval.HasField("upper"):
+        return f"{name} at most {upper}{per}"
+    return f"{name} at least {lower}{per}" if interval.HasField("lower") else ""
 
 
-def progress(event: v1.Progress) -> str:
-    parts = [_PHASES.get(event.phase, "Solving"), bounds(event.bounds)]
-    return "  ".join(filter(None, [*parts, f"({event.elapsed_seconds:.1f} s)"]))
+def _is_leximin(problem: v1.Problem) -> bool:
+    fair = problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR
+    return fair or bool(problem.requirement.fair_rates)

@@ -1,0 +1,25 @@
+"""`bellflow cancel`: stop a solve on a server."""
+
+from typing import Any
+
+import click
+
+from bellflow import v1
+from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.connect import LOCAL_SERVER, connect, connection_options
+from bellflow_server.cli.solve_flags import checked_id
+
+
+@click.command(cls=RequestCommand)
+@click.argument("name", metavar="ID", callback=checked_id)
+@connection_options
+def command(name: str, server: str | None, **flags: Any) -> None:
+    """Stop the solve ID on a server (127.0.0.1:50051 unless --server is given).
+
+    Whoever started it gets the best so far. Exits 0, even if it had ended, or 5 if the server
+    does not know it.
+    """
+    with connect(server or LOCAL_SERVER, **flags) as client:
+        solve = client.cancel(name)
+    ended = solve.state in (v1.SolveState.SOLVE_STATE_DONE, v1.SolveState.SOLVE_STATE_FAILED)
+    click.echo(f"Solve {name!r} {'had already ended' if ended else 'is cancelled'}.")

@@ -1,0 +1,64 @@
+"""`bellflow list`: a server's queued, running and recent solves."""
+
+import json
+import time
+from typing import Any
+
+import click
+
+from bellflow import formats, v1
+from bellflow_server.cli import wording
+from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.connect import LOCAL_SERVER, connect, connection_options
+from bellflow_server.cli.solve_flags import label_option
+
+
+@click.command("list", cls=RequestCommand)
+@label_option("Only the solves that have this label. Repeat it for more.")
+@click.option("--max-solves", type=click.IntRange(min=1), metavar="N", help="Only the newest N.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, not a table.")
+@connection_options
+def command(
+    labels: dict[str, str], max_solves: int | None, as_json: bool, server: str | None, **flags: Any
+) -> None:
+    """List the solves of a server (127.0.0.1:50051 unless --server is given), newest first."""
+    with connect(server or LOCAL_SERVER, **flags) as client:
+        solves = client.list_solves(labels=labels, max_solves=max_solves or 0)
+    if as_json:
+        listed = json.loads(formats.to_json(v1.ListSolvesResponse(solves=solves)))
+        click.echo(json.dumps({"solves": []} | listed, indent=2))
+        return
+    from bellflow._display import Table
+    from bellflow_server.cli.report.layout import show
+
+    headers = ["Solve", "State", ">Age", ">Took", ">Gap", ""]
+    none = f"No solves{' have these labels' * bool(labels)}."
+    show([Table(headers, list(map(_row, solves))) if solves else none])
+
+
+def _row(solve: v1.SolveSummary) -> list[str]:
+    state = v1.SolveState.Name(solve.state).removeprefix("SOLVE_STATE_").lower()
+    objective = v1.Objective.Name(solve.objective).removeprefix("OBJECTIVE_")
+    size = (
+        f"{wording.count(solve.link_count, 'link')}, {wording.count(solve.demand_count, 'demand')}"
+    )
+    remarks = [
+        solve.error or (wording.limit(solve.limit) if solve.limit else ""),
+        f"{objective.lower().replace('_', '-')}, {size}",
+        *(f"{key}={value}" for key, value in sorted(solve.labels.items())),
+    ]
+    return [
+        solve.solve_id,
+        wording.status(solve.status) if state == "done" else state,
+        _age(time.time() - solve.create_time.seconds),
+        wording.duration(solve.elapsed_seconds) if state != "queued" else "",
+        wording.gap(solve.bounds) if solve.status != v1.Status.STATUS_OPTIMAL else "",
+        "; ".join(filter(None, remarks)),
+    ]
+
+
+def _age(seconds: float) -> str:
+    for name, length in (("d", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds // length:.0f} {name}"
+    return f"{max(seconds, 0):.0f} s"

@@ -1,0 +1,58 @@
+"""Demands, links and paths by names that a reader knows: their ends."""
+
+import collections
+import re
+from functools import cached_property
+
+from bellflow import v1
+from bellflow._notation import hop_notes, swap_tree
+
+_MOST_SPELT_OUT = 2  # hops
+
+
+def how_it_runs(path: v1.Path) -> str:
+    """A path's settings and purification. If many links have some, as lists along the path."""
+    if sum(hop != v1.Hop() for hop in path.hops) <= _MOST_SPELT_OUT:
+        return hop_notes(path)
+    parts = []
+    if any(hop.setting for hop in path.hops):
+        parts.append(f"settings by link: {', '.join(hop.setting or '-' for hop in path.hops)}")
+    if any(rounds := [hop.purification_rounds for hop in path.hops]):
+        parts.append(f"rounds by link: {', '.join(map(str, rounds))}")
+    return "; ".join(parts)
+
+
+class Names:
+    def __init__(self, problem: v1.Problem) -> None:
+        self._problem = problem
+        self._demands = {each.id or str(n): (n, each) for n, each in enumerate(problem.demands)}
+        self._ends = collections.Counter((each.source, each.target) for each in problem.demands)
+
+    @cached_property
+    def links(self) -> dict[str, v1.Link]:
+        return {link.id or str(n): link for n, link in enumerate(self._problem.network.links)}
+
+    def demand(self, name: str) -> str:
+        """Its ends, after its id if that says more."""
+        if name not in self._demands:  # one of a warm start, since removed
+            return name
+        index, demand = self._demands[name]
+        ends = f"{demand.source} to {demand.target}"
+        plain = name == ends or (name == str(index) and not self._has_twin(name))
+        return ends if plain else f"{name}: {ends}"
+
+    def link(self, name: str) -> str:
+        """Its id, and its ends unless the id spells them."""
+        link = self.links[name]
+        ends = (rf"(?<![^\W_]){re.escape(end)}(?![^\W_])" for end in (link.source, link.target))
+        if link.id and all(re.search(end, name) for end in ends):
+            return name
+        return f"{name}: {link.source} {'>' if link.directed else '-'} {link.target}"
+
+    def path(self, demand: str, path: v1.Path) -> str:
+        """Its route tells its demand, unless two demands have the same ends."""
+        return f"{demand}: {swap_tree(path)}" if self._has_twin(demand) else swap_tree(path)
+
+    def _has_twin(self, name: str) -> bool:
+        _, demand = self._demands.get(name, (0, v1.Demand()))
+        return self._ends[demand.source, demand.target] > 1

@@ -1,0 +1,123 @@
+"""The flags that make a solve's request. `verify` takes them too, to rebuild the very same one."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from bellflow import formats, v1
+from bellflow.builders import set_options
+from bellflow_server.cli import terminal
+from bellflow_server.cli.command import PROBLEM
+from bellflow_server.cli.inputs import load_request, request_options
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def label_option(text: str) -> Callable[[F], F]:
+    def parse(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+        parts = [_utf8(label).partition("=") for label in given]
+        if not all(key and sign for key, sign, _ in parts):
+            raise click.BadParameter("it must be KEY=VALUE, as in run=monday")
+        return {key: value for key, _, value in parts}
+
+    return click.option(
+        "--label", "labels", multiple=True, metavar="KEY=VALUE", callback=parse, help=text
+    )
+
+
+def checked_id(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
+    if text == "":
+        raise click.BadParameter("it is empty")
+    return text and _utf8(text)
+
+
+def _utf8(text: str) -> str:
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise click.BadParameter("it is not valid UTF-8") from None
+    return text
+
+
+_OPTIONS: list[Callable[[Any], Any]] = [
+    request_options,
+    click.option(
+        "--epsilon", type=float, metavar="E", help="Stop once loss <= (1 + E) x the optimum."
+    ),
+    click.option(
+        "--delta", type=float, metavar="D", help="Stop once fidelity >= (1 - D) x the optimum."
+    ),
+    click.option(
+        "--method",
+        type=click.Choice(["paths", "expanded-graph"]),
+        help="The algorithm. The second is the paper's, for comparison.",
+    ),
+    click.option(
+        "--warm-start", metavar="FILE", help="An earlier result, to change as little as can be."
+    ),
+    click.option(
+        "--rules",
+        is_flag=False,
+        flag_value="",
+        metavar="[NODE]",
+        help="Ask for every node's rules. With NODE, only that node's are printed.",
+    ),
+    click.option(
+        "--solve-id",
+        "--id",
+        metavar="ID",
+        callback=checked_id,
+        help="The name by which to watch or cancel it on a server.",
+    ),
+    label_option("A label by which `bellflow list` finds it. Repeat it for more."),
+    click.option(
+        "--stream-allocations",
+        is_flag=True,
+        help="Report each better allocation, here and to whoever watches.",
+    ),
+]
+
+
+def solve_options(command: F) -> F:
+    """Add FILE and the flags that `load_solve` takes."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def load_problem(flags: dict[str, Any], time_limit: float | None = None) -> v1.SolveRequest:
+    """The request that the flags of `request_options` make."""
+    request = load_request(**flags)
+    click.get_current_context().meta[PROBLEM] = request.problem
+    set_options(request.options, None, None, time_limit, None)
+    return request
+
+
+def load_solve(flags: dict[str, Any], time_limit: float | None = None) -> v1.SolveRequest:
+    request = load_problem(flags, time_limit)
+    set_options(request.options, flags["epsilon"], flags["delta"], None, flags["method"])
+    if flags["rules"] is not None:
+        _check_node(flags["rules"], request.problem.network)
+        request.options.include_rules = True
+    if flags["stream_allocations"]:
+        request.options.stream_allocations = True
+    request.solve_id = flags["solve_id"] or request.solve_id
+    request.labels.update(flags["labels"])
+    if (file := flags["warm_start"]) is not None:
+        if (earlier := formats.read_result(file)).HasField("allocation"):
+            request.warm_start.CopyFrom(earlier.allocation)
+        else:
+            request.ClearField("warm_start")
+            terminal.say(f"Note: {file} holds no allocation, so the solve starts cold.")
+    return request
+
+
+def _check_node(name: str, network: v1.Network) -> None:
+    if name:
+        nodes = {end for link in network.links for end in (link.source, link.target)}
+        if name not in nodes.union(node.id for node in network.nodes):
+            from bellflow_server.engine.faults import quote, suggest
+
+            fault = f"{quote(name)} is not a node of the network{suggest(name, nodes)}"
+            raise click.BadParameter(fault, param_hint="--rules")
