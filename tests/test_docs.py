@@ -1,4 +1,9 @@
-"""Every ```python and ```console example in the README and docs/ runs, against a live server."""
+"""Every ```python and ```console example in the README and docs/ runs, against a live server.
+
+If output is shown under a command, the command must print just that, on standard output and
+standard error together. Spacing, line breaks and times may differ, and a line of `...` stands for
+any lines. A command with nothing under it is only run. `# exit N` gives its exit status.
+"""
 
 import os
 import re
@@ -16,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "client/README.md", *sorted(ROOT.glob("docs/*.md"))]
 ADDRESS = "127.0.0.1:50051"
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+TIME = re.compile(r"\([\d.]+ m?s\)")
 
 
 def examples(text):
@@ -27,22 +33,35 @@ def examples(text):
     ]
 
 
+def is_shown_truly(shown, output):
+    def words(text):
+        return r"\s+".join(map(re.escape, TIME.sub("", text).split()))
+
+    parts = [words(part) for part in re.split(r"(?m)^ *\.\.\. *$", shown)]
+    pattern = r"(?s:.*?)".join(rf"^\s*{part} *$" if part else "" for part in parts)
+    return bool(re.fullmatch(rf"(?m){pattern}\s*", TIME.sub("", output)))
+
+
 def run_console(block, place):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    commands = re.findall(r"^\$ (.*)", block.replace("\\\n", " "), re.MULTILINE)
-    assert commands, f"{place}: a console block with no command"
-    for command in commands:
+    before, *steps = re.split(r"(?m)^\$ ", block.replace("\\\n", " "))
+    assert steps and not before, f"{place}: a console block must start with a command"
+    for step in steps:
+        command, _, shown = step.partition("\n")
         expected = re.search(r"# exit (\d+)\s*$", command)
         done = subprocess.run(
             ["bash", "-c", command],
             stdin=subprocess.DEVNULL,
-            capture_output=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
             text=True,
             env=environment({"PATH": path}),
         )
-        said = f"{place}: {command}\n{done.stdout[-1000:]}{done.stderr[-3000:]}"
+        said = f"{place}: {command}\n{done.stdout[-6000:]}"
         assert done.returncode == (int(expected[1]) if expected else 0), said
-        assert "Traceback" not in done.stderr, said  # a pipe hides the first command's status
+        assert "Traceback" not in done.stdout, said  # a pipe hides the first command's status
+        if shown.strip():
+            assert is_shown_truly(shown, done.stdout), f"{said}\nBut the page shows:\n{shown}"
 
 
 def run_page(text, name):
@@ -71,13 +90,31 @@ def test_examples_run(page, server, tmp_path, monkeypatch):
     "text",
     [
         "```python\nx = 1\n```\n```sh\nskipped\n```\n```python\nassert x == 2\n```\n",
-        "```console\n$ true\noutput\n$ false\n```\n",
+        "```console\n$ true\n$ false\n```\n",
+        "```console\n$ echo 34 links\n35 links\n```\n",
         "  ```console\n  $ true  # exit 3\n  ```\n",
     ],
 )
 def test_a_broken_example_is_caught(text):
     with pytest.raises(AssertionError):
         run_page(text, "page.md")
+
+
+@pytest.mark.parametrize(
+    ("shown", "holds"),
+    [
+        ("Optimal: 10\n\na 7\nb\n3\nend\n", True),
+        ("Optimal: 10 (1.5 s)\n...\nb 3\n...\n", True),
+        ("...\nend\n", True),
+        ("Optimal: 10\n", False),
+        ("Optimal: 1\n...\n", False),
+        ("...\n3\n...\n", False),
+        ("...\nb 3\n...\na 7\n...\n", False),
+        ("a 7\n...\n", False),
+    ],
+)
+def test_shown_output_is_compared(shown, holds):
+    assert is_shown_truly(shown, "Optimal: 10 (3.1 ms)\n\na    7\nb    3\nend\n") == holds
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
