@@ -10,7 +10,9 @@ from pathlib import Path
 
 import psutil
 import pytest
+from google.protobuf.json_format import ParseDict
 
+from bellflow import to_json, v1, verify
 from bellflow_server.batch import requests_file
 from tests.batch.support import (
     assert_complete,
@@ -23,6 +25,7 @@ from tests.batch.support import (
     wait_for,
     write_requests,
 )
+from tests.oracle.random_cases import random_models, random_request
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -32,6 +35,18 @@ def saved(tmp_path):
     """A finished batch in format version 1. Never regenerate it: every release must open it."""
     shutil.copytree(SAVED, tmp_path, dirs_exist_ok=True)
     return tmp_path / "requests.jsonl", tmp_path / "results.jsonl"
+
+
+@pytest.mark.slow
+def test_every_model_measure_and_objective(tmp_path):
+    requests = [random_request(seed, **random_models(seed)) for seed in range(0, 124, 3)]
+    for request in requests:
+        request.options.include_rules = True
+    source, out = tmp_path / "requests.jsonl", tmp_path / "results.jsonl"
+    source.write_text("".join(to_json(request, indent=None) + "\n" for request in requests))
+    assert run("batch", source, "--out", out, "--workers", 1).exit_code == 0
+    for request, record in zip(requests, records(out), strict=True):
+        assert verify(request, ParseDict(record["result"], v1.Result())).holds
 
 
 def test_each_bad_line_gets_its_own_error(tmp_path, monkeypatch):

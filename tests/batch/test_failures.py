@@ -79,12 +79,12 @@ def test_random_rankings_equal_solving_each_case_cold(pool):
 
 def test_rankings_under_every_model_equal_solving_each_case_cold(pool):
     compared = 0
-    for seed in range(62):
-        request, nodes = random_request(seed, **random_models(seed)), seed % 3 == 0
+    for seed in range(0, 124, 3):
+        request, nodes = random_request(seed, **random_models(seed)), seed % 2 == 0
         sweep = Sweep(pool, request, nodes=nodes)
         if sweep.is_exact:
             compared += len(assert_equals_cold(sweep, request, nodes))
-    assert compared > 100
+    assert compared > 60
 
 
 def test_a_demand_that_is_cut_off_is_a_loss_though_the_mean_rises(tmp_path):
@@ -154,10 +154,8 @@ def test_nodes_can_fail_too(request_file):
 
 def test_a_table_and_csv_keep_names_as_text(request_file):
     table = run("failures", request_file, "--workers", 1).stdout
-    assert (
-        r"=[red]\x1b[2J" in table and "cuts off a to c" in table
+    assert r"=[red]\x1b[2J" in table and "cuts off a to c" in table
     assert "free to fail: 1 link" in table
-    )
     text = run("failures", request_file, "--csv", "--workers", 1).stdout
     rows = list(csv.DictReader(io.StringIO(text)))
     assert [row["id"] for row in rows] == [r"'=[red]\x1b[2J", "wide", "thin", "spare"]

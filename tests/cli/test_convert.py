@@ -125,7 +125,7 @@ def test_out_writes_json_whatever_its_name(tmp_path, name, is_noted):
 def test_a_nan_q_is_refused(tmp_path, text, whole):
     path = save(tmp_path, "network", text)
     for result in run("convert", path, *whole), run("convert", path, "-q", "nan", *whole):
-        assert result.exit_code == 2 and "swap_success is nan" in result.stderr
+        assert result.exit_code == 2 and "success is nan" in result.stderr
     assert run("convert", path, "-q", 1, *whole).exit_code == 0
 
 

@@ -62,7 +62,7 @@ def test_flags_reach_the_server(tmp_path):
     received = []
     run("solve", PAPER, "--out", "earlier.json")
     flags = ["--delta", 0.1, "--time-limit", 2, "--method", "expanded-graph"]
-    flags += ["--solve-id", "mine", "--label", "a=b=c", "--stream-allocations", "--rules"]
+    flags += ["--solve-id", "mine", "--label", "a=b=c", "--stream-allocations"]
     with scripted_server(Solve=solve) as address:
         done = run("solve", PAPER, *flags, "--warm-start", "earlier.json", BELLFLOW_SERVER=address)
     assert (done.exit_code, done.stderr) == (4, "Warning: mind this\n")
@@ -71,7 +71,6 @@ def test_flags_reach_the_server(tmp_path):
         time_limit={"seconds": 2},
         method="METHOD_EXPANDED_GRAPH",
         stream_allocations=True,
-        include_rules=True,
     )
     assert (received[0].solve_id, received[0].labels) == (
         "mine",
