@@ -72,10 +72,8 @@ def test_flags_reach_the_server(tmp_path):
         method="METHOD_EXPANDED_GRAPH",
         stream_allocations=True,
     )
-    assert (received[0].solve_id, received[0].labels) == (
-        "mine",
-        {"a": "b=c", "file": "paper.json"},
-    )
+    assert received[0].solve_id == "mine"
+    assert received[0].labels == {**paper().labels, "a": "b=c", "file": "paper.json"}
     assert received[0].warm_start.total_rate == pytest.approx(10)
 
 
