@@ -106,6 +106,9 @@ class NodePairLp:
         cost, finite = np.zeros(self.width), np.isfinite(bounds)
         cost[list(gains)] = list(gains.values())
         tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-        found = optimize.linprog(-cost, matrix[finite], bounds[finite], options=tolerances)
+        # The LP is very degenerate, and the simplex method takes several times as long.
+        found = optimize.linprog(
+            -cost, matrix[finite], bounds[finite], method="highs-ipm", options=tolerances
+        )
         assert found.status in (0, 2), found.message
         return None if found.status == 2 else -found.fun * self.unit
