@@ -44,6 +44,7 @@ def test_ctrl_c_leaves_a_watched_solve_running_until_it_is_cancelled(server):
             screen.process.send_signal(signal.SIGINT)
             assert screen.finish()[0] == 130
         assert " running " in run("list", "--label", f"run={name}", *at).stdout
+        assert f"--solve-id {name!r} is in use" in run("solve", PAPER, "--id", name, *at).stderr
         assert "is cancelled" in run("cancel", name, *at).stdout
         assert stream.result().limit == v1.Limit.LIMIT_CANCELLED
     assert run("watch", name, *at).stdout.startswith("Best so far")

@@ -5,12 +5,12 @@ from typing import Any
 import click
 
 from bellflow import v1
-from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.connect import LOCAL_SERVER, connect, connection_options
 from bellflow_server.cli.solve_flags import checked_id
 
 
-@click.command(cls=RequestCommand)
+@click.command(cls=GroupedCommand)
 @click.argument("name", metavar="ID", callback=checked_id)
 @connection_options
 def command(name: str, server: str | None, **flags: Any) -> None:

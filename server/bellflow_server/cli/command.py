@@ -1,11 +1,11 @@
-"""The class of every command that takes a request: grouped help, and errors that name flags."""
+"""A command with grouped help, and with errors that name its flags."""
 
 import inspect
 from typing import Any
 
 import click
 
-from bellflow import FormatError, InvalidRequestError
+from bellflow import FormatError, InvalidRequestError, ServiceError
 from bellflow_server.cli import flag_names
 
 PROBLEM = "bellflow.problem"  # in Context.meta, so that an error can name a demand by its ends
@@ -25,7 +25,7 @@ _SECTIONS = {
 _SECTION_OF = {name: title for title, names in _SECTIONS.items() for name in names.split()}
 
 
-class RequestCommand(click.Command):
+class GroupedCommand(click.Command):
     """Its epilog holds examples, which are printed as they are written."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -62,3 +62,8 @@ class RequestCommand(click.Command):
             raise InvalidRequestError(message, error.violations) from None
         except FormatError as error:
             raise FormatError(flag_names.reword_reader(str(error))) from None
+        except ServiceError as error:
+            if error.code != "ALREADY_EXISTS":
+                raise
+            message = str(error).replace(": solve_id ", ": --solve-id ", 1)
+            raise ServiceError(message, error.code) from None

@@ -8,12 +8,12 @@ import click
 from bellflow import formats
 from bellflow.formats.core.topology import check_network
 from bellflow.formats.files import name_of, naming, write_atomically
-from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.inputs import PROBLEM_FLAGS, load_request, read_options, request_options
 from bellflow_server.cli.terminal import say
 
 
-@click.command(cls=RequestCommand)
+@click.command(cls=GroupedCommand)
 @click.option("--request", "whole", is_flag=True, help="Print the whole request, with its demands.")
 @click.option("--out", metavar="FILE", help="Save the JSON instead of printing it.")
 @request_options

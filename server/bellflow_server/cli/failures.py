@@ -11,7 +11,7 @@ from bellflow import v1
 from bellflow._notation import printable, unit
 from bellflow.rows import Row
 from bellflow_server.cli import exits, flag_names, running, wording
-from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.inputs import request_options
 from bellflow_server.cli.many import open_pool, pool_options, progress_bar
 from bellflow_server.cli.solve_flags import load_problem
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from bellflow_server.batch.failures import Sweep
 
 
-@click.command("failures", cls=RequestCommand)
+@click.command("failures", cls=GroupedCommand)
 @request_options
 @click.option(
     "--fail",

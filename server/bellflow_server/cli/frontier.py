@@ -11,13 +11,13 @@ from bellflow import FormatError, formats, v1
 from bellflow._notation import number, unit
 from bellflow.formats.files import write_atomically
 from bellflow_server.cli import running, wording
-from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.connect import connect, connection_options, take_connection
 from bellflow_server.cli.inputs import request_options
 from bellflow_server.cli.solve_flags import load_problem
 
 
-@click.command(cls=RequestCommand)
+@click.command(cls=GroupedCommand)
 @request_options
 @click.option(
     "--max-points",

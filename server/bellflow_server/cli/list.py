@@ -8,12 +8,12 @@ import click
 
 from bellflow import formats, v1
 from bellflow_server.cli import wording
-from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.connect import LOCAL_SERVER, connect, connection_options
 from bellflow_server.cli.solve_flags import label_option
 
 
-@click.command("list", cls=RequestCommand)
+@click.command("list", cls=GroupedCommand)
 @label_option("Only the solves that have this label. Repeat it for more.")
 @click.option("--max-solves", type=click.IntRange(min=1), metavar="N", help="Only the newest N.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, not a table.")

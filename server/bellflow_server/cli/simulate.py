@@ -18,13 +18,13 @@ from bellflow.simulation import Simulation, simulate
 from bellflow.simulation._outcome import Comparison
 from bellflow.simulation._simulate import MEMORIES
 from bellflow_server.cli import terminal, wording
-from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.inputs import load_request, request_options
 from bellflow_server.cli.report import layout
 from bellflow_server.cli.report.names import Names
 
 
-@click.command(cls=RequestCommand)
+@click.command(cls=GroupedCommand)
 @request_options
 @click.argument("result_file", metavar="RESULT")
 @click.option(
@@ -110,21 +110,26 @@ def _progress() -> Iterator[Callable[[float], None] | None]:
 
 
 def _print(simulation: Simulation, names: Names) -> None:
-    in_pairs = simulation.unit == "pairs/s"
-    headers = ["Demand", f">Planned {simulation.unit}", ">Delivered", ">Share"]
-    headers += [">Planned pairs/s", ">Delivered", ">Planned fidelity", ">Delivered"]
-    rows = [
+    """A table for each figure, as together they would not fit in 80 columns."""
+    rates, pair_rates, fidelities = [], [], []
+    for demand in simulation.demands:
+        name, rate = names.demand(demand.id), demand.rate
+        share = f"{rate.delivered / rate.planned:.0%}" if rate.planned else ""
+        rates.append([name, *_cells(rate, number), share])
+        if simulation.unit != "pairs/s":
+            pair_rates.append([name, *_cells(demand.pair_rate, number)])
+        if demand.fidelity is not None:
+            fidelities.append([name, *_cells(demand.fidelity, wording.fidelity)])
+    layout.show(
         [
-            names.demand(demand.id),
-            *_cells(demand.rate, number),
-            f"{demand.rate.delivered / demand.rate.planned:.0%}" if demand.rate.planned else "",
-            *_cells(None if in_pairs else demand.pair_rate, number),
-            *_cells(demand.fidelity, wording.fidelity),
+            f"SeQUeNCe, with {_memories(simulation)}. After +/- is one standard error.",
+            Table(["Demand", f">Planned {simulation.unit}", ">Delivered", ">Share"], rates),
+            Table(["Demand", ">Planned pairs/s", ">Delivered"], pair_rates),
+            Table(["Demand", ">Planned fidelity", ">Delivered"], fidelities),
+            "",
+            *map(layout.aside, simulation.notes),
         ]
-        for demand in simulation.demands
-    ]
-    heading = f"SeQUeNCe, with {_memories(simulation)}. After +/- is one standard error."
-    layout.show([heading, Table(headers, rows), "", *map(layout.aside, simulation.notes)])
+    )
 
 
 def _memories(simulation: Simulation) -> str:
@@ -133,10 +138,8 @@ def _memories(simulation: Simulation) -> str:
     return f"{count:,} {'memory' if count == 1 else 'memories'} at each link end and {decay}"
 
 
-def _cells(figure: Comparison | None, show: Callable[[float], str]) -> list[str]:
+def _cells(figure: Comparison, show: Callable[[float], str]) -> list[str]:
     """The planned figure, and the delivered one to the second digit of its error."""
-    if figure is None:
-        return ["", ""]
     delivered = show(figure.delivered)
     if 1e-6 <= figure.error < 1e9:
         places = min(max(1 - math.floor(math.log10(figure.error)), 0), 6)

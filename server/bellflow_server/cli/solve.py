@@ -9,7 +9,7 @@ from bellflow import FormatError, formats, v1
 from bellflow._notation import printable
 from bellflow.formats.files import write_atomically
 from bellflow_server.cli import running, terminal
-from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.connect import connect, connection_options, take_connection
 from bellflow_server.cli.solve_flags import load_solve, solve_options
 from bellflow_server.limits import Limits
@@ -29,7 +29,7 @@ _EXAMPLES = """
 """
 
 
-@click.command(cls=RequestCommand, epilog=_EXAMPLES)
+@click.command(cls=GroupedCommand, epilog=_EXAMPLES)
 @solve_options
 @running.run_options
 @click.option("--out", metavar="FILE", help="Also save it, as .csv, .graphml or .json.")

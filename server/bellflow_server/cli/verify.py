@@ -10,7 +10,7 @@ from bellflow import formats
 from bellflow._notation import printable
 from bellflow.verification import verify
 from bellflow_server.cli import exits, flag_names
-from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.solve_flags import load_solve, solve_options
 
 _EXAMPLES = """
@@ -19,7 +19,7 @@ _EXAMPLES = """
 """
 
 
-@click.command("verify", cls=RequestCommand, epilog=_EXAMPLES)
+@click.command("verify", cls=GroupedCommand, epilog=_EXAMPLES)
 @solve_options
 @click.argument("result_file", metavar="RESULT")
 @click.option(

@@ -6,12 +6,12 @@ import click
 
 from bellflow import formats
 from bellflow_server.cli import exits, running, terminal
-from bellflow_server.cli.command import RequestCommand
+from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.connect import LOCAL_SERVER, connect, connection_options
 from bellflow_server.cli.solve_flags import checked_id
 
 
-@click.command(cls=RequestCommand)
+@click.command(cls=GroupedCommand)
 @click.argument("name", metavar="ID", callback=checked_id)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON alone, not tables.")
 @connection_options
