@@ -61,6 +61,11 @@ def test_options_apply_and_the_request_can_be_solved(http):
     assert last["result"]["status"] == "STATUS_OPTIMAL"
 
 
+def test_a_column_can_be_named(http):
+    renamed = convert(http, TABLE.replace(b"length_km", b"span"), **{"columns[span]": "length"})
+    assert renamed.json()["request"] == convert(http, TABLE).json()["request"]
+
+
 @pytest.mark.parametrize(
     "name", ["topohub:topozoo/Surfnet", "topohub:x", "-", "..", "a\0b", "x" * 999]
 )

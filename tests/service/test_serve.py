@@ -74,6 +74,7 @@ def test_each_solve_is_one_json_line_whatever_its_labels_hold(watched):
     request = quick(labels=labels)
     with connect(watched.address) as stub:
         list(stub.Solve(request))
+    wait_until(lambda: request.solve_id in watched.log())
     lines = [json.loads(line) for line in watched.log().splitlines()]
     [line] = [line for line in lines if line.get("solve_id") == request.solve_id]
     assert (line["outcome"], line["labels"], line["links"]) == ("STATUS_OPTIMAL", labels, 3)

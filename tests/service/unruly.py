@@ -90,6 +90,23 @@ def sockets(address, count, greeting=b""):
         yield opened
 
 
+def unread_calls(method, count):
+    """HTTP/2 for `count` empty requests, from a client that leaves no window for a reply."""
+
+    def frame(kind, flags, stream, body):
+        return len(body).to_bytes(3) + bytes([kind, flags]) + stream.to_bytes(4) + body
+
+    headers = {":method": "POST", ":scheme": "http", ":path": method, ":authority": "localhost"}
+    headers |= {"content-type": "application/grpc", "te": "trailers"}
+    block = b"".join(
+        b"\0%c%s%c%s" % (len(name), name.encode(), len(value), value.encode())
+        for name, value in headers.items()
+    )
+    no_window, acknowledgement = frame(4, 0, 0, b"\0\4\0\0\0\0"), frame(4, 1, 0, b"")
+    calls = (frame(1, 4, n, block) + frame(0, 1, n, bytes(5)) for n in range(1, 2 * count, 2))
+    return b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + no_window + acknowledgement + b"".join(calls)
+
+
 def read_until_closed(sock):
     received = bytearray()
     with contextlib.suppress(ConnectionError):

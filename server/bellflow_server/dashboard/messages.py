@@ -22,7 +22,6 @@ from bellflow_server.service.workers.translators import Translation
 M = TypeVar("M", bound=Message)
 
 _INLINE_BYTES = 16 * 1024  # anything larger goes to a translator
-_JSON_PER_BYTE = 4  # about how much larger a message is as JSON
 
 
 class Text:
@@ -67,31 +66,32 @@ class Messages:
         """A ProtoJSON body, encoded."""
         translation = functools.partial(translations.from_json, kind.__name__, self._limits)
         body = await self.read_body(request, "application/json", max_bytes)
-        encoded = await self._translate(translation, body)
+        encoded = await self._translate(translation, body, Share.INTAKE)
         async with self._turns:
             self._memory.claim(size_of(encoded), Share.ANSWER)
             return b"".join(encoded)
 
     def to_text(self, translation: "functools.partial[bytes]", data: Pieces, share: Share) -> Text:
-        """Keep the Text for as long as it is being sent. Raises CallError."""
+        """Keep the Text for as long as it is being sent."""
         key = (translation.func, translation.args, data)
         if (text := self._texts.get(key)) is None:
-            if (size := size_of(data)) > SMALL_BYTES and share is not Share.ANSWER:
-                self._memory.claim(_JSON_PER_BYTE * size, share)
-            text = self._texts[key] = Text(asyncio.ensure_future(self._attempt(translation, data)))
+            translating = asyncio.ensure_future(self._attempt(translation, data, share))
+            text = self._texts[key] = Text(translating)
         return text
 
-    async def _attempt(self, translation: Translation, data: Pieces) -> Pieces | CallError:
+    async def _attempt(
+        self, translation: Translation, data: Pieces, share: Share
+    ) -> Pieces | CallError:
         try:
-            return await self._translate(translation, data)
+            return await self._translate(translation, data, share)
         except InvalidRequestError as error:
             return CallError.invalid(error)
         except CallError as error:
             return error.copy()
 
-    async def _translate(self, translation: Translation, data: Pieces) -> Pieces:
+    async def _translate(self, translation: Translation, data: Pieces, share: Share) -> Pieces:
         if size_of(data) > _INLINE_BYTES:
-            return await self._translators.run(translation, data)
+            return await self._translators.run(translation, data, share)
         async with self._turns:
             return (translation(b"".join(data)),)
 

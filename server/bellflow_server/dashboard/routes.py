@@ -73,7 +73,7 @@ class Api:
         # Made here, so that it is removed even if the translator is killed.
         with tempfile.TemporaryDirectory(prefix="bellflow-") as folder:
             conversion = functools.partial(uploads.convert, folder, options, self._limits)
-            return JsonBody(await self._translators.run(conversion, content))
+            return JsonBody(await self._translators.run(conversion, content, Share.INTAKE))
 
     async def _read(self, request: Request, kind: type[Message], max_bytes: int = 0) -> bytes:
         """Every call with a message for its body needs a full token."""

@@ -26,8 +26,11 @@ _MAX_NAME_BYTES = 200
 
 
 def read_options(query: Iterable[tuple[str, str]]) -> dict[str, Any]:
-    options = {}
+    options: dict[str, Any] = {}
     for key, text in query:
+        if column := re.fullmatch(r"columns\[(.*)\]", key, re.DOTALL):
+            options.setdefault("columns", {})[column[1]] = text
+            continue
         if key not in _OPTIONS:
             hint = suggestion(key, _OPTIONS) or f"; the options are {', '.join(sorted(_OPTIONS))}"
             raise InvalidRequestError(f"there is no option {shown(key)}{hint}")

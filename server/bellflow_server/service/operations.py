@@ -6,6 +6,7 @@ you leave early (`contextlib.aclosing`): for a solve or a frontier, that cancels
 access first.
 """
 
+import asyncio
 import contextlib
 import math
 import time
@@ -193,6 +194,9 @@ class Operations:
 
     def _on_end(self, job: Job) -> None:
         self._registry.retire(job)
+        asyncio.get_running_loop().call_soon(self._record, job)  # after its answer has been sent
+
+    def _record(self, job: Job) -> None:
         kind = job.kind.value
         outcome = job.error.code.name if job.error else v1.Status.Name(job.brief.status)
         self._metrics.solves.labels(kind, outcome).inc()

@@ -117,7 +117,7 @@ def test_tokens_are_never_logged(guarded, stub):
     for token in (READER, "mistyped-90ab"):
         with pytest.raises(grpc.RpcError):
             stub.Allocate(quick(), metadata=bearer(token))
-    assert guarded.events("solve")
+    assert guarded.wait_for("solve") and guarded.wait_for("denied")
     assert not [token for token in (FULL, SPARE, READER, "mistyped") if token in guarded.log()]
 
 

@@ -13,6 +13,7 @@ from bellflow_server.service.runtime.turns import Turns
 from tests.service.unruly import empty_links, field
 
 BALLAST = field(15, b"x" * SMALL_BYTES)  # unknown, and enough to have a request walked
+CUT_LINK = field(1, field(1, b"\x12\x00\x12\x05ab"))
 
 
 def outlined(data, kind=v1.SolveRequest):
@@ -26,7 +27,9 @@ def fragment(rng):
     request.problem.objective = rng.randrange(4)
     request.problem.network.swap_success = 0.5
     for _ in range(rng.randrange(30)):
-        request.problem.network.links.add(id="x" * rng.randrange(300)).settings.add()
+        request.problem.network.links.add(
+            id="x" * rng.choice([0, 5, 120, 300, 20_000])
+        ).settings.add()
     request.problem.network.nodes.add()
     request.problem.demands.extend([v1.Demand(source="s")] * rng.randrange(5))
     request.warm_start.links.add()
@@ -54,7 +57,9 @@ def test_a_frontier_request_has_its_own_fields():
     assert outlined(request, v1.FrontierRequest).facts.link_count == 3
 
 
-@pytest.mark.parametrize("end", [b"\x0a", b"\x0a\x05ab", b"\x0f", b"\xff" * 11, b"\x0a\x01\x0a"])
+@pytest.mark.parametrize(
+    "end", [b"\x0a", b"\x0a\x05ab", b"\x0f", b"\xff" * 11, b"\x0a\x01\x0a", CUT_LINK]
+)
 def test_a_broken_message_is_refused(end):
     with pytest.raises(InvalidRequestError, match="not an encoded"):
         outlined(BALLAST + end)
@@ -63,7 +68,7 @@ def test_a_broken_message_is_refused(end):
 def test_other_calls_run_during_a_long_walk():
     async def passes_during_walk():
         walk = asyncio.create_task(
-            outline(v1.SolveRequest, empty_links(200_000), Limits(), Turns())
+            outline(v1.SolveRequest, empty_links(900_000), Limits(), Turns())
         )
         passes = 0
         while not walk.done():

@@ -20,7 +20,8 @@ def test_what_a_worker_or_a_library_prints_becomes_json(tight):
     assert all(json.loads(line)["event"] for line in tight.log().split("\n")[:-1])
 
 
-@pytest.mark.parametrize("reader", ["stalls", pytest.param("leaves", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("reader", ["stalls", "leaves"])
 def test_a_server_whose_log_is_not_read_serves_and_stops(reader):
     command = [BELLFLOW, "serve", "--listen", "127.0.0.1:0", "--workers", "1"]
     env = environment({"BELLFLOW_SPARE_WORKERS": "0"})

@@ -1,5 +1,6 @@
 """No caller takes the server process past its budget. Each would take it far past, unchecked."""
 
+import contextlib
 import json
 
 import grpc
@@ -10,7 +11,7 @@ from bellflow import v1
 from bellflow_server.limits import Limits
 from bellflow_server.service.settings import Settings, StartupError
 from tests.dashboard.support import events_of
-from tests.servers import wait_until
+from tests.servers import running_server, wait_until
 from tests.service import unruly
 from tests.service.calls import assert_solves, connect, fails, health, quick
 from tests.service.unruly import ALLOCATE, CHECK, MIB, REFLECT, at_once, field, outcomes
@@ -73,17 +74,21 @@ def test_watchers_that_do_not_read_are_refused_and_then_dropped(tight, stub):
         except grpc.RpcError as error:
             assert unruly.outcome(error) == "BUSY"
 
+    def dropped_to_make_room():
+        with unruly.deaf_watchers(tight.address, request.solve_id, 10):
+            return all(stream.done() for stream in streams)
+
     with unruly.deaf_watchers(tight.address, request.solve_id, 100) as streams:
         wait_until(lambda: sum(stream.done() for stream in streams) > 50, "most to be refused")
-        assert_solves(stub)
-        assert wait_until(gets_the_request) == request
         assert "BUSY" in outcomes(stream for stream in streams if stream.done())
-        wait_until(lambda: all(stream.done() for stream in streams), "the rest to be dropped")
+        assert_solves(stub)
+        wait_until(dropped_to_make_room, "the rest to be dropped")
+        assert wait_until(gets_the_request) == request
     assert tight.events("stalled_readers")
 
 
 def test_http_watchers_share_one_translation(tight, stub, http):
-    request = unruly.padded(4 * MIB)
+    request = unruly.padded(2 * MIB)
     stub.Allocate(request)
     path = f"/v1/watch?solve_id={request.solve_id}&include_request=true"
     greeting = f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode()
@@ -131,6 +136,18 @@ def test_stuffed_json_is_refused_by_name(http, body, words):
     response = http.post("/v1/solve", content=body, headers={"Content-Type": "application/json"})
     assert response.status_code == 400
     assert words in response.json()["message"]
+
+
+@pytest.mark.slow
+def test_very_many_small_replies_that_are_never_read():
+    flags = ["--memory-mib", 256, "--max-request-bytes", 8 * MIB]
+    with running_server(*flags) as server, contextlib.ExitStack() as stack:
+        stub = stack.enter_context(connect(server.address))
+        for _ in range(12):
+            stack.enter_context(unruly.sockets(server.address, 1, unruly.unread_calls(CHECK, 1000)))
+            assert health(stub) == "SERVING"  # it waits behind those
+        assert server.events("stalled_readers")
+        assert unruly.peak_mib(server) < 256
 
 
 def test_the_default_budget_is_under_1_gib_and_grows_only_with_other_limits():

@@ -46,6 +46,7 @@ def test_silent_connections_past_the_file_limit_stop_nothing_and_are_closed(tigh
     assert not tight.events("accept_failed")
 
 
+@pytest.mark.slow
 def test_silent_grpc_connections_leave_files_for_the_rest_and_give_their_places_back(tight):
     with unruly.sockets(tight.address, 400) as silent:
         assert get(tight).status_code == 200
@@ -115,4 +116,5 @@ def test_a_frozen_client_loses_its_worker_after_two_idle_timeouts(tight):
         finally:
             client.kill()
     assert ended.elapsed_seconds < 30  # 6 s are due, and gRPC's default would take over 60
-    assert [line["caller_left"] for line in tight.events("solve") if line["solve_id"] == "frozen"]
+    [line] = wait_until(lambda: [e for e in tight.events("solve") if e["solve_id"] == "frozen"])
+    assert line["caller_left"]

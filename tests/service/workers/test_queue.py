@@ -3,7 +3,7 @@
 import pytest
 
 from bellflow import v1
-from tests.servers import running_server
+from tests.servers import running_server, wait_until
 from tests.service.calls import (
     assert_solves,
     connect,
@@ -59,6 +59,7 @@ def test_a_full_queue_refuses_with_a_hint_and_then_empties_in_order(small, stub)
     blocker.cancel()
     assert {call.result().result.status for call in calls} == {v1.Status.STATUS_OPTIMAL}
     ids = [request.solve_id for request in requests]
+    wait_until(lambda: ids[-1] in small.log())
     assert [line["solve_id"] for line in small.events("solve") if line["solve_id"] in ids] == ids
     assert_solves(stub)
 

@@ -17,7 +17,8 @@ from bellflow_server.service.runtime.turns import Turns
 Request = v1.SolveRequest | v1.FrontierRequest
 
 _VARINT, _FIXED64, _SIZED, _FIXED32 = 0, 1, 2, 5  # wire types
-_FIELDS_A_TURN = 4000
+_FIELDS_A_TURN = 2000
+_REPEATS_A_FIELD = 10  # that `_skip_repeats` passes in the time of one field
 _WALKED = ("problem", "problem.network")
 _COUNTED = {
     "problem.network.links": "max_links",
@@ -75,7 +76,7 @@ class _Walk:
         self._kind = kind
         self._data = data
         self._limits = limits
-        self._seen = 0
+        self._work = 0
 
     def fields(self, message: Any, prefix: str, at: int, end: int) -> Iterator[bool]:
         """Walk one message, whose descriptor is `message`. Yields after each slice of work."""
@@ -84,25 +85,45 @@ class _Walk:
             start = at
             number, body, at = self._field(at, end)
             path = paths.get(number, "")
-            self._count(path if path in _COUNTED else "")
+            repeats = 0
             if path in _KEPT:
                 self._keep(path, start, at)
+            elif path in _COUNTED and body is not None:
+                repeats, at = self._skip_repeats(number << 3 | _SIZED, at, end)
             elif path in _WALKED and body is not None:
                 inner = message.fields_by_number[number].message_type
                 yield from self.fields(inner, path + ".", body, at)
-            self._seen += 1
-            if self._seen % _FIELDS_A_TURN == 0:
+            self._count(path if path in _COUNTED else "", 1 + repeats)
+            self._work += 1 + repeats // _REPEATS_A_FIELD
+            if self._work >= _FIELDS_A_TURN:
+                self._work = 0
                 yield True
 
-    def _count(self, path: str) -> None:
-        self.counts[path] = count = self.counts[path] + 1
+    def _skip_repeats(self, tag: int, at: int, end: int) -> tuple[int, int]:
+        """Hurry over more entries of one list, of under 16 KiB each: how many, and their end."""
+        data, last, count = self._data, end - 2, 0
+        most = _FIELDS_A_TURN * _REPEATS_A_FIELD
+        while at < last and data[at] == tag and count < most:
+            if (size := data[at + 1]) < 0x80:
+                at += 2 + size
+            elif data[at + 2] < 0x80:
+                at += 3 + (size & 0x7F | data[at + 2] << 7)
+            else:
+                break
+            count += 1
+        if at > end:
+            raise malformed(self._kind)
+        return count, at
+
+    def _count(self, path: str, more: int) -> None:
+        self.counts[path] = count = self.counts[path] + more
         if not path:
             if count > _OTHER_FIELDS:
                 raise InvalidRequestError(
                     f"the request has over {_OTHER_FIELDS:,} fields that are unknown or given twice"
                 )
-        elif count > getattr(self._limits, name := _COUNTED[path]):
-            raise refusal(path, f"over {count - 1:,} {name[len('max_') :]}", self._limits, name)
+        elif count > (limit := getattr(self._limits, name := _COUNTED[path])):
+            raise refusal(path, f"over {limit:,} {name.removeprefix('max_')}", self._limits, name)
 
     def _keep(self, path: str, start: int, end: int) -> None:
         if len(self.kept) + end - start > max_names_bytes(self._limits):

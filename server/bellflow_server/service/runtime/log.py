@@ -29,6 +29,7 @@ def json_log() -> Iterator[None]:
     """Take over standard error, so that even gRPC's core and the workers write JSON to it."""
     real = os.dup(2)
     handler = _Handler(real)
+    handler.addFilter(_is_news)
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     _logger.setLevel(logging.INFO)
     stray, inlet = os.pipe()
@@ -40,6 +41,11 @@ def json_log() -> Iterator[None]:
     finally:
         handler.finish()
         os.dup2(real, 2)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """gRPC logs an error, with a traceback, for a caller that leaves as its reply is sent."""
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "ExecuteBatchError")
 
 
 def _relay(stray: int) -> None:

@@ -21,7 +21,9 @@ from bellflow_server.service.settings import MIB, Settings
 
 _LAG_BYTES = 48 * MIB  # what may arrive between two measurements
 _FRESH_SECONDS = 0.005  # for which a measurement is trusted
+_FRESH_WHEN_LOW_SECONDS = 0.05
 _RELIEF_SECONDS = 0.02  # between attempts to make room
+_FEW_TASKS = 500  # with more, a full collection would hold up the other calls
 _M_MMAP_THRESHOLD = -3  # from glibc's malloc.h
 _LIBC = ctypes.CDLL(None)
 
@@ -48,9 +50,15 @@ class Memory:
         if hasattr(_LIBC, "mallopt"):  # so that a freed message goes straight back to the system
             _LIBC.mallopt(_M_MMAP_THRESHOLD, MIB)
 
+    @property
+    def is_full(self) -> bool:
+        """As it was last measured."""
+        return self._used > self._usable
+
     def has_room(self, size: int, share: Share) -> bool:
         now, line = time.monotonic(), share.value * self._usable
-        if now > self._measured + _FRESH_SECONDS or self._used + size > line:
+        fresh = _FRESH_SECONDS if self._used + size > line / 2 else _FRESH_WHEN_LOW_SECONDS
+        if now > self._measured + fresh or self._used + size > line:
             self._measure()
         if self._used + size > line and now > self._relieved + _RELIEF_SECONDS:
             for relief in self.reliefs:
@@ -65,12 +73,16 @@ class Memory:
             raise self.refusal(size, share)
         self._used += size
 
-    async def wait_for_room(self, size: int) -> None:
-        """For an answer, which is worth waiting for until stalled callers have been dropped."""
-        give_up = time.monotonic() + 2 * self._settings.idle_timeout
-        while not self.has_room(size, Share.ANSWER):
-            if size > self._usable or time.monotonic() > give_up:
-                raise self.refusal(size, Share.ANSWER)
+    async def make_room(self, size: int, share: Share) -> None:
+        """Raise CallError unless `size` more bytes fit.
+
+        An answer is worth waiting for, until stalled callers have had time to be dropped.
+        """
+        patience = 2 * self._settings.idle_timeout if share is Share.ANSWER else 0
+        give_up = time.monotonic() + patience
+        while not self.has_room(size, share):
+            if size > self._usable or time.monotonic() >= give_up:
+                raise self.refusal(size, share)
             await asyncio.sleep(_RELIEF_SECONDS)
 
     def refusal(self, size: int = 0, share: Share = Share.INTAKE) -> CallError:
@@ -82,17 +94,16 @@ class Memory:
         return CallError.busy(f"the server is short of memory ({budget})")
 
     async def keep_tidy(self) -> None:
-        """Give back what past calls have left behind, in a hundredth of the time at most."""
+        """Give back what past calls have left behind."""
         self._measure()
-        idle_size, spent = self._used, 0.0
+        idle_size = self._used
         while True:
-            await asyncio.sleep(max(1.0, 100 * spent))
+            await asyncio.sleep(1)
             self._measure()
-            began = time.monotonic()
             if self._used > idle_size + 32 * MIB:
-                gc.collect()
+                if len(asyncio.all_tasks()) < _FEW_TASKS:
+                    gc.collect()
                 self._trim()
-            spent = time.monotonic() - began
 
     def _trim(self) -> None:
         if hasattr(_LIBC, "malloc_trim"):  # glibc keeps freed pages until it is told

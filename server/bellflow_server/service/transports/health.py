@@ -8,6 +8,7 @@ import grpc
 from google.protobuf.message import DecodeError
 from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 
+from bellflow_server.service.runtime.memory import Share
 from bellflow_server.service.runtime.turns import Turns
 from bellflow_server.service.transports.status import Context
 from bellflow_server.service.transports.transfers import Transfers
@@ -49,7 +50,8 @@ class Health:
     async def _check(self, _: object, context: Context) -> bytes:
         if not await self._asks_for_ours(context):
             context.set_code(grpc.StatusCode.NOT_FOUND)
-        return self._response.SerializeToString()
+        response = self._response.SerializeToString()
+        return await self._transfers.reply(context, (response,), Share.ANSWER)
 
     async def _watch(self, _: object, context: Context) -> None:
         ours = await self._asks_for_ours(context)
@@ -65,7 +67,9 @@ class Health:
                     changed.clear()
                     response = self._response if ours else _UNKNOWN
                     if response != sent:
-                        await context.write(response.SerializeToString())
+                        await self._transfers.send(
+                            context, (response.SerializeToString(),), Share.ANSWER
+                        )
                         sent = response
                     await changed.wait()
                     await self._turns.wait()

@@ -19,6 +19,7 @@ from bellflow_server.service.runtime.metrics import Metrics
 from bellflow_server.service.transports.http_connections import Connection, Connections
 
 _BACKLOG = 1024
+_DELIVERY_SECONDS = 3  # at shutdown, for the last answers to be translated and read
 
 
 class _Server(uvicorn.Server):
@@ -48,7 +49,7 @@ async def serve_http(
         access_log=False,
         server_header=False,
         proxy_headers=False,
-        timeout_graceful_shutdown=1,
+        timeout_graceful_shutdown=_DELIVERY_SECONDS,
     )
     config.load()
     server = _Server(config)

@@ -119,7 +119,8 @@ class Allocator:
             if call.greeting or error.code not in _RETRIED:
                 await call.greeted()
             set_status(context, error, () if call.greeting else _SCHEMA)
-            return b""
+            # Even a failed unary call has a message, which its caller may never read.
+            return await self._transfers.reply(context, (), Share.ANSWER)
 
         return handle
 

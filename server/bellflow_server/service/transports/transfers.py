@@ -13,8 +13,7 @@ import contextlib
 import logging
 import time
 from collections.abc import AsyncIterator, Generator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import grpc
 
@@ -27,6 +26,7 @@ from bellflow_server.service.transports.status import Context
 
 _CHECK_SECONDS = 0.005
 _ARRIVAL_SECONDS = 0.01  # in which a small request arrives, and a large one cannot
+_FULL_SECONDS = 1.0  # to read a small message once memory is full, as many open calls make it
 _RELEASE_SECONDS = 0.02  # for gRPC to free a refused upload
 
 
@@ -63,10 +63,9 @@ class _Upload:
         raise AssertionError("gRPC's read waited twice")
 
 
-@dataclass
-class _Download:
-    peer: str
+class _Download(NamedTuple):
     began: float
+    size: int
 
 
 class Transfers:
@@ -77,7 +76,7 @@ class Transfers:
         self._may_upload = asyncio.Event()
         self._may_upload.set()
         self._uploads: dict[_Upload, None] = {}  # oldest first
-        self._downloads: dict[Context, _Download] = {}  # likewise
+        self._downloads: dict[Context, _Download] = {}
         self._timer: asyncio.TimerHandle | None = None
         self._discarding: set[asyncio.Task[None]] = set()
         self._hanging_up: asyncio.Future[None] | None = None
@@ -115,7 +114,7 @@ class Transfers:
     async def send(self, context: Context, message: Pieces, share: Share) -> None:
         """One message of a stream. Raises CallError."""
         data = await self._join(message, share)
-        self._downloads[context] = _Download(context.peer(), time.monotonic())
+        self._note_download(context, data)
         try:
             await context.write(data)
         finally:
@@ -124,9 +123,15 @@ class Transfers:
     async def reply(self, context: Context, message: Pieces, share: Share) -> bytes:
         """What a unary call's handler must return at once. Raises CallError."""
         data = await self._join(message, share)
-        self._downloads[context] = _Download(context.peer(), time.monotonic())
-        context.add_done_callback(lambda _: self._downloads.pop(context, None))  # type: ignore[arg-type]
+        self._note_download(context, data)
+        # The task ends once the reply is sent. The context's own callback would make a cycle.
+        if task := asyncio.current_task():
+            task.add_done_callback(lambda _: self._downloads.pop(context))
         return data
+
+    def _note_download(self, context: Context, data: bytes) -> None:
+        self._downloads[context] = _Download(time.monotonic(), len(data))
+        self._memory.has_room(0, Share.ANSWER)  # so that even unread refusals bring relief
 
     async def _take(self, upload: _Upload) -> bytes | None:
         if time.monotonic() < upload.began + _ARRIVAL_SECONDS:
@@ -150,13 +155,10 @@ class Transfers:
             return b"".join(message)
         needed = 2 * size  # gRPC makes a copy of its own
         while True:
-            if share is Share.ANSWER:
-                await self._memory.wait_for_room(needed)
+            await self._memory.make_room(needed, share)
             async with self._turn_to_copy():
-                if self._memory.has_room(needed, share):
+                if self._memory.has_room(needed, share):  # still
                     return b"".join(message)
-            if share is not Share.ANSWER:
-                raise self._memory.refusal(needed, share)
 
     @contextlib.asynccontextmanager
     async def _turn_to_copy(self) -> AsyncIterator[None]:
@@ -196,7 +198,13 @@ class Transfers:
         """A status would only queue behind the unread message, so the connection has to go."""
         if self._hanging_up and not self._hanging_up.done():
             return
-        due = time.monotonic() - self._idle_timeout
-        if peers := {each.peer for each in self._downloads.values() if each.began < due}:
+        now = time.monotonic()
+        small_seconds = _FULL_SECONDS if self._memory.is_full else self._idle_timeout
+        peers = {
+            context.peer()
+            for context, (began, size) in self._downloads.items()
+            if now - began > (small_seconds if size <= SMALL_BYTES else self._idle_timeout)
+        }
+        if peers:
             log("stalled_readers", logging.WARNING, peers=sorted(peers)[:20])
             self._hanging_up = asyncio.ensure_future(asyncio.to_thread(hang_up, peers))

@@ -16,7 +16,7 @@ from bellflow.errors import Violation
 from bellflow_server.service.call_error import CallError
 from bellflow_server.service.jobs.encoding import Pieces, size_of
 from bellflow_server.service.runtime.log import log
-from bellflow_server.service.runtime.memory import Memory
+from bellflow_server.service.runtime.memory import Memory, Share
 from bellflow_server.service.workers.child import SERVERS_SIGNALS
 from bellflow_server.service.workers.frames import HEADER, Tag
 
@@ -66,23 +66,20 @@ class Process:
         tag, head_size, body_size = HEADER.unpack(await self._read(HEADER.size))
         return Tag(tag), await self._read(head_size), body_size
 
-    async def receive_body(self, size: int, memory: Memory) -> Pieces:
+    async def receive_body(self, size: int, memory: Memory, share: Share) -> Pieces:
         """Raises CallError, having skipped the body, if no room can be found for it."""
         pieces: list[bytes] = []
         try:
             while size:
-                await memory.wait_for_room(size)
+                await memory.make_room(size, share)
                 pieces.append(await self._read(min(size, _PIECE_BYTES)))
                 size -= len(pieces[-1])
         except CallError:
             pieces.clear()
-            await self.skip_body(size)
+            while size:
+                size -= len(await self._read(min(size, _PIECE_BYTES)))
             raise
         return tuple(pieces)
-
-    async def skip_body(self, size: int) -> None:
-        while size:
-            size -= len(await self._read(min(size, _PIECE_BYTES)))
 
     async def receive_text(self, size: int) -> str:
         return (await self._read(size)).decode()

@@ -14,7 +14,7 @@ import grpc
 
 from bellflow_server.service.call_error import CallError
 from bellflow_server.service.jobs.encoding import Pieces
-from bellflow_server.service.runtime.memory import Memory
+from bellflow_server.service.runtime.memory import Memory, Share
 from bellflow_server.service.settings import MIB, Settings
 from bellflow_server.service.workers import child, frames
 from bellflow_server.service.workers.frames import Tag
@@ -37,7 +37,7 @@ class Translators:
         self._places = asyncio.Semaphore(_PROCESSES)
         self._idle: list[Process] = []
 
-    async def run(self, translation: Translation, data: Pieces) -> Pieces:
+    async def run(self, translation: Translation, data: Pieces, share: Share) -> Pieces:
         """Raises CallError."""
         async with self._places:
             process, fit = await self._take(), False
@@ -47,11 +47,12 @@ class Translators:
                 fit = tag is not Tag.CRASHED
                 if tag is not Tag.DONE:
                     raise await process.receive_failure(tag, head, size)
-                return await process.receive_body(size, self._memory)
-            except (EOFError, asyncio.CancelledError) as error:
+                return await process.receive_body(size, self._memory, share)
+            except EOFError:
                 fit = False
-                if isinstance(error, EOFError):
-                    raise died(await process.wait_for_exit()) from None
+                raise died(await process.wait_for_exit()) from None
+            except asyncio.CancelledError:
+                fit = False
                 raise
             finally:
                 if fit and process.resident_bytes() <= _MAX_IDLE_BYTES:

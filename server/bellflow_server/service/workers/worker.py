@@ -1,6 +1,7 @@
 """One solving process, seen from the server: feed it jobs, and kill it if it misbehaves."""
 
 import asyncio
+import contextlib
 import ctypes
 import math
 import time
@@ -11,6 +12,7 @@ import grpc
 from bellflow import v1
 from bellflow_server.limits import Limits
 from bellflow_server.service.call_error import CallError
+from bellflow_server.service.jobs.encoding import Pieces
 from bellflow_server.service.jobs.job import Job, Kind
 from bellflow_server.service.runtime.log import log
 from bellflow_server.service.runtime.memory import Memory, Share
@@ -95,7 +97,7 @@ class Worker:
         error, answer = None, None
         if tag is Tag.DONE:
             try:
-                answer = await self.process.receive_body(size, self._memory)
+                answer = await self.process.receive_body(size, self._memory, Share.ANSWER)
             except CallError as refusal:
                 error = refusal.copy()
         else:
@@ -113,15 +115,10 @@ class Worker:
             job.finish(v1.Result.FromString(head), answer or ())
 
     async def _publish(self, job: Job, event: bytes, size: int) -> None:
-        """Without room for an interim allocation, its bounds go alone."""
-        allocation: tuple[bytes, ...] = ()
-        if size and self._memory.has_room(size, Share.INTAKE):
-            try:
-                allocation = await self.process.receive_body(size, self._memory)
-            except CallError:
-                allocation = ()
-        else:
-            await self.process.skip_body(size)
+        allocation: Pieces = ()
+        if size:
+            with contextlib.suppress(CallError):  # with no room for it, its bounds go alone
+                allocation = await self.process.receive_body(size, self._memory, Share.INTAKE)
         if job.ended is None:
             job.publish(event, allocation)
 

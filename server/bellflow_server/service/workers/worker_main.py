@@ -1,6 +1,7 @@
 """What runs inside a worker process: warm up, then one job after another."""
 
 import ctypes
+import gc
 import socket
 import time
 from typing import cast
@@ -31,6 +32,7 @@ class _Runner:
         from bellflow_server import engine  # the server itself never loads the solver
 
         engine.warm_up(on_compile=lambda: self._send(Tag.COMPILING))
+        gc.freeze()  # or now and then a quick solve would pay for a sweep of all Numba's objects
         self._send(Tag.READY)
 
     def run(self, tag: Tag, head: bytes, body: bytes) -> None:
