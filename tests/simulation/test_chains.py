@@ -9,6 +9,8 @@ import bellflow
 from bellflow import v1
 from bellflow.simulation._chains import read_chains
 from bellflow.simulation._hardware import Hardware
+from tests.oracle import cases
+from tests.oracle.random_cases import random_models, random_request
 from tests.simulation.support import NESTED, line, planned, purified, swap_spans
 
 DEJMPS = v1.Purification(protocol="PROTOCOL_DEJMPS", max_rounds=3, round_werner=0.99)
@@ -56,6 +58,33 @@ def test_any_tree_on_any_walk_is_read_back(seed):
             assert supply[left, at] == pytest.approx(supply[at, right])
             supply[left, right] = supply[left, at] * success
         assert supply[0, len(walk) - 1] == pytest.approx(7)
+
+
+def test_the_solvers_rules_say_all_that_its_paths_do():
+    requests = [case["request"] for case in cases.load("nested", "settings")]
+    requests += [random_request(seed, **random_models(seed)) for seed in range(60)]
+    paths = []
+    with bellflow.Client.in_process() as client:
+        for request in requests:
+            request.options.include_rules = True
+            result = client.solve(request)
+            try:
+                chains = chains_of(request, result)
+            except bellflow.InvalidRequestError as error:
+                assert "only of fidelity 0.5" in str(error)
+                continue
+            for path in (path for demand in result.allocation.demands for path in demand.paths):
+                chain = chains.pop(path.id)
+                order = path.swap_order or range(1, len(path.links))
+                assert (chain.nodes, chain.rate) == (path.nodes, path.rate)
+                assert [hop.link for hop in chain.hops] == path.links
+                assert [hop.rounds for hop in chain.hops if path.hops] == [
+                    hop.purification_rounds for hop in path.hops
+                ]
+                assert {swap[:3] for swap in chain.swaps} == {*swap_spans(order, len(path.nodes))}
+                paths.append(path)
+            assert chains == {}
+    assert len(paths) > 100 and any(len(set(path.nodes)) < len(path.nodes) for path in paths)
 
 
 def test_swaps_at_once_run_in_order_from_the_source():

@@ -67,4 +67,5 @@ def _panel(ax: Axes, runs: Mapping[str, list[Comparison | None]]) -> None:
         )
     ax.spines[["top", "right"]].set_visible(False)
     ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=7)
     ax.grid(alpha=0.25)

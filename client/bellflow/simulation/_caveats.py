@@ -9,7 +9,7 @@ _FEW_PAIRS = 100  # with fewer, the error of a rate is over 10%
 
 
 def warnings(chain: Chain, seconds: float, memories: int) -> Iterator[str]:
-    path = f"path {chain.path_id!r} of demand {chain.demand!r}"
+    path = f"the path {' > '.join(chain.nodes)}"
     if down := [hop.link for hop in chain.hops if hop.rate == 0]:
         yield f"{path} delivers nothing: link {down[0]!r} is down"
     elif (expected := chain.rate * seconds) < _FEW_PAIRS:

@@ -1,0 +1,104 @@
+"""SeQUeNCe delivers what the solver's plans promise. .ci/simulate runs these."""
+
+import os
+import subprocess
+
+import pytest
+
+import bellflow
+from bellflow import v1
+from tests.servers import BELLFLOW, environment
+from tests.simulation.support import assert_delivers, swap_spans
+
+pytestmark = pytest.mark.simulate
+
+# The solver may live in another environment than SeQUeNCe.
+SOLVER = os.environ.get("SOLVER_COMMAND", BELLFLOW)
+
+
+@pytest.fixture
+def solve(tmp_path):
+    def solve(links, demands, *, network, **goal):
+        built = bellflow.build_network(links, swapping="nested", **network)
+        request = bellflow.build_request(built, demands, include_rules=True, **goal)
+        file, out = tmp_path / "request.json", tmp_path / "result.json"
+        file.write_text(bellflow.to_json(request))
+        subprocess.run([SOLVER, "solve", file, "--out", out], check=True, env=environment())
+        return request, bellflow.read_result(out)
+
+    return solve
+
+
+def simulate(request, result, **options):
+    """From the rules alone: of the paths, only what they promise is left."""
+    bare = v1.Result()
+    bare.CopyFrom(result)
+    for demand in bare.allocation.demands:
+        for path in demand.paths:
+            path.CopyFrom(v1.Path(id=path.id, rate=path.rate, fidelity=path.fidelity))
+    return bellflow.simulate(request, bare, seed=1, **options)
+
+
+def test_a_chain_whose_swap_order_matters(solve):
+    links = [
+        ("a", "b", 100, 0.99),
+        ("b", "c", 400, 0.97),
+        ("c", "d", 400, 0.98),
+        ("d", "e", 200, 0.96),
+    ]
+    request, result = solve(
+        links, [("a", "e")], network={"swap_success": 0.5}, objective="max_total_rate"
+    )
+    (path,) = result.allocation.demands[0].paths
+    assert (path.rate, list(path.swap_order)) == (pytest.approx(50), [2, 3, 1])
+    assert_delivers(simulate(request, result))
+
+    # The same links at the same rates, but the slowest link's pairs now face two swaps, not one.
+    plans = {plan.node: plan for plan in result.allocation.plans}
+    for left, at, right in swap_spans([1, 3, 2], 5):
+        (swap,) = plans[path.nodes[at]].swap
+        swap.left, swap.right = path.nodes[left], path.nodes[right]
+    spoilt = simulate(request, result, seconds=10)
+    assert spoilt.demands[0].rate.delivered == pytest.approx(25, rel=0.2)
+    with pytest.raises(AssertionError):
+        assert_delivers(spoilt)
+
+
+def test_a_purified_path(solve):
+    request, result = solve(
+        [("a", "b", 900, 0.86), ("b", "c", 400, 0.95)],
+        [("a", "c")],
+        network={"swap_success": 0.8, "purify": "dejmps", "max_rounds": 2},
+        objective="max_total_rate",
+        measure="secret_key",
+    )
+    paths = result.allocation.demands[0].paths
+    assert max(hop.purification_rounds for path in paths for hop in path.hops) == 2
+    simulation = simulate(request, result, seconds=10)
+    assert_delivers(simulation)
+    assert simulation.unit == "bits/s"
+    assert simulation.demands[0].rate.planned == pytest.approx(result.allocation.total_rate)
+
+
+def test_a_mesh_with_several_demands(solve):
+    tunable = v1.Link(source="b", target="e", capacity=60, fidelity=0.99)
+    tunable.settings.add(id="fast", capacity=150, fidelity=0.93)
+    links = [
+        ("a", "b", 200, 0.98),
+        ("b", "c", 120, 0.97),
+        ("d", "e", 160, 0.99),
+        ("e", "f", 220, 0.96),
+        ("a", "d", 90, 0.98),
+        ("c", "f", 140, 0.99),
+        tunable,
+    ]
+    nodes = [v1.Node(id="e", swap_success=0.9, swap_werner=0.98)]
+    request, result = solve(
+        links,
+        [("a", "f"), ("d", "c"), ("a", "e")],
+        network={"swap_success": 0.7, "nodes": nodes},
+        objective="max_min_fair",
+    )
+    paths = [path for demand in result.allocation.demands for path in demand.paths]
+    assert len(paths) > 3 and any(hop.setting for path in paths for hop in path.hops)
+    assert_delivers(simulate(request, result))
