@@ -11,6 +11,9 @@ import grpc
 from bellflow_server.service.settings import StartupError
 
 _HANDSHAKE_SECONDS = 10
+# How Ed25519 and P-521 keys begin in a certificate. Older gRPC servers shake hands with such a key
+# if the client offers to, as Python does and gRPC's own clients do not.
+_KEYS_THAT_CLIENTS_REFUSE = (bytes.fromhex("06032b65700321"), bytes.fromhex("06052b8104002303"))
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Tls:
         return context
 
     def _prove(self, credentials: grpc.ServerCredentials) -> float:
-        """Shake hands with a gRPC server that has no methods, and return when the chain expires."""
+        """Shake hands with a gRPC server of no methods, and return when the certificate expires."""
         client = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         client.check_hostname = False  # only the real clients know the name
         client.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # and the authority
@@ -73,15 +76,18 @@ class Tls:
                 socket.create_connection(("127.0.0.1", port), _HANDSHAKE_SECONDS) as plain,
                 client.wrap_socket(plain) as secure,
             ):
-                return ssl.cert_time_to_seconds(str((secure.getpeercert() or {})["notAfter"]))
+                shown = secure.getpeercert(binary_form=True) or b""
+                if not any(key in shown for key in _KEYS_THAT_CLIENTS_REFUSE):
+                    return ssl.cert_time_to_seconds(str((secure.getpeercert() or {})["notAfter"]))
         except ssl.SSLCertVerificationError as error:
             raise StartupError(
                 f"clients would refuse {self.cert}: {error.verify_message}"
             ) from None
         except (RuntimeError, ssl.SSLError, ConnectionError):
-            raise StartupError(
-                f"gRPC cannot shake hands with {self.key}; it needs an RSA key, or an ECDSA key on "
-                "P-256 or P-384"
-            ) from None
+            pass
         finally:
             server.stop(None)
+        raise StartupError(
+            f"gRPC cannot shake hands with {self.key}; it needs an RSA key, or an ECDSA key on "
+            "P-256 or P-384"
+        )
