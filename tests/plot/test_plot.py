@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import bellflow
 from bellflow import v1
 from bellflow.errors import FormatError, InvalidRequestError
-from bellflow.plot import plot_allocation, plot_frontier
+from bellflow.plot import plot_allocation, plot_frontier, plot_paths
 from bellflow.plot.save import check_target, save_allocation, save_frontier
 
 SURFNET = Path(__file__).parents[2] / "examples" / "surfnet.json"
@@ -47,6 +47,10 @@ def request_on(pairs):
 
 def layer(ax, label):
     return next((found for found in ax.collections if found.get_label() == label), None)
+
+
+def texts(ax):
+    return [text.get_text() for text in ax.texts]
 
 
 def shaded(ax):
@@ -132,6 +136,54 @@ def test_the_frontier_never_promises_a_rate_above_its_floor(client, surfnet, ax)
     for floor, rate in corners:
         assert rate <= max(most for fidelity, most in points if fidelity >= floor)
     assert "pairs/s" in ax.get_ylabel()
+
+
+@pytest.mark.parametrize(
+    ("measure", "unit"), [("MEASURE_SECRET_KEY", "bits/s"), ("MEASURE_DISTILLABLE", "ebits/s")]
+)
+def test_rates_have_the_measures_unit(client, measure, unit):
+    request = request_on([("a", "b")])
+    request.problem.measure = measure
+    result = client.solve(request)
+    first, second, third = Figure().subplots(3)
+    figure = f"{result.allocation.total_rate:.4g} {unit}"
+    assert any(figure in text for text in texts(plot_allocation(request, result, first)))
+    assert any(f"5 pairs/s ({figure})" in text for text in texts(plot_paths(result, second)))
+    assert f"({unit})" in plot_frontier(client.frontier(request), third).get_ylabel()
+
+
+def allocation_of(*paths):
+    return v1.Allocation(demands=[v1.DemandAllocation(paths=paths)])
+
+
+@pytest.mark.parametrize(("order", "levels"), [([1, 3, 2], "121"), ([2, 1, 3], "213")])
+def test_a_swap_stands_above_its_node_and_a_hop_under_its_link(ax, order, levels):
+    hops = [v1.Hop(), v1.Hop(setting=r"$\nope{$", purification_rounds=2), v1.Hop(), v1.Hop()]
+    plot_paths(allocation_of(v1.Path(nodes="abcde", swap_order=order, hops=hops)), ax)
+    ax.figure.draw_without_rendering()
+    x = {text.get_text(): text.get_position()[0] for text in ax.texts}
+    swaps = {text.get_position()[0]: text.get_text() for text in ax.texts if text.get_bbox_patch()}
+    assert swaps == {x[node]: level for node, level in zip("bcd", levels, strict=True)}
+    assert x["b"] < x["$\\nope{$\npurify \N{MULTIPLICATION SIGN}2"] < x["c"]
+
+
+def test_long_paths_are_written_out_and_small_ones_left_out(ax):
+    long = v1.Path(nodes="abcdefghijklmnopqrstu", swap_order=range(1, 20), rate=100)
+    short = [v1.Path(nodes="xy", rate=rate) for rate in range(1, 50)]
+    written = "\n".join(texts(plot_paths(allocation_of(long, *short), ax)))
+    assert "[[b] > c]" in written
+    assert "The 30 largest of 50" in written
+    assert ": 21 pairs/s" in written
+    assert ": 20 pairs/s" not in written
+
+
+def test_a_saved_allocation_shows_its_paths_if_they_have_a_swap_order(client, tmp_path):
+    request = request_on([("a", "b"), ("b", "c")])
+    request.problem.demands[0].target = "c"
+    for swapping in ("SWAPPING_AT_ONCE", "SWAPPING_NESTED"):
+        request.problem.network.swapping = swapping
+        save_allocation(tmp_path / "plan.svg", request, client.solve(request))
+        assert ("a to c" in (tmp_path / "plan.svg").read_text()) == (swapping == "SWAPPING_NESTED")
 
 
 def test_without_axes_a_pyplot_figure_is_made():

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from bellflow import v1
+from bellflow import _notation, v1
 from bellflow.errors import InvalidRequestError
 from bellflow.plot import _style
 from bellflow.plot._names import write_names
@@ -67,7 +67,7 @@ def plot_allocation(
         [points[end] for end in ends],
         s=46 * scale,
         c="white",
-        edgecolors="#1b2430",
+        edgecolors=_style.INK,
         linewidths=1.5 * scale,
         label="Source or target",
     )
@@ -197,6 +197,6 @@ def _detail(result: v1.Result) -> str:
         return textwrap.fill(summary, 105)
     allocation = result.allocation
     return (
-        f"{_style.format_rate(allocation.total_rate)} pairs/s in all; "
+        f"{_style.format_rate(allocation.total_rate)} {_notation.unit(allocation.measure)} in all; "
         f"worst path's fidelity {allocation.min_fidelity:.4f}"
     )

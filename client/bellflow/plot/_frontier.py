@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from typing import TYPE_CHECKING
 
-from bellflow import v1
+from bellflow import _notation, v1
 from bellflow.plot import _style
 
 if TYPE_CHECKING:
@@ -21,7 +21,8 @@ def plot_frontier(frontier: v1.Frontier, ax: Axes | None = None) -> Axes:
     Draws on `ax`, or on a new pyplot figure, and returns the Axes.
     """
     ax = _style.axes_or_new(ax, SIZE)
-    ax.set(xlabel="Fidelity floor", ylabel="Greatest total rate (pairs/s)")
+    unit = _notation.unit(frontier.measure)
+    ax.set(xlabel="Fidelity floor", ylabel=f"Greatest total rate ({unit})")
     ax.spines[["top", "right"]].set_visible(False)
     _style.set_heading(ax, "Rate-fidelity frontier", _detail(frontier))
     if not frontier.points:

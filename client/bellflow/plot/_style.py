@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 BLUE = "#0b6bb5"
 VERMILION = "#d55e00"
 UTILISATION = ("#9ccbec", "#3f92d2", "#0b2f63")
+INK = "#1b2430"
 FAINT = "#9aa3ad"
 
 # Ids are the user's: "$x$" is a name, not a formula.

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from bellflow import v1
 from bellflow.errors import FormatError
 from bellflow.formats.files import write_atomically
-from bellflow.plot import _allocation, _frontier, _simulation, _style
+from bellflow.plot import _allocation, _frontier, _paths, _simulation, _style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,8 +44,29 @@ def check_target(path: str | os.PathLike[str]) -> None:
 def save_allocation(
     path: str | os.PathLike[str], request: v1.SolveRequest, result: v1.Result
 ) -> None:
-    """Writes `plot_allocation`'s picture as PNG, SVG or PDF, by the name's ending."""
-    _save(Path(path), _allocation.SIZE, lambda ax: _allocation.plot_allocation(request, result, ax))
+    """Writes `plot_allocation`'s picture as PNG, SVG or PDF, by the name's ending.
+
+    If paths have a swap order, settings or purification, `plot_paths`'s picture stands below it.
+    """
+    if not _paths.has_choices(result.allocation):
+        _save(
+            Path(path),
+            _allocation.SIZE,
+            lambda ax: _allocation.plot_allocation(request, result, ax),
+        )
+        return
+    width, height = _paths.size(result.allocation)
+    heights = [_allocation.SIZE[1], height]
+
+    def draw_both(ax: Axes) -> None:
+        figure = ax.figure
+        ax.remove()
+        grid = figure.add_gridspec(2, 1, height_ratios=heights)
+        above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+        _allocation.plot_allocation(request, result, above.add_subplot())
+        _paths.plot_paths(result, below.add_subplot())
+
+    _save(Path(path), (width, sum(heights)), draw_both)
 
 
 def save_frontier(path: str | os.PathLike[str], frontier: v1.Frontier) -> None:
