@@ -6,6 +6,7 @@ import httpx
 import pytest
 
 import bellflow
+from tests.dashboard.browsing import button, expect, message
 from tests.servers import running_server
 
 # Without these Chromium calls home.
@@ -42,13 +43,13 @@ def grpc_client(dashboard):
 @pytest.fixture(scope="module")
 def browser():
     # Here, so that the other tests run without Playwright.
-    from playwright.sync_api import expect, sync_playwright
+    from playwright import sync_api
 
     names = ("chromium", "chromium-browser", "google-chrome")
     path = next(filter(None, map(shutil.which, names)), None)
     assert path, "these tests need Chromium on PATH; .ci/browser installs it"
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
+    sync_api.expect.set_options(timeout=30_000)
+    with sync_api.sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
 
 
@@ -56,10 +57,23 @@ def browser():
 def page(browser):
     """A new tab. A script's error, or a breach of the page's own policy, fails the test."""
     faults = []
-    with browser.new_context(viewport={"width": 1400, "height": 900}) as context:
+    with browser.new_context(viewport={"width": 1366, "height": 900}) as context:
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(error.message))
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         yield page
     # Chromium also reports each refused call here, and some tests ask for those.
     assert [fault for fault in faults if not fault.startswith("Failed to load resource")] == []
+
+
+@pytest.fixture
+def show(page, dashboard, grpc_client):
+    """Solves a request over gRPC, then opens the page, which shows the newest solve."""
+
+    def solve_and_show(request):
+        result = grpc_client.solve(message(request))
+        page.goto(f"http://{dashboard.http_address}/")
+        expect(button(page, "Download result")).to_be_enabled()
+        return result
+
+    return solve_and_show

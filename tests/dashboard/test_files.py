@@ -26,7 +26,9 @@ def test_the_page_needs_exactly_the_bundled_files(http):
 
 
 def test_the_bundled_examples_are_the_projects(http):
-    examples = {path.name: path.read_text() for path in (ROOT / "examples").glob("*.json")}
     index = http.get("/static/examples/index.json").json()
-    bundled = {name: http.get(f"/static/examples/{name}").text for name in index}
-    assert bundled == examples, f"copy examples/*.json to {STATIC}/examples and list them there"
+    names = {example["file"] for example in index.values()}
+    assert names == {path.name for path in (STATIC / "examples").iterdir()} - {"index.json"}
+    for name in names:
+        bundled = http.get(f"/static/examples/{name}").text
+        assert bundled == (ROOT / "examples" / name).read_text(), f"copy it to {STATIC}/examples"

@@ -1,50 +1,18 @@
 """The page, in headless Chromium."""
 
 import json
+import math
 import re
 
 import pytest
 
 from bellflow import v1
 from bellflow.formats import protojson
+from tests.dashboard.browsing import MARKUP, button, choose, expect, field, message, strokes
 from tests.dashboard.support import example, slow_request
 from tests.servers import running_server
 
 pytestmark = pytest.mark.browser
-
-MARKUP = "<img src=x onerror=window.hacked=1>"
-
-
-def expect(locator):
-    from playwright import sync_api  # here, so that collecting needs no Playwright
-
-    return sync_api.expect(locator)
-
-
-def message(request, **fields):
-    return protojson.fill(request | fields, v1.SolveRequest())
-
-
-def strokes(page, layer):
-    """How many links, or marks, a layer of the map holds."""
-    return sum(path.get_attribute("d").count("M") for path in page.locator(layer).all())
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-@pytest.fixture
-def show(page, dashboard, grpc_client):
-    """Solves a request over gRPC, then opens the page, which shows the newest solve."""
-
-    def solve_and_show(request):
-        result = grpc_client.solve(message(request))
-        page.goto(f"http://{dashboard.http_address}/")
-        expect(button(page, "Download result")).to_be_enabled()
-        return result
-
-    return solve_and_show
 
 
 def test_a_grpc_solve_appears_moves_and_is_cancelled(page, dashboard, grpc_client, show):
@@ -69,6 +37,10 @@ def test_a_grpc_solve_appears_moves_and_is_cancelled(page, dashboard, grpc_clien
     assert (result.status, result.limit) == (v1.Status.STATUS_FEASIBLE, v1.Limit.LIMIT_CANCELLED)
     expect(page.locator("#status")).to_have_text("Cancelled")
     expect(page.locator("#tiles")).to_contain_text(f"{result.allocation.min_fidelity:.4f}")
+    loss = result.bounds.loss
+    expect(page.locator("#tiles")).to_contain_text(
+        f"Gap{(loss.upper - loss.lower) / loss.upper:.2%}"
+    )
     expect(button(page, "Cancel")).to_be_hidden()
 
 
@@ -79,11 +51,13 @@ def test_users_text_stays_text(page, show):
         "demands": [{"id": MARKUP, "source": MARKUP, "target": "b"}],
         "requirement": {"total_rate": 1},
     }
-    show({"problem": problem, "solve_id": MARKUP, "labels": {MARKUP: MARKUP}})
+    names = {"solve_id": MARKUP, "labels": {MARKUP: MARKUP}}
+    show({"problem": problem, "options": {"include_rules": True}} | names)
     page.locator("#rates button").click()
+    choose(page, "#network-card", MARKUP)
     button(page, "Edit request").click()
-    parts = ["solves", "solve-title", "solve-about", "notices", "rates", "paths", "bottlenecks"]
-    for part in [*parts, "request-size"]:
+    parts = ["solves", "solve-title", "solve-labels", "notices", "rates", "paths", "bottlenecks"]
+    for part in [*parts, "rules-title", "rules", "request-size", "demands"]:
         expect(page.locator(f"#{part}")).to_contain_text(MARKUP)
     expect(page.locator("#network")).to_contain_text(MARKUP[:20])
     page.locator("#network").scroll_into_view_if_needed()
@@ -128,19 +102,26 @@ def test_an_infeasible_request_is_explained(page, show):
     explanation = show(request).explanation
     expect(page.locator("#status")).to_have_text("Infeasible")
     expect(page.locator("#notices")).to_contain_text(explanation.summary)
+    most = math.floor(explanation.achievable_total_rate)
+    expect(page.locator("#tiles")).to_contain_text(f"Achievable total{most:,}pairs/s")
     assert strokes(page, "#network .bottlenecks") == len(explanation.bottleneck_links) > 0
 
 
 def test_an_example_is_changed_solved_and_traced(page, show, grpc_client):
     show(example("surfnet"))
     button(page, "New solve").click()
-    expect(page.locator("#request-size")).to_contain_text("surfnet.json")
-    page.get_by_label("Example").select_option("paper.json")
-    total_rate = page.get_by_label("Total rate (pairs/s)", exact=True)
+    expect(page.locator("#request-size")).to_contain_text("surfnet")
+    field(page, "Example").select_option("paper")
+    total_rate = field(page, "Total rate (pairs/s)")
     expect(total_rate).to_have_value("6")
+    total_rate.fill("")
+    button(page, "Solve").click()
+    expect(page.locator("#request-error")).to_contain_text("give “Total rate”, “Each demand”")
+    assert "_" not in page.locator("#request-error").text_content()
     total_rate.fill("1000")
     button(page, "Solve").click()
     expect(page.locator("#status")).to_have_text("Infeasible")
+    expect(page.locator("#solve-title")).to_have_text("paper: total 1000")
 
     points = grpc_client.frontier(message(example("paper"))).points
     button(page, "Trace frontier").click()
@@ -153,46 +134,61 @@ def test_an_example_is_changed_solved_and_traced(page, show, grpc_client):
     expect(page.locator("#tiles")).to_contain_text(f"{points[-1].min_fidelity:.4f}")
 
 
-def drop(page, text):
-    script = """text => {
-        const dataTransfer = new DataTransfer();
-        dataTransfer.items.add(new File([text], "mine.json"));
-        dispatchEvent(new DragEvent("drop", {dataTransfer}));
-    }"""
-    page.evaluate(script, text)
-
-
-def test_a_dropped_file_is_solved_or_its_fault_is_named(page, show):
-    show(example("surfnet"))
-    error = page.locator("#request-error")
-    drop(page, "graph [ node")
-    expect(error).to_contain_text("mine.json cannot be read as JSON")
-    drop(page, '{"links": []}')
-    expect(error).to_contain_text("mine.json is not a request")
-
-    text = json.dumps(example("paper")).replace("total_rate", "totalRate")
-    page.locator("#file").set_input_files(
-        {"name": "bad.json", "mimeType": "", "buffer": text.replace("0.95", "1.95").encode()}
-    )
-    expect(page.locator("#request-size")).to_contain_text("bad.json")
-    button(page, "Solve").click()
-    expect(error).to_contain_text("links[1].werner is 1.95")
-
-    drop(page, text)
-    expect(page.get_by_label("Total rate (pairs/s)", exact=True)).to_have_value("6")
-    expect(error).to_be_hidden()
-    button(page, "Solve").click()
-    expect(page.locator("#solve-about")).to_contain_text("7 links")
-    expect(page.locator("#status")).to_have_text("Optimal")
-
-
-@pytest.mark.parametrize("problem", [None, {"network": {"links": [{"capacity": "Infinity"}]}}])
-def test_a_failed_solve_says_why(page, dashboard, http, problem):
+@pytest.mark.parametrize(
+    ("problem", "reason"),
+    [
+        (None, "problem is missing"),
+        ({"network": {"links": [{"capacity": "Infinity"}]}}, "“Swap success q” is missing"),
+    ],
+)
+def test_a_failed_solve_says_why(page, dashboard, http, problem, reason):
     http.post("/v1/solve", json={"problem": problem})
-    reason = http.get("/v1/solves").json()["solves"][0]["error"]
     page.goto(f"http://{dashboard.http_address}/")
     expect(page.locator("#status")).to_have_text("Failed")
     expect(page.locator("#notices")).to_contain_text(reason)
+
+
+def test_a_large_running_solve_of_another_client_shows_its_links(page, dashboard, grpc_client):
+    request = slow_request("large")
+    request["problem"]["network"]["links"] += [
+        {"source": "u60", "target": f"leaf {leaf}", "capacity": 1, "loss": 0}
+        for leaf in range(2500)
+    ]
+    with grpc_client.stream_solve(message(request)) as stream:
+        next(iter(stream))
+        page.goto(f"http://{dashboard.http_address}/#solve=large")
+        expect(page.locator("#status")).to_have_text("Running")
+        assert page.locator("#network .idle").get_attribute("d").count("L") >= 2680
+
+
+def test_solves_without_a_chosen_id_are_told_apart(page, show, grpc_client):
+    grpc_client.solve(message(example("paper"), labels={"title": "Night run"}))
+    grpc_client.solve(message(example("paper"), labels={"file": "lab.csv"}))
+    request = example("surfnet")
+    request["problem"]["objective"] = "OBJECTIVE_MAX_MIN_FAIR"
+    show(request)
+    titles = page.locator("#solves strong").all_text_contents()[:3]
+    assert [title.partition(" (")[0] for title in titles] == [
+        "68 links: fair rates",
+        "lab.csv: best fidelity",
+        "Night run",
+    ]
+    expect(page.locator("#solve-title")).to_have_text(titles[0])
+
+
+def test_leximin_shows_no_closed_gap_while_it_works(page, dashboard):
+    # No real solve stays at this stage for long enough, so the watch is played to the page.
+    request = example("paper")
+    request["problem"]["objective"] = "OBJECTIVE_MAX_MIN_FAIR"
+    progress = {"phase": "PHASE_MAXIMIZING_RATES", "bounds": {"rate": {"lower": 5, "upper": 5}}}
+    events = {"request": request, "progress": progress}
+    body = "".join(f"event: {k}\ndata: {json.dumps({k: v})}\n\n" for k, v in events.items())
+    page.route("**/v1/watch?*", lambda route: route.fulfill(body=body))
+    page.goto(f"http://{dashboard.http_address}/#solve=played")
+    expect(page.locator("#tiles")).to_contain_text(
+        "Least rateSettledHigher levels are being raised"
+    )
+    assert "%" not in page.locator("#tiles").text_content()
 
 
 def test_of_ten_thousand_nodes_only_what_is_used_is_drawn(page, show):
@@ -214,12 +210,14 @@ def test_of_ten_thousand_nodes_only_what_is_used_is_drawn(page, show):
     assert page.locator("#solve *").count() < 500
 
 
-def test_a_narrow_window_needs_no_sideways_scrolling(page, show):
-    page.set_viewport_size({"width": 340, "height": 700})
+@pytest.mark.parametrize("width", [340, 1366])
+def test_nothing_overflows(page, show, width):
+    page.set_viewport_size({"width": width, "height": 700})
     show(example("surfnet"))
     button(page, "Edit request").click()
-    expect(page.locator("#workbench")).to_be_visible()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+    expect(button(page, "Solve")).to_be_visible()
+    for part in ("html", "#choose-file", "#workbench"):
+        assert page.locator(part).evaluate("part => part.scrollWidth <= part.clientWidth"), part
 
 
 def test_the_theme_follows_the_system_until_it_is_chosen(page, show):
@@ -245,7 +243,7 @@ def test_signing_in_an_empty_server_and_a_restart(page):
         sign_in("secret")
         expect(page.locator("#blank")).to_contain_text("No solves yet")
         button(page, "Try an example").click()
-        expect(page.locator("#request-size")).to_contain_text("surfnet.json")
+        expect(page.locator("#request-size")).to_contain_text("surfnet")
         button(page, "Solve").click()
         expect(page.locator("#status")).to_have_text("Optimal")
     expect(page.locator("#offline")).to_be_visible()

@@ -3,13 +3,14 @@
 
 /** The server's refusal, with the name of a gRPC status code; or DISCONNECTED. */
 export class ApiError extends Error {
-  constructor(code, message) {
+  constructor({ code, message, violations = [] }) {
     super(message);
     this.code = code;
+    this.fields = violations.map(({ field }) => field);
   }
 }
 
-const disconnected = () => new ApiError("DISCONNECTED", "The server cannot be reached.");
+const disconnected = () => new ApiError({ code: "DISCONNECTED", message: "The server cannot be reached." });
 
 export const hasToken = () => sessionStorage.getItem("token") !== null;
 export const setToken = (token) => sessionStorage.setItem("token", token);
@@ -17,19 +18,20 @@ export const setToken = (token) => sessionStorage.setItem("token", token);
 async function call(path, { body, signal } = {}) {
   const headers = {};
   if (hasToken()) headers.Authorization = `Bearer ${sessionStorage.getItem("token")}`;
-  if (body) headers["Content-Type"] = "application/json";
-  const options = { method: body ? "POST" : "GET", headers, body: JSON.stringify(body), signal };
+  const raw = body instanceof Blob;
+  if (body) headers["Content-Type"] = raw ? "application/octet-stream" : "application/json";
+  const options = { method: body ? "POST" : "GET", headers, body: raw ? body : JSON.stringify(body), signal };
   const response = await fetch(path, options).catch(() => {
     throw disconnected();
   });
   if (response.ok) return response;
   const fault = await response.json().catch(() => ({}));
   // Anything else came from a proxy in between.
-  throw fault.code ? new ApiError(fault.code, fault.message) : disconnected();
+  throw fault.code ? new ApiError(fault) : disconnected();
 }
 
-async function json(path, body) {
-  const response = await call(path, { body, signal: AbortSignal.timeout(10_000) });
+async function json(path, body, signal = AbortSignal.timeout(10_000)) {
+  const response = await call(path, { body, signal });
   return response.json().catch(() => {
     throw disconnected();
   });
@@ -55,7 +57,7 @@ async function* events(path, options, last) {
     if (line.startsWith("event: ")) name = line.slice(7);
     if (!line.startsWith("data: ")) continue;
     const message = JSON.parse(line.slice(6));
-    if (name === "error") throw new ApiError(message.code, message.message);
+    if (name === "error") throw new ApiError(message);
     yield message;
   }
   if (name !== last) throw disconnected();
@@ -66,6 +68,9 @@ export const cancelSolve = (id) => json("v1/cancel", { solve_id: id });
 export const solve = (body) => events("v1/solve", { body }, "result");
 export const frontier = (body, signal) => events("v1/frontier", { body, signal }, "frontier");
 export const example = (name) => json(`static/examples/${name}`);
+
+/** Has the server read a File. It takes as long as the file needs. */
+export const convert = (file, options) => json(`v1/convert?${new URLSearchParams({ ...options, name: file.name })}`, file, null);
 
 export function watchSolve(id, signal) {
   const query = new URLSearchParams({ solve_id: id, include_request: true });

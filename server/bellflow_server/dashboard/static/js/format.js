@@ -8,9 +8,20 @@ export function number(given = 0) {
   return value.toLocaleString("en", digits);
 }
 
+/** Rounded down, so that asking for the figure shown succeeds. */
+export function atMost(value) {
+  const digit = Math.min(value < 1e9 ? 1 : Infinity, 10 ** (Math.floor(Math.log10(value || 1)) - (value < 1e-3 || value >= 1e9 ? 2 : 3)));
+  return number(Math.floor(value / digit + 1e-9) * digit);
+}
+
 export const fidelity = (value = 0) => Number(value).toFixed(4);
 export const percent = (share = 0) => `${Number((100 * share).toPrecision(4))}%`;
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
+
+export const PAIRS = "pairs/s";
+
+/** The unit of demands' rates, totals and bounds. A path's own rate is always in pairs/s. */
+export const unit = (measure) => ({ MEASURE_SECRET_KEY: "bits/s", MEASURE_DISTILLABLE: "ebits/s" })[measure] ?? PAIRS;
 
 export function duration(seconds = 0) {
   if (seconds < 0.9995) return `${Number((1000 * seconds).toPrecision(3))} ms`;
@@ -60,14 +71,28 @@ export const PHASES = {
   PHASE_FINAL_BISECTION: "Final bisection",
 };
 
-/** What a problem maximises: in words, and as the field of Bounds that brackets it. */
-export function objective({ objective: name, demands = [] }) {
-  const weighted = demands.some(({ weight = 1 }) => weight !== 1);
-  if (name === "OBJECTIVE_MAX_TOTAL_RATE") {
-    return { bound: "rate", noun: weighted ? "weighted rate" : "total rate" };
-  }
-  if (name === "OBJECTIVE_MAX_MIN_FAIR") {
-    return { bound: "rate", noun: weighted ? "least rate / weight" : "least rate" };
-  }
-  return { bound: "fidelity", noun: "worst fidelity" };
+const OBJECTIVES = {
+  OBJECTIVE_MAX_TOTAL_RATE: ["total rate", "total rate", "weighted rate"],
+  OBJECTIVE_MAX_MIN_FAIR: ["fair rates", "least rate", "least rate / weight"],
+  OBJECTIVE_PROPORTIONAL_FAIR: ["proportional fairness", "geometric mean rate", "weighted geometric mean rate"],
+};
+
+/** A problem's objective: its name, what it maximises, and the field of Bounds that brackets that. */
+export function objective({ objective: value, demands = [] }) {
+  if (!OBJECTIVES[value]) return { name: "best fidelity", noun: "worst fidelity", bound: "fidelity" };
+  const [name, plain, weighted] = OBJECTIVES[value];
+  return { name, noun: demands.some(({ weight = 1 }) => weight !== 1) ? weighted : plain, bound: "rate" };
+}
+
+/** What sets a problem's model apart, in a few words each. */
+export function model({ network = {}, measure }) {
+  const { swap_success: q, swapping, purification, links = [] } = network;
+  const protocol = String(purification?.protocol).replace("PROTOCOL_", "");
+  return [
+    { MEASURE_SECRET_KEY: "counts secret key", MEASURE_DISTILLABLE: "counts distillable entanglement" }[measure],
+    q !== undefined && `q = ${number(q)}`,
+    swapping === "SWAPPING_NESTED" && "nested swapping",
+    purification?.protocol && `${protocol}, up to ${count(purification.max_rounds ?? 0, "round")}`,
+    links.some((link) => link.settings) && "tunable links",
+  ];
 }

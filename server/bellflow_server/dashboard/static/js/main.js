@@ -3,9 +3,9 @@ import { connect } from "./connection.js";
 import { byId } from "./dom.js";
 import { chosenId, linkTo } from "./route.js";
 import { showSolves } from "./solve-list.js";
-import { showBlank, showSolve } from "./solve-view.js";
+import { showBlank, showSolve } from "./solve/view.js";
 import "./theme.js";
-import "./workbench.js";
+import "./workbench/workbench.js";
 
 let solves = [];
 

@@ -16,13 +16,12 @@ export function indexProblem({ network = {}, demands = [], requirement = {} }) {
     // An id such as "a to c" says no more than the ends do.
     const telling = item.id && !(item.id.includes(source.id) && item.id.includes(target.id));
     const name = telling ? `${ends} (${item.id})` : ends;
-    return { ...item, id: item.id || String(index), index, source, target, name };
+    return { ...item, id: item.id || String(index), index, source, target, ends, name };
   };
 
   const bundles = new Map();
   const links = (network.links ?? []).map((given, index) => {
     const link = pair(given, index, given.directed ? "→" : "–");
-    if (!given.id) link.name += ` (${index})`; // as an explanation calls it
     link.source.neighbours.push(link.target);
     link.target.neighbours.push(link.source);
     const key = JSON.stringify([link.source.id, link.target.id].sort());
@@ -35,6 +34,7 @@ export function indexProblem({ network = {}, demands = [], requirement = {} }) {
     bundle.forEach((link, place) => {
       const side = link.source.id < link.target.id ? 1 : -1;
       link.bend = (side * 0.3 * (place - (bundle.length - 1) / 2)) / bundle.length;
+      if (bundle.length > 1) link.name = `${link.ends} (${link.id})`;
     });
   }
   const pairs = demands.map((given, index) => {
@@ -54,6 +54,8 @@ export function indexProblem({ network = {}, demands = [], requirement = {} }) {
     floor: floorOf(requirement),
   };
 }
+
+export const pathsOf = ({ demands = [] } = {}) => demands.flatMap(({ paths = [] }) => paths);
 
 /** The load on each link and node in use, and the bottlenecks, weightiest first. */
 export function describeUse({ linkById, nodeById }, allocation = {}, explanation = {}) {

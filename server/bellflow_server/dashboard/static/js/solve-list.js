@@ -2,6 +2,7 @@
 import { arrowKeys, byId, html } from "./dom.js";
 import * as format from "./format.js";
 import { linkTo } from "./route.js";
+import { otherLabels, titleOf } from "./titles.js";
 
 const MAX_ROWS = 200;
 const list = byId("solves");
@@ -12,14 +13,13 @@ let rows = new Map();
 
 function describe(solve) {
   const [words, tone] = format.badge(solve);
-  const size = format.count(solve.link_count, "link");
-  const labels = format.labels(solve.labels);
+  const time = html("time", { datetime: solve.create_time }, clock.format(new Date(solve.create_time)));
+  const about = [format.count(solve.link_count, "link"), format.labels(otherLabels(solve.labels))].filter(Boolean).join(" · ");
   return [
-    html("strong", { title: solve.solve_id }, solve.solve_id),
+    html("strong", { title: `${titleOf(solve)}\n${solve.solve_id}` }, titleOf(solve)),
+    html("span", { class: "hint" }, time, ` · ${format.duration(solve.elapsed_seconds)}`),
     html("span", { class: `badge ${tone}` }, words),
-    html("span", { class: "hint" }, `${size} · ${format.duration(solve.elapsed_seconds)}`),
-    html("time", { class: "hint", datetime: solve.create_time }, clock.format(new Date(solve.create_time))),
-    html("span", { class: "hint labels", title: labels }, labels),
+    html("span", { class: "hint labels", title: about }, about),
   ];
 }
 
@@ -34,7 +34,7 @@ function updateRow(solve) {
 export function showSolves(solves, chosen) {
   const wanted = byId("solve-filter").value.toLowerCase();
   const matches = solves.filter((solve) =>
-    `${solve.solve_id} ${format.labels(solve.labels)}`.toLowerCase().includes(wanted),
+    `${titleOf(solve)} ${solve.solve_id} ${format.labels(solve.labels)}`.toLowerCase().includes(wanted),
   );
   // A long solve stays in sight, however many quick ones have come since.
   const shown = matches.filter(

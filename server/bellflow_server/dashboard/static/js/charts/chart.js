@@ -1,6 +1,6 @@
 // A chart's frame: labelled axes, and a cursor that the pointer or the arrow keys move.
-import { html, svg } from "./dom.js";
-import { hideTooltip, pointerIn, showTooltip } from "./tooltip.js";
+import { html, svg } from "../dom.js";
+import { hideTooltip, pointerIn, showTooltip } from "../tooltip.js";
 
 export class Chart {
   #element;
@@ -18,7 +18,7 @@ export class Chart {
     for (const type of ["pointerleave", "blur"]) element.addEventListener(type, () => this.#moveTo(-1));
     element.addEventListener("keydown", (event) => {
       if (event.key === "Enter") this.#stops[this.#at]?.choose?.();
-      const step = { ArrowRight: 1, ArrowLeft: -1 }[event.key];
+      const step = { ArrowRight: 1, ArrowLeft: -1, End: Infinity, Home: -Infinity }[event.key];
       if (!step) return;
       event.preventDefault();
       this.#moveTo(Math.max(0, Math.min(this.#stops.length - 1, this.#at + step)));

@@ -1,12 +1,12 @@
 // The lower and upper bounds on the optimum, closing over time.
 import { Chart, stairs } from "./chart.js";
-import { byId, setText, svg } from "./dom.js";
-import * as format from "./format.js";
+import { byId, setText, svg } from "../dom.js";
+import * as format from "../format.js";
 import { extent, linear, logarithmic } from "./scale.js";
 
 const chart = new Chart(byId("bounds"));
 
-export function showBounds({ history, elapsed, objective, result, error }) {
+export function showBounds({ history, elapsed, objective, result, error, unit: rateUnit }) {
   const ended = Boolean(result || error);
   setText(byId("bounds-title"), `Bounds on the ${objective.noun}`);
   // An infeasible request has no optimum to bound.
@@ -29,7 +29,7 @@ export function showBounds({ history, elapsed, objective, result, error }) {
       : linear(0, elapsed * perSecond, { count, margin: 0.02 }),
     y: linear(...extent(values), { ceiling: isRate ? Infinity : 1 }),
     xTitle: `Time (${unit}${log ? ", log scale" : ""})`,
-    yTitle: isRate ? "Rate (pairs/s)" : "Fidelity",
+    yTitle: isRate ? `Rate (${rateUnit})` : "Fidelity",
     plot(px, py) {
       const at = (seconds) => px(seconds * perSecond);
       const through = (steps, side) => steps.map((step) => [at(step.seconds), py(step[side])]);

@@ -1,6 +1,6 @@
 // Writes as many names on the map as fit, each on the side of its node where it hides least.
-import { svg } from "./dom.js";
-import { shorten } from "./format.js";
+import { svg } from "../dom.js";
+import { shorten } from "../format.js";
 
 /**
  * `nodes` come most important first, and `ends` are written in bold. `clutter` holds the

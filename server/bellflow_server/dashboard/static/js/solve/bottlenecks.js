@@ -1,10 +1,10 @@
 // The links and nodes that hold the rates down: the map's diamonds, as a table.
-import { byId, html, row, table } from "./dom.js";
-import * as format from "./format.js";
+import { byId, html, row, table } from "../dom.js";
+import * as format from "../format.js";
 
 const MAX_ROWS = 100;
 
-export function showBottlenecks({ bottlenecks }, { allocation }) {
+export function showBottlenecks({ bottlenecks }, { allocation, unit }) {
   const priced = bottlenecks.some(({ price }) => price !== undefined);
   const rows = bottlenecks.slice(0, MAX_ROWS).map(({ link, node, price }) => {
     const name = link ? link.name : `Node ${node.id}`;
@@ -14,7 +14,7 @@ export function showBottlenecks({ bottlenecks }, { allocation }) {
   });
   const headings = ["Link or node", "Capacity (pairs/s)", ...(priced ? ["Shadow price"] : [])];
   const notes = [];
-  if (priced) notes.push("Shadow price: delivered pairs gained for each elementary pair added.");
+  if (priced) notes.push(`Shadow price: the ${unit} gained for each elementary pair a second that is added.`);
   else notes.push(allocation ? "These are full." : "These hold the rates down, weightiest first.");
   if (bottlenecks.length > MAX_ROWS) notes.push(`The first ${MAX_ROWS} of ${format.number(bottlenecks.length)}.`);
   byId("bottlenecks").replaceChildren(table(headings, rows));

@@ -1,7 +1,7 @@
 // The greatest total rate at each fidelity floor.
 import { Chart, stairs } from "./chart.js";
-import { byId, svg } from "./dom.js";
-import * as format from "./format.js";
+import { byId, svg } from "../dom.js";
+import * as format from "../format.js";
 import { extent, linear } from "./scale.js";
 
 const DOTS_UP_TO = 80;
@@ -10,7 +10,7 @@ const chart = new Chart(byId("frontier"));
 export const showFrontierMessage = (text) => chart.showMessage(text);
 
 /** `points` come by falling fidelity. `choose` is called with the rate of one that is picked. */
-export function showFrontier(points, required, choose) {
+export function showFrontier(points, unit, required, choose) {
   const steps = points.map((point) => [point.min_fidelity, point.total_rate ?? 0]);
   const most = steps.at(-1)[1];
   // A requirement far out of reach would flatten the staircase.
@@ -19,7 +19,7 @@ export function showFrontier(points, required, choose) {
     x: linear(...extent(steps.map(([floor]) => floor)), { count, ceiling: 1 }),
     y: linear(0, Math.max(most, line)),
     xTitle: "Fidelity floor",
-    yTitle: "Total rate (pairs/s)",
+    yTitle: `Total rate (${unit})`,
     plot(px, py) {
       const corners = steps.map(([floor, rate]) => [px(floor), py(rate)]);
       const outline = stairs([[corners[0][0], py(0)], ...corners]);
@@ -36,7 +36,7 @@ export function showFrontier(points, required, choose) {
         stops: steps.toReversed().map(([floor, rate]) => ({
           x: px(floor),
           y: py(rate),
-          lines: [`${format.number(rate)} pairs/s`, `at fidelity ${format.fidelity(floor)} or better`],
+          lines: [`${format.number(rate)} ${unit}`, `at fidelity ${format.fidelity(floor)} or better`],
           choose: () => choose(rate),
         })),
       };

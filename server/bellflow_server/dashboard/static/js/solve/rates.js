@@ -1,9 +1,8 @@
-// Each demand's rate against what it required, and the chosen demand's paths.
-import { arrowKeys, byId, html, row, table } from "./dom.js";
-import * as format from "./format.js";
+// Each demand's rate against what it required.
+import { arrowKeys, byId, html, row, table } from "../dom.js";
+import * as format from "../format.js";
 
 const MAX_ROWS = 250;
-const WORST_PATHS = 8;
 const NONE = "–";
 const container = byId("rates");
 
@@ -28,7 +27,7 @@ function worstFidelity({ paths = [] } = {}) {
   return paths.length ? format.fidelity(paths.at(-1).fidelity) : NONE;
 }
 
-export function showRates({ request, network, allocation, result, chosen }, choose) {
+export function showRates({ request, network, allocation, result, chosen, unit }, choose) {
   const { demands, required } = network;
   const rateOf = (index) => allocation?.demands[index].rate ?? 0;
   const full = demands.reduce((most, demand, index) => Math.max(most, demand.required, rateOf(index)), 0);
@@ -62,20 +61,9 @@ export function showRates({ request, network, allocation, result, chosen }, choo
   if (matches.length > MAX_ROWS) notes.push(`These are ${MAX_ROWS} of ${format.number(matches.length)}; filter to find the rest.`);
   const fair = request.problem.requirement?.fair_rates;
   if (fair) notes.push(`The sorted rates must be lexicographically at least ${format.shorten(fair.map(format.number).join("; "), 80)}.`);
+  byId("rates-unit").textContent = unit;
   byId("rates-note").textContent = notes.join(" ").trim();
   byId("demand-filter").hidden = demands.length <= 10;
-}
-
-/** The chosen demand's paths; until there is one, the allocation's worst. */
-export function showPaths({ network, allocation, chosen }) {
-  const pathsOf = (demand) => demand?.paths ?? [];
-  const worst = () => (allocation?.demands ?? []).flatMap(pathsOf).sort((a, b) => a.fidelity - b.fidelity).slice(0, WORST_PATHS);
-  const paths = chosen === null ? worst() : pathsOf(allocation?.demands[chosen]);
-  const rows = paths.map((path) => row([path.nodes.join(" → "), format.number(path.rate), format.fidelity(path.fidelity)]));
-  const hint = chosen === null ? "No path is in use." : "It gets no rate, so it has no paths.";
-  byId("paths").replaceChildren(rows.length ? table(["Path", "Rate (pairs/s)", "Fidelity"], rows) : html("p", { class: "hint" }, hint));
-  byId("paths-title").textContent = chosen === null ? "Paths of lowest fidelity" : `Paths of ${format.shorten(network.demands[chosen].name, 60)}`;
-  byId("paths-card").hidden = !allocation;
 }
 
 arrowKeys(container, "button");

@@ -1,6 +1,7 @@
 // What must be said about a solve: why it is infeasible, stopped or failed, and its warnings.
-import { byId, html } from "./dom.js";
-import * as format from "./format.js";
+import { byId, html } from "../dom.js";
+import * as format from "../format.js";
+import { aboutRequest } from "../messages.js";
 
 const MAX_ITEMS = 8;
 
@@ -16,12 +17,13 @@ function notice(tone, title, text, items = []) {
   );
 }
 
-export function showNotices({ result = {}, error, cancelError }) {
+export function showNotices({ result = {}, network, error, refusal }) {
   const notices = [];
-  if (error) notices.push(notice("bad", "The solve failed", error.message));
-  if (cancelError && !result.status) notices.push(notice("bad", "It could not be cancelled", cancelError.message));
+  const worded = (text) => aboutRequest(text, network);
+  if (error) notices.push(notice("bad", "The solve failed", worded(error.message)));
+  if (refusal) notices.push(notice("bad", refusal.title, worded(refusal.message)));
   if (result.status === "STATUS_INFEASIBLE") {
-    notices.push(notice("bad", "No allocation meets the requirement", result.explanation?.summary));
+    notices.push(notice("bad", "No allocation meets the requirement", worded(result.explanation?.summary)));
   }
   if (result.limit) {
     const text = result.allocation
@@ -30,7 +32,7 @@ export function showNotices({ result = {}, error, cancelError }) {
     notices.push(notice("warn", format.LIMITS[result.limit], text));
   }
   if (result.warnings) {
-    notices.push(notice("warn", format.count(result.warnings.length, "warning"), "", result.warnings));
+    notices.push(notice("warn", format.count(result.warnings.length, "warning"), "", result.warnings.map(worded)));
   }
   byId("notices").replaceChildren(...notices);
 }

@@ -1,19 +1,39 @@
 // Follows the chosen solve, and hands what arrives to each panel.
-import { cancelSolve, watchSolve } from "./api.js";
+import { cancelSolve, watchSolve } from "../api.js";
+import { showBounds } from "../charts/bounds.js";
+import { byId, oncePerFrame, setText } from "../dom.js";
+import * as format from "../format.js";
+import { NetworkMap } from "../map/network-map.js";
+import { describeUse, indexProblem } from "../network.js";
+import { linkAction, run, withLinkToggled } from "../requests.js";
+import { nameOf, otherLabels, titleOf } from "../titles.js";
+import { editRequest } from "../workbench/workbench.js";
 import { showBottlenecks } from "./bottlenecks.js";
-import { showBounds } from "./bounds-chart.js";
-import { byId, oncePerFrame, setText } from "./dom.js";
-import * as format from "./format.js";
-import { describeUse, indexProblem } from "./network.js";
-import { showNetwork } from "./network-view.js";
+import { movedLinks, showChanges } from "./changes.js";
 import { showNotices } from "./notices.js";
-import { showPaths, showRates } from "./rates.js";
+import { showPaths } from "./paths.js";
+import { showRates } from "./rates.js";
+import { showRules } from "./rules.js";
 import { showTiles } from "./tiles.js";
-import { editRequest } from "./workbench.js";
 
 let solve = null;
 // What the costly panels last drew: a heartbeat must not redraw 10,000 links.
 let drawn = {};
+// The solve that the last click started, and the node whose rules stay open in it.
+let successor = {};
+
+const map = new NetworkMap(byId("network-card"), "network", {
+  describe(item) {
+    // The map still shows the last solve while the next one loads.
+    if (!solve?.network || solve.network !== drawn.network) return undefined;
+    if (!item.source) return item === solve.node ? "Hide rules" : "Show rules";
+    return solve.result && linkAction(solve.request, item)?.concat(" link");
+  },
+  perform(item) {
+    if (item.source) solveAgain(withLinkToggled(solve.request, item));
+    else chooseNode(item === solve.node ? undefined : item);
+  },
+});
 
 export function showBlank(title, text) {
   solve?.stop.abort();
@@ -53,7 +73,7 @@ async function follow(id) {
       render();
     }
   } catch (error) {
-    if (["DISCONNECTED", "UNAUTHENTICATED"].includes(error.code)) mine.broken = true;
+    if (["DISCONNECTED", "UNAUTHENTICATED", "RESOURCE_EXHAUSTED"].includes(error.code)) mine.broken = true;
     else mine.error = error;
     render();
   }
@@ -65,6 +85,9 @@ function absorb(into, { request, progress, result }) {
     into.request = request;
     into.network = indexProblem(request.problem);
     into.objective = format.objective(request.problem);
+    into.unit = format.unit(request.problem.measure);
+    into.node = into.id === successor.id ? into.network.nodeById.get(successor.nodeId) : undefined;
+    into.summary = { solve_id: into.id, labels: request.labels, objective: request.problem.objective, link_count: into.network.links.length };
     return;
   }
   const { bounds, allocation } = progress ?? result;
@@ -72,6 +95,7 @@ function absorb(into, { request, progress, result }) {
   into.elapsed = Math.max(into.elapsed, seconds ?? 0);
   into.phase = progress?.phase;
   into.result = result;
+  into.bounds = bounds ?? into.bounds;
   into.allocation = result ? allocation : (allocation ?? into.allocation);
   const { lower, upper } = bounds?.[into.objective.bound] ?? {};
   const last = into.history.at(-1) ?? {};
@@ -94,8 +118,8 @@ const render = oncePerFrame(() => {
   showHeading();
   showTiles(solve);
   showBounds(solve);
-  const { network, allocation, result, error, chosen, cancelError } = solve;
-  const now = { network, allocation, result, error, chosen, cancelError };
+  const { network, allocation, result, error, chosen, node, refusal } = solve;
+  const now = { network, allocation, result, error, chosen, node, refusal };
   if (Object.keys(now).every((key) => now[key] === drawn[key])) return;
   if (network !== drawn.network) byId("demand-filter").value = "";
   drawn = now;
@@ -104,7 +128,10 @@ const render = oncePerFrame(() => {
   showRates(solve, choose);
   showPaths(solve);
   showBottlenecks(use, solve);
-  showNetwork(network, use, solve);
+  showChanges(solve);
+  showRules(solve);
+  const lit = { demand: network.demands[chosen], paths: allocation?.demands[chosen]?.paths };
+  map.show(network, { ...use, ...lit, ...movedLinks(solve), marked: node ? [node] : [] });
 });
 
 function choose(index) {
@@ -112,8 +139,32 @@ function choose(index) {
   render();
 }
 
+function chooseNode(node) {
+  solve.node = node;
+  render();
+}
+
+/** Says on the page why an action was refused. */
+async function attempt(title, action) {
+  const mine = solve;
+  mine.refusal = await action().then(() => undefined, ({ message }) => ({ title, message }));
+  render();
+}
+
+/** Starts from this solve's allocation, or from the last that there was, so that little moves. */
+async function solveAgain(request) {
+  const mine = solve;
+  if (mine.leaving) return;
+  mine.leaving = true;
+  const { plans: _, ...allocation } = mine.allocation ?? request.warm_start ?? {};
+  const again = { ...request, warm_start: allocation.demands && allocation };
+  const onStart = (id) => (successor = { id, nodeId: mine.node?.id });
+  await attempt("It could not be solved again", () => run(again, nameOf(mine.summary), onStart));
+  mine.leaving = false;
+}
+
 function showHeading() {
-  const { id, request, network, result, error, phase } = solve;
+  const { id, summary, request, network, result, error, phase } = solve;
   const queued = phase === "PHASE_QUEUED" && "SOLVE_STATE_QUEUED";
   const [words, tone] = format.badge({ ...result, state: error ? "SOLVE_STATE_FAILED" : queued });
   const about = [
@@ -121,10 +172,12 @@ function showHeading() {
     format.count(network.nodes.length, "node"),
     format.count(network.links.length, "link"),
     format.count(network.demands.length, "demand"),
-    format.labels(request.labels),
+    ...format.model(request.problem),
   ];
-  document.title = `${id} · bellflow`;
-  setText(byId("solve-title"), id);
+  const title = titleOf(summary);
+  document.title = `${title} · bellflow`;
+  setText(byId("solve-title"), title);
+  setText(byId("solve-labels"), [title !== id && `Id ${id}`, format.labels(otherLabels(request.labels))].filter(Boolean).join(" · "));
   setText(byId("solve-about"), about.filter(Boolean).join(" · "));
   setText(byId("status"), words);
   byId("status").className = `badge ${tone}`;
@@ -132,13 +185,13 @@ function showHeading() {
   byId("download").disabled = !result;
 }
 
-byId("cancel").addEventListener("click", async () => {
-  const mine = solve;
-  mine.cancelError = await cancelSolve(mine.id).then(() => undefined, (error) => error);
-  render();
+byId("cancel").addEventListener("click", () => attempt("It could not be cancelled", () => cancelSolve(solve.id)));
+byId("edit").addEventListener("click", () => editRequest(solve.request, nameOf(solve.summary)));
+byId("get-rules").addEventListener("click", () => solveAgain(solve.request));
+byId("close-rules").addEventListener("click", () => {
+  chooseNode(undefined);
+  byId("network").focus();
 });
-
-byId("edit").addEventListener("click", () => editRequest(solve.request, solve.id));
 
 byId("download").addEventListener("click", () => {
   const file = new Blob([JSON.stringify(solve.result, null, 2), "\n"], { type: "application/json" });

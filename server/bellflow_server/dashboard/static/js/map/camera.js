@@ -1,6 +1,5 @@
 // Frames what is in use, until the user pans or zooms: by pointer, Ctrl + wheel, keys or buttons.
-import { byId } from "./dom.js";
-import { pointerIn } from "./tooltip.js";
+import { pointerIn } from "../tooltip.js";
 
 const MAX_ZOOM = 200;
 
@@ -14,15 +13,13 @@ export class Camera {
   #maxFocus;
   #chosen = null; // the user's own view: its centre, and its zoom relative to the whole network
 
-  constructor(element, onMove) {
+  constructor(element, buttons, onMove) {
     this.#element = element;
     this.#onMove = onMove;
-    const [closer, farther] = [1.6, 1 / 1.6].map((factor) => () => this.#zoomBy(factor));
+    const [closer, farther] = [1.6, 1 / 1.6].map((factor) => () => this.zoomBy(factor));
     const reset = () => this.reset();
-    byId("zoom-in").addEventListener("click", closer);
-    byId("zoom-out").addEventListener("click", farther);
-    byId("zoom-used").addEventListener("click", reset);
-    byId("zoom-all").addEventListener("click", () => this.#zoomBy(0));
+    const zooms = { in: closer, out: farther, used: reset, all: () => this.zoomBy(0) };
+    for (const button of buttons) button.addEventListener("click", zooms[button.dataset.zoom]);
     const pan = (dx, dy) => () => this.#panBy(dx, dy);
     const keys = {
       "+": closer, "=": closer, "-": farther, 0: reset,
@@ -37,9 +34,8 @@ export class Camera {
     element.addEventListener("wheel", (event) => {
       if (!event.ctrlKey && !event.metaKey) return;
       event.preventDefault();
-      this.#zoomBy(Math.exp(-Math.max(-40, Math.min(40, event.deltaY)) / 100), event);
+      this.zoomBy(Math.exp(-Math.max(-40, Math.min(40, event.deltaY)) / 100), event);
     }, { passive: false });
-    element.addEventListener("dblclick", (event) => this.#zoomBy(2, event));
     element.addEventListener("pointerdown", (event) => element.setPointerCapture(event.pointerId));
     element.addEventListener("pointermove", (event) => {
       // A finger scrolls the page, unless the user has zoomed in.
@@ -55,6 +51,11 @@ export class Camera {
 
   reset() {
     this.#choose(null);
+  }
+
+  /** Keeps the present view, whatever comes to be in use. */
+  hold() {
+    this.#chosen ??= this.#view();
   }
 
   /** The function from a node to its pixel. */
@@ -75,7 +76,7 @@ export class Camera {
     return { centre: this.#chosen?.centre ?? centreOf(this.#focus), zoom, scale: base * zoom };
   }
 
-  #zoomBy(factor, event) {
+  zoomBy(factor, event) {
     const { centre, zoom, scale } = this.#view();
     const next = Math.max(1, Math.min(MAX_ZOOM, zoom * factor));
     const middle = [this.#element.clientWidth / 2, this.#element.clientHeight / 2];

@@ -1,6 +1,6 @@
 // Gives each node an x and a y: from its coordinates, or by a layout if too few have any.
 import { hopsFrom, layOut } from "./layout.js";
-import { extent } from "./scale.js";
+import { extent } from "../charts/scale.js";
 
 const GOLDEN_ANGLE = 2.399963;
 
