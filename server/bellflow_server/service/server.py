@@ -48,7 +48,7 @@ class Server:
         self._pool = Pool(settings, metrics, self.memory)
         self.translators = Translators(settings, self.memory)
         self.operations = Operations(settings, self._pool, metrics, self.memory)
-        transfers = Transfers(self.memory, settings.idle_timeout)
+        transfers = Transfers(self.memory, settings)
         self._allocator = Allocator(self.operations, transfers, access, metrics, settings.limits)
         # Each port has its own part of the file limit and of the memory, so none starves another.
         self._connections = min(raise_file_limit() // 2, 5 * settings.budget_mib)

@@ -5,7 +5,8 @@ window until it is asked to read, and frees what it has when the call ends. So e
 once, and if memory runs short, the calls that are still uploading are refused.
 
 gRPC's own threads go on receiving while Python copies a large message and can refuse nobody. So
-when memory is short, the uploads are cleared before each copy.
+uploads are also judged by what they would take if they were as large as recent ones, and are
+cleared before a copy if that would not fit.
 """
 
 import asyncio
@@ -21,12 +22,14 @@ from bellflow_server.service.jobs.encoding import SMALL_BYTES, Pieces, size_of
 from bellflow_server.service.runtime.log import log
 from bellflow_server.service.runtime.memory import Memory, Share
 from bellflow_server.service.runtime.turns import Turns
+from bellflow_server.service.settings import Settings
 from bellflow_server.service.transports.sockets import hang_up
 from bellflow_server.service.transports.status import Context
 
 _CHECK_SECONDS = 0.005
 _ARRIVAL_SECONDS = 0.01  # in which a small request arrives, and a large one cannot
 _FULL_SECONDS = 1.0  # to read a small message once memory is full, as many open calls make it
+_RECENT_SECONDS = 3.0
 _RELEASE_SECONDS = 0.02  # for gRPC to free a refused upload
 
 
@@ -69,9 +72,11 @@ class _Download(NamedTuple):
 
 
 class Transfers:
-    def __init__(self, memory: Memory, idle_timeout: float) -> None:
+    def __init__(self, memory: Memory, settings: Settings) -> None:
         self._memory = memory
-        self._idle_timeout = idle_timeout
+        self._idle_timeout = settings.idle_timeout
+        self._max_size = settings.max_message_bytes
+        self._recent_size, self._recent_until = 0, 0.0  # the largest upload of late
         self._copying = Turns()
         self._may_upload = asyncio.Event()
         self._may_upload.set()
@@ -86,16 +91,11 @@ class Transfers:
         """The next message, or None if there is no more. Raises CallError."""
         await self._may_upload.wait()
         upload = _Upload(context)
-        self._uploads[upload] = None
-        self._timer = self._timer or self._check_in(_CHECK_SECONDS)
         try:
-            arrived = await upload.arrives()
-            self._uploads.pop(upload, None)
-            if not arrived:
+            if not await self._arrives(upload):
                 raise self._memory.refusal()
             return await self._take(upload)
         except BaseException:
-            self._uploads.pop(upload, None)
             self._discard(upload)
             raise
 
@@ -104,7 +104,7 @@ class Transfers:
         upload, arrived = _Upload(context), False
         timer = asyncio.get_running_loop().call_later(seconds, upload.stop_waiting)
         try:
-            arrived = await upload.arrives()
+            arrived = await self._arrives(upload)
         finally:
             timer.cancel()
             if not arrived:
@@ -133,11 +133,36 @@ class Transfers:
         self._downloads[context] = _Download(time.monotonic(), len(data))
         self._memory.has_room(0, Share.ANSWER)  # so that even unread refusals bring relief
 
+    async def _arrives(self, upload: _Upload) -> bool:
+        self._uploads[upload] = None
+        self._timer = self._timer or self._check_in(_CHECK_SECONDS)
+        try:
+            return await upload.arrives()
+        finally:
+            del self._uploads[upload]
+
     async def _take(self, upload: _Upload) -> bytes | None:
         if time.monotonic() < upload.began + _ARRIVAL_SECONDS:
             return upload.take()
         async with self._turn_to_copy():
-            return upload.take()
+            data = upload.take()
+        self._note_size(len(data or b""))
+        return data
+
+    def _note_size(self, size: int) -> None:
+        now = time.monotonic()
+        if size >= self._recent_size or now > self._recent_until:
+            self._recent_size, self._recent_until = size, now + _RECENT_SECONDS
+
+    def _fit(self, uploads: int) -> bool:
+        """Whether this many uploads may go on."""
+        if not uploads:
+            return True
+        if not self._memory.has_room(0, Share.INTAKE):
+            self._note_size(self._max_size)
+            return False
+        size = self._recent_size if time.monotonic() < self._recent_until else 0
+        return self._memory.has_room(uploads * size, Share.ANSWER)
 
     def _discard(self, upload: _Upload) -> None:
         """The message may yet arrive, and gRPC would leak it if it were never taken."""
@@ -163,11 +188,11 @@ class Transfers:
     @contextlib.asynccontextmanager
     async def _turn_to_copy(self) -> AsyncIterator[None]:
         async with self._copying:
-            if self._uploads and not self._memory.has_room(0, Share.INTAKE):
+            if not self._fit(len(self._uploads)):
                 self._may_upload.clear()
                 try:
                     await asyncio.sleep(_ARRIVAL_SECONDS)
-                    if self._refuse(list(self._uploads)):
+                    if self._refuse_excess(list(self._uploads)):
                         await asyncio.sleep(_RELEASE_SECONDS)
                 finally:
                     self._may_upload.set()
@@ -178,21 +203,23 @@ class Transfers:
         return asyncio.get_running_loop().call_later(seconds, self._check, due)
 
     def _check(self, due: float) -> None:
-        """Refuse the uploads that are overdue; else the newer half, so that others can finish."""
-        refused = False
-        if self._uploads and not self._memory.has_room(0, Share.INTAKE):
-            slow = [upload for upload in self._uploads if upload.began < due]
-            if self._memory.has_room(0, Share.ANSWER):
-                overdue = [upload for upload in slow if upload.began < due - self._idle_timeout]
-                slow = overdue or slow[len(slow) // 2 :]
-            refused = self._refuse(slow)
+        refused = self._refuse_excess([upload for upload in self._uploads if upload.began < due])
         pause = _RELEASE_SECONDS if refused else _CHECK_SECONDS
         self._timer = self._check_in(pause) if self._uploads else None
 
-    def _refuse(self, uploads: list[_Upload]) -> bool:
-        for upload in uploads:
+    def _refuse_excess(self, uploads: list[_Upload]) -> bool:
+        """Refuse any that are overdue, and then the newest, so that the others can finish."""
+        if self._fit(len(uploads)):
+            return False
+        due = time.monotonic() - self._idle_timeout
+        kept = [upload for upload in uploads if upload.began > due]
+        # What the refused ones hold is not yet freed, so half may stay even if memory is short.
+        del kept[len(uploads) // 2 :]
+        while kept and not self._memory.has_room(len(kept) * self._recent_size, Share.ANSWER):
+            del kept[len(kept) // 2 :]
+        for upload in set(uploads).difference(kept):
             upload.stop_waiting()
-        return bool(uploads)
+        return True
 
     def _drop_stalled_readers(self) -> None:
         """A status would only queue behind the unread message, so the connection has to go."""
