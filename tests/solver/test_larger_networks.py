@@ -66,14 +66,16 @@ def test_the_result_is_the_same_on_any_number_of_threads(problem, monkeypatch):
         assert without_stats(engine.solve(request)) == first
 
 
-def test_levels_that_magnify_rounding_come_with_a_warning_and_a_stated_precision():
+def test_deep_levels_keep_their_digits_and_the_proof_states_its_precision():
     request = random_request("erdos-renyi", 200, 19, problem="max-min-fair", demands=20)
     result = engine.solve(request)
-    assert result.status == v1.Status.STATUS_OPTIMAL
-    assert "magnify rounding error" in result.warnings[0]
+    assert (result.status, result.warnings) == (v1.Status.STATUS_OPTIMAL, [])
     verdict = verify(request, result)
     assert verdict.holds
     assert "no blocked demand can rise by over" in str(verdict)
+    request.problem.demands.reverse()  # which sends the LPs another way
+    again = [demand.rate for demand in engine.solve(request).allocation.demands][::-1]
+    assert again == pytest.approx([demand.rate for demand in result.allocation.demands], rel=1e-10)
 
 
 def test_a_crowded_network_gets_the_same_total_with_or_without_first_order_rounds(monkeypatch):

@@ -1,5 +1,6 @@
 """Says what stands in the way of an infeasible request, or of a demand that gets nothing."""
 
+import decimal
 import math
 
 import numpy as np
@@ -109,11 +110,11 @@ def _shortfall(job: Job, obstacles: Obstacles) -> list[str]:
 
 
 def _digits(value: float, asked: float) -> str:
-    """Four digits or so, and more if it would otherwise read the same as what was asked."""
+    """Rounded down, so that it can be had. It gets more digits if it is near what was asked."""
     digits = 10 if f"{value:.4g}" == f"{asked:.4g}" else 4
-    if 10**digits <= value < 1e12:
-        return f"{math.floor(value):,}"
-    return f"{value:,.{digits}g}"
+    digits = max(digits, len(f"{value:.0f}")) if value < 1e12 else digits
+    exact = decimal.Decimal(value * (1 + 1e-11))  # so that 0.5 less a rounding error reads 0.5
+    return f"{float(decimal.Context(digits, decimal.ROUND_DOWN).plus(exact)):,.{digits}g}"
 
 
 def _bottleneck(job: Job, prices: Prices, explanation: v1.Explanation) -> list[str]:

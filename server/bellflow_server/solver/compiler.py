@@ -62,7 +62,18 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use. The result releases the GIL, so that threads can share the work."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return _compile(function, _nrt=True)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """The same for one that makes no array, and so need not count references to any."""
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     if CACHE is not None:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE)
         try:

@@ -43,6 +43,12 @@ def empty_vectors(count: int) -> Sparse:
     return Sparse(np.zeros(count + 1, np.int32), np.empty(0, np.int32), np.empty(0))
 
 
+def one_vector(positions: Ints, value: float) -> Sparse:
+    return Sparse(
+        np.array([0, len(positions)], np.int32), positions, np.full(len(positions), value)
+    )
+
+
 class LinearProgram:
     """A maximisation that stays warm as it is changed. Discard it after LimitReached."""
 
@@ -92,7 +98,9 @@ class LinearProgram:
         _checked(status, "change column bounds")
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        _checked(self._highs.changeRowsBounds(len(rows), rows, lower, upper), "change row bounds")
+        if len(rows):
+            status = self._highs.changeRowsBounds(len(rows), rows, lower, upper)
+            _checked(status, "change row bounds")
 
     def set_coefficient(self, row: int, column: int, value: float) -> None:
         _checked(self._highs.changeCoeff(row, column, value), "change a coefficient")

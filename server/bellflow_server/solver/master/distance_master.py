@@ -49,7 +49,9 @@ class DistanceMaster(RestrictedMaster):
         """They serve for pricing only, and give no bound."""
         pair_price = self._pool.price_scale / self._unit
         rate_duals = self._rate_duals(solution.lp)
-        return self._complete_duals(solution.lp, rate_duals, 0.0, pair_price=pair_price)
+        return self._feasible_duals(
+            self._prices(solution.lp), rate_duals, 0.0, pair_price=pair_price
+        )
 
     def _costs(self, indices: Ints) -> Floats:
         return -self._full_pairs(self._pool, indices) / self._unit

@@ -45,6 +45,14 @@ class Duals:
         available = (self.capacity_value + surcharge) / (1 - margin) * (1 + 1e-13)
         return max(available - self.committed, 0.0) / self.per_objective
 
+    def excess_over(self, objective: float) -> float:
+        """The share by which the master's own bound is above its objective, rounding aside."""
+        spare = self.capacity_value * (1 - 1e-12) - self.committed
+        reached = objective * self.per_objective
+        if spare <= reached or not self.per_objective > 0:
+            return 0.0
+        return spare / reached - 1 if reached > 0 else math.inf
+
     def proof(self, margin: float, link_surcharges: Floats | None = None) -> Prices:
         """The certificate for `bound`."""
         prices, values, _ = self.tariff(margin)

@@ -15,7 +15,16 @@ from bellflow_server.solver.master.column_pool import Allocation, ColumnPool
 from bellflow_server.solver.master.duals import Duals
 from bellflow_server.solver.master.kernels.matrix import profits
 from bellflow_server.solver.master.restricted import MasterSolution, RestrictedMaster
-from bellflow_server.solver.model import Floats, Flow, Instance, Ints, Limit, LimitReached, Prices
+from bellflow_server.solver.model import (
+    Bools,
+    Floats,
+    Flow,
+    Instance,
+    Ints,
+    Limit,
+    LimitReached,
+    Prices,
+)
 from bellflow_server.solver.monitor import Monitor
 from bellflow_server.solver.pricing.interface import Shortfall
 from bellflow_server.solver.pricing.pricer import LossWindow, Pricer
@@ -38,6 +47,7 @@ class Optimum:
     bound: float = math.inf
     prices: Prices | None = None
     per_objective: float = math.nan  # the value of one unit of the objective, at those prices
+    excess: float = 0.0  # how far the LP was from optimal; see Duals.excess_over
 
     @property
     def allocation(self) -> Allocation:
@@ -60,8 +70,12 @@ class ColumnGenerator:
         window: LossWindow,
         suffices: Suffices | None = None,
         on_bound: OnBound | None = None,
+        refutes_below: float = 0.0,
     ) -> Optimum:
-        """Solve the master over every column in the window, or until an allocation `suffices`."""
+        """Solve the master over every column in the window.
+
+        It stops early if an allocation `suffices`, or with a bound under `refutes_below`.
+        """
         master.admit(window.limits)
         tightened = False
         master.tighten_dual_tolerance(tightened)
@@ -70,30 +84,39 @@ class ColumnGenerator:
             if suffices and suffices(solution.allocation):
                 return Optimum(solution.objective, solution)
             duals = master.duals(solution)
-            columns, margin = self.price(duals, window, solution.allocation, on_bound)
+            # Columns that beat their price by less than the objective falls short cannot close
+            # that gap (Farley's bound), so a refutation need not look for them.
+            room = 0.9 * (1 - duals.bound(0.0) / refutes_below) if refutes_below else 0.0
+            columns, margin = self.price(duals, window, solution.allocation, on_bound, room)
             if len(columns):
                 if not master.add(columns, window.limits):
                     raise LimitReached(Limit.NUMERICAL, "a profitable path could not be added")
                 continue
             bound = duals.bound(margin)
-            if tightened or not solution.objective * (1 + 1e-8) < bound < math.inf:
-                proof = duals.proof(margin)
-                return Optimum(solution.objective, solution, bound, proof, duals.per_objective)
+            excess = duals.excess_over(solution.objective)
+            if tightened or excess <= 1e-8 or bound < refutes_below * (1 - 1e-9):
+                proof = (duals.proof(margin), duals.per_objective, excess)
+                return Optimum(solution.objective, solution, bound, *proof)
             tightened = True
             master.tighten_dual_tolerance(tightened)
 
     def price(
-        self, duals: Duals, window: LossWindow, in_use: Sequence[Flow], on_bound: OnBound | None
+        self,
+        duals: Duals,
+        window: LossWindow,
+        in_use: Sequence[Flow],
+        on_bound: OnBound | None,
+        least_margin: float = 0.0,
     ) -> tuple[Ints, float]:
         """Columns that beat their price by a margin, if any do, and that margin."""
+        margins = (least_margin,) if least_margin > 1e3 * _MARGINS[-1] else _MARGINS
         if self.pricer.has_given_all(window.threshold):
-            return np.empty(0, np.int32), _MARGINS[0]
-        for margin in _MARGINS:
-            columns, best_profits = self.pricer.most_profitable(
-                duals.tariff(margin), window, in_use
-            )
+            return np.empty(0, np.int32), margins[0]
+        for margin in margins:
+            tariff = duals.tariff(margin)
+            columns, best_profits = self.pricer.most_profitable(tariff, window, in_use)
             indices = self.pool.add(columns)
-            if not len(indices) or self._any_clearly_profitable(indices, duals):
+            if not len(indices) or self._clearly_profitable(indices, duals).any():
                 break
         if on_bound and best_profits is not None and len(indices):
             self._report_interim_bound(duals, margin, best_profits, on_bound)
@@ -140,10 +163,10 @@ class ColumnGenerator:
         indices = np.concatenate([base.indices, self.pool.add(columns)])
         return self.pool.allocation_at(indices, np.concatenate([base.rates, rates]))
 
-    def _any_clearly_profitable(self, indices: Ints, duals: Duals) -> bool:
+    def _clearly_profitable(self, indices: Ints, duals: Duals) -> Bools:
         values = duals.values * (1 - _MARGINS[-1])
         profit = profits(self.pool.stored, indices, values, duals.pair_price, duals.prices)
-        return bool((profit > 0).any())
+        return profit > 0
 
     def _report_interim_bound(
         self, duals: Duals, margin: float, best_profits: Floats, on_bound: OnBound

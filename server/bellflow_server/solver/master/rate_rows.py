@@ -1,10 +1,16 @@
 """The master's rows that count delivered rate."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bellflow_server.solver.model import Floats, Instance, Ints
+
+
+class Rates(NamedTuple):
+    each: Floats  # by demand
+    total: float = 0.0
 
 
 class RateRows:

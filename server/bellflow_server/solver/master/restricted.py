@@ -50,13 +50,7 @@ _PRIMAL: dict[str, Option] = {"solver": "simplex", "simplex_strategy": 4}
 _DUAL: dict[str, Option] = {"solver": "simplex", "simplex_strategy": 1}
 _INTERIOR: dict[str, Option] = {"solver": "ipx", "simplex_strategy": 1}
 # What to try from a cold start when rounding defeats HiGHS, and by how much to ease the rates.
-_RESCUES = (
-    (_INTERIOR | _SCALED, 0.0),
-    (_PRIMAL, 1e-12),
-    (_DUAL | {"simplex_scale_strategy": 4}, 1e-10),
-    (_INTERIOR, 1e-9),
-    (_PRIMAL | _SCALED, 1e-8),
-)
+_RESCUES = ((_INTERIOR | _SCALED, 0.0), (_PRIMAL | _SCALED, 1e-9))
 # HiGHS's dual tolerance cannot be set much lower, so it is tightened by scaling the costs up.
 _TIGHT_COST_SCALE = 1e4
 
@@ -80,6 +74,8 @@ class RestrictedMaster(abc.ABC):
 
     # Whether the rate rows leave no slack, so that even what HiGHS calls optimal needs checking.
     _has_no_slack = False
+    # Whether a resource that one column can just fill gets a row, in place of x_j <= 1.
+    _bounds_are_rows = False
 
     def __init__(
         self, pool: ColumnPool, rows: RateRows, own: OwnVariables, monitor: Monitor
@@ -93,6 +89,7 @@ class RestrictedMaster(abc.ABC):
         self._resources_with_rows = np.empty(0, np.int32)
         self._most_load = np.zeros(len(pool.capacity))
         self._columns = np.empty(0, np.int32)  # the pool's index of each x
+        self._places = np.empty(0, np.int32)  # and the LP's
         self._allowed = np.empty(0, np.bool_)
         self._cost_scale = 1.0
         self._primal_feasible = False  # the last solution still is, as primal simplex needs
@@ -137,23 +134,31 @@ class RestrictedMaster(abc.ABC):
 
     def _update_costs(self) -> None:
         costs = np.concatenate([self._own_cost, np.clip(self._costs(self._columns), -1e12, 1e12)])
-        self._lp.set_costs(np.arange(len(costs), dtype=np.int32), costs * self._cost_scale)
+        places = np.concatenate([np.arange(len(self._own_cost), dtype=np.int32), self._places])
+        self._lp.set_costs(places, costs * self._cost_scale)
 
     def _allow(self, allowed: Bools) -> None:
         if len(changed := indices_of(allowed != self._allowed)):
             self._primal_feasible = False
-            places, upper = changed + len(self._own_cost), allowed[changed].astype(np.float64)
-            self._lp.set_column_bounds(places, np.zeros(len(changed)), upper)
+            upper = allowed[changed].astype(np.float64)
+            self._lp.set_column_bounds(self._places[changed], np.zeros(len(changed)), upper)
         self._allowed = allowed
 
     def _add_capacity_rows(self, new: Ints) -> None:
-        book = (self._most_load, self._row_of, self._lp.rows, len(self._own_cost))
+        book = (
+            self._most_load,
+            self._row_of,
+            self._lp.rows,
+            1 - 1e-12 if self._bounds_are_rows else 1 + 1e-12,
+        )
         resources, start, places, values = capacity_rows(
             self._pool.stored, self._columns, new, *book
         )
         if count := len(resources):
             self._lp.add_rows(
-                np.full(count, -math.inf), np.ones(count), Sparse(start, places, values)
+                np.full(count, -math.inf),
+                np.ones(count),
+                Sparse(start, self._places[places], values),
             )
             self._resources_with_rows = np.concatenate([self._resources_with_rows, resources])
 
@@ -163,12 +168,15 @@ class RestrictedMaster(abc.ABC):
         if entries.value.max(initial=0.0) > 1e5:
             self._lp.configure(_SCALED)
         costs = np.maximum(self._costs(new), -1e12) * self._cost_scale
-        self._lp.add_columns(costs, np.zeros(len(new)), np.ones(len(new)), entries)
+        places = np.arange(self._lp.columns, self._lp.columns + len(new), dtype=np.int32)
+        upper = np.full(len(new), math.inf if self._bounds_are_rows else 1.0)
+        self._lp.add_columns(costs, np.zeros(len(new)), upper, entries)
+        self._places = np.concatenate([self._places, places])
         self._columns = np.concatenate([self._columns, new])
         self._allowed = np.concatenate([self._allowed, np.ones(len(new), np.bool_)])
 
     def _allocation(self, solution: Solution) -> Allocation:
-        amounts, stored = solution.values[len(self._own_cost) :] * self._allowed, self._pool.stored
+        amounts, stored = solution.values[self._places] * self._allowed, self._pool.stored
         if len(tiny := indices_of((amounts > 0) & (amounts < 1e-8))):
             columns = self._columns[tiny]
             least_unit = self._rows.units[stored.demand[columns]].min(axis=1, initial=math.inf)
@@ -195,20 +203,28 @@ class RestrictedMaster(abc.ABC):
         duals[self._rows_with_cut_coefficients()] = 0.0
         return duals
 
-    def _complete_duals(
+    def _prices(self, solution: Solution) -> Floats:
+        """By resource."""
+        pool, resources = self._pool, self._resources_with_rows
+        row_duals = np.maximum(solution.duals[self._row_of[resources]], 0.0)
+        prices = np.zeros(len(pool.capacity))
+        prices[resources] = pool.price_scale * row_duals / pool.capacity[resources]
+        return prices
+
+    def _columns_in_window(self) -> Ints:
+        return self._columns[self._allowed]
+
+    def _feasible_duals(
         self,
-        solution: Solution,
+        prices: Floats,
         rate_duals: Floats,
         per_objective: float,
         reward: Floats | float = 0.0,
         pair_price: float = 0.0,
     ) -> Duals:
         """`reward` and `pair_price` are the two parts of c, for each unit of rate and each pair."""
-        pool, resources = self._pool, self._resources_with_rows
-        values, prices = self._rows.values(rate_duals) + reward, np.zeros(len(pool.capacity))
-        row_duals = np.maximum(solution.duals[self._row_of[resources]], 0.0)
-        prices[resources] = pool.price_scale * row_duals / pool.capacity[resources]
-        make_dual_feasible(pool.stored, self._columns[self._allowed], values, pair_price, prices)
+        pool, values = self._pool, self._rows.values(rate_duals) + reward
+        make_dual_feasible(pool.stored, self._columns_in_window(), values, pair_price, prices)
         committed = float(rate_duals @ np.maximum(self._required(), 0.0))
         total_value = float(sum(rate_duals[row] / unit for row, unit in self._rows.totals))
         duals = Duals(pool, prices, values, committed, per_objective, total_value, pair_price)

@@ -60,7 +60,8 @@ class UtilityMaster(RestrictedMaster):
         for _ in range(_MOST_REFINEMENTS):
             _, allocation, solution = super().solve()
             rates, span = allocation.demand_rates, self._span_now
-            reached = np.maximum(rates[self._served] / self._unit, self._centre / math.exp(_REACH))
+            reach = (self._centre / math.exp(_REACH), self._centre * math.exp(_REACH))
+            reached = np.clip(rates[self._served] / self._unit, *reach)
             moved = float(np.abs(np.log(reached / self._centre)).max())
             among_equal_chords = moved < span * (_EQUAL_CHORDS - 0.5)
             next_span = span / _EQUAL_CHORDS if among_equal_chords else moved / _EQUAL_CHORDS
@@ -76,7 +77,7 @@ class UtilityMaster(RestrictedMaster):
         rate_duals = self._rate_duals(solution.lp)
         marginal = rate_duals[self._utility_rows] / self._unit
         per_objective = self._weight.sum() * geometric_mean(marginal / self._weight, self._weight)
-        return self._complete_duals(solution.lp, rate_duals, per_objective)
+        return self._feasible_duals(self._prices(solution.lp), rate_duals, per_objective)
 
     def _required(self) -> Floats:
         required = self._rows.lower.copy()

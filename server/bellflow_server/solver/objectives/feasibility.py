@@ -14,7 +14,8 @@ import numpy as np
 from bellflow_server.solver.check import meets_minimums, meets_rates
 from bellflow_server.solver.master.column_pool import Allocation
 from bellflow_server.solver.master.generation import ColumnGenerator
-from bellflow_server.solver.master.level_master import LevelMaster, Rates
+from bellflow_server.solver.master.rate_rows import Rates
+from bellflow_server.solver.master.share_master import ShareMaster
 from bellflow_server.solver.model import RATE_TOLERANCE, Flow, Limit, LimitReached, Prices, unpriced
 from bellflow_server.solver.objectives.levels import leximin_levels
 from bellflow_server.solver.pricing.pricer import LossWindow
@@ -47,9 +48,8 @@ class Requirement:
         self.has_minimums = bool(instance.min_rate.any())
 
     @cached_property
-    def master(self) -> LevelMaster:
-        # Room above a share of 1 lets the worst paths be dropped from the answer.
-        return LevelMaster(self.generator.pool, self.generator.monitor, self.rates, most_level=4.0)
+    def master(self) -> ShareMaster:
+        return ShareMaster(self.generator.pool, self.generator.monitor, self.rates)
 
     @property
     def has_maximized_total(self) -> bool:
@@ -82,8 +82,12 @@ class Requirement:
             return Feasibility(refutation=[unpriced(values)], share=0.0)
         allocation, share = generator.pool.nothing(), math.nan
         if self.has_minimums or instance.total_rate:
+            # With no threshold, failure is final, and its explanation needs the exact share.
             best = generator.optimize(
-                self.master, window, lambda found: meets_minimums(instance, found.demand_rates)
+                self.master,
+                window,
+                suffices=lambda found: meets_minimums(instance, found.demand_rates),
+                refutes_below=1.0 if window.threshold < math.inf else 0.0,
             )
             if best.prices and best.bound < 1 - 1e-9:
                 return Feasibility(refutation=[best.prices], share=best.objective)

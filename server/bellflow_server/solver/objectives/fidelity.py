@@ -22,8 +22,7 @@ from bellflow_server.solver.model import (
     unpriced,
 )
 from bellflow_server.solver.objectives.feasibility import Feasibility, Requirement
-from bellflow_server.solver.pricing.interface import TooManyLabels
-from bellflow_server.solver.pricing.pricer import MOST_LABELS
+from bellflow_server.solver.pricing.interface import MOST_LABELS, TooManyLabels
 
 # Losses this close are the same sum, taken in another order.
 TIE = 1e-11
@@ -33,8 +32,10 @@ _EASY_LABELS = 2**15
 _MOST_STEPS = 2**24
 # An LP usually gets about 15% more rate than the greedy fill from the same paths.
 _GREEDY_SHARE = 1.15
+# After one pass the next threshold is twice this part of the gap lower, and so on up to half.
+_FIRST_STRIDE = 0.06
 # Bisect once this many tests have not halved the gap between the bounds.
-_PATIENCE = 8
+_PATIENCE = 4
 
 
 class _Sample(NamedTuple):
@@ -106,7 +107,7 @@ class ThresholdSearch:
         monitor.phase = Phase.TIGHTENING
         failed = _Sample(monitor.lower, 0.0)
         passed = _Sample(monitor.upper, 1.0 if warm else _GREEDY_SHARE)
-        gaps = [math.inf] * _PATIENCE
+        gaps, passes = [math.inf] * _PATIENCE, 0  # passes in a row
         while monitor.upper > monitor.lower * (1 + max(epsilon, TIE)):
             if self.rounding and monitor.upper <= monitor.lower * (1 + OPTIMALITY_GAP / 2):
                 break
@@ -115,7 +116,7 @@ class ThresholdSearch:
             else:
                 gaps.append(monitor.upper - monitor.lower)
                 stalled = gaps[-1] > gaps[-1 - _PATIENCE] / 2
-                threshold, slack = self._exact_threshold(failed, passed, stalled), 0.0
+                threshold, slack = self._exact_threshold(failed, passed, passes, stalled), 0.0
                 # A little extra, so that the catalogue serves the next few thresholds too.
                 self._generator.catalogue(min(threshold * 1.03, monitor.upper * (1 + TIE)))
             self._pricer.most_labels = MOST_LABELS if self.rounding else self._easy_labels
@@ -127,15 +128,17 @@ class ThresholdSearch:
                 self.rounding = True
                 continue
             if found.allocation is None:
-                failed = _Sample(monitor.lower, found.share)
+                failed, passes = _Sample(monitor.lower, found.share), 0
             else:
-                passed = _Sample(threshold, found.share)
+                passed, passes = _Sample(threshold, found.share), passes + 1
         if monitor.upper <= monitor.lower * (1 + 2 * TIE):
             monitor.improve(lower=monitor.upper)
         # With a tolerance, raising the rates afterwards is worth only easy searches.
         self._pricer.most_labels = self._easy_labels if epsilon else MOST_LABELS
 
-    def _exact_threshold(self, failed: _Sample, passed: _Sample, stalled: bool) -> float:
+    def _exact_threshold(
+        self, failed: _Sample, passed: _Sample, passes: int, stalled: bool
+    ) -> float:
         """Where the share should reach 1, but no higher than would prove the allocation best."""
         lower, upper = self._monitor.lower, self._monitor.upper
         threshold = self._decisive_threshold()
@@ -145,6 +148,11 @@ class ThresholdSearch:
             part = (1 - failed.share) / (passed.share - failed.share)
             secant = failed.threshold + part * (passed.threshold - failed.threshold)
             threshold = min(threshold, secant)
+        if passes:
+            # A test stops as soon as it passes, so it understates its share, and the secant creeps.
+            threshold = min(
+                threshold, upper - (upper - lower) * min(_FIRST_STRIDE * 2**passes, 0.5)
+            )
         return max(threshold, lower)
 
     def _rounded_threshold(self) -> tuple[float, float]:

@@ -13,12 +13,14 @@ import numpy as np
 
 from bellflow_server.solver.master.column_pool import Allocation
 from bellflow_server.solver.master.generation import ColumnGenerator, OnBound, Optimum, Suffices
-from bellflow_server.solver.master.level_master import LevelMaster, Rates
+from bellflow_server.solver.master.leximin_master import MOST_LEVEL, LeximinMaster
+from bellflow_server.solver.master.optimal_face import OptimalFace
+from bellflow_server.solver.master.rate_rows import Rates
 from bellflow_server.solver.model import Floats, Limit, LimitReached, Prices, unpriced
 from bellflow_server.solver.pricing.pricer import LossWindow
 
-_MOST_LEVEL = 1e3
 _NOISE = 1e-9
+_ROOM_TO_REROUTE = 30
 
 
 class LevelSearch:
@@ -29,9 +31,10 @@ class LevelSearch:
 
     def __init__(self, generator: ColumnGenerator, least: Rates, step: Rates) -> None:
         self._generator, self._least, self._step = generator, least, step
+        self._pinned, self._face = np.zeros(len(step.each)), OptimalFace(generator.pool)
         self._scale = 0.0
         self._reached = 0.0
-        self._master: LevelMaster | None = None
+        self._master: LeximinMaster | None = None
 
     def maximize(
         self, window: LossWindow, suffices: Suffices | None = None, on_bound: OnBound | None = None
@@ -48,10 +51,12 @@ class LevelSearch:
             if self._master is None:
                 step = Rates(self._step.each * scale, self._step.total * scale)
                 pool, monitor = generator.pool, generator.monitor
-                self._master = LevelMaster(pool, monitor, step, _MOST_LEVEL, self._least)
+                self._master = LeximinMaster(
+                    pool, monitor, self._least, step, self._pinned, self._face
+                )
             best = generator.optimize(self._master, window, suffices, on_bound and scaled)
             level = best.objective
-            too_high = level > 0.999 * _MOST_LEVEL or (
+            too_high = level > 0.999 * MOST_LEVEL or (
                 level > 4 and self._master.understates_level()
             )
             if best.prices and too_high:
@@ -61,7 +66,9 @@ class LevelSearch:
                 self._scale = max(scale * level, self._reached)
             if self._scale == scale:
                 value, per_level = scale * level * (level > _NOISE), best.per_objective / scale
-                return Optimum(value, best.solution, best.bound * scale, best.prices, per_level)
+                return dataclasses.replace(
+                    best, objective=value, bound=best.bound * scale, per_objective=per_level
+                )
             self._master = None
         raise LimitReached(Limit.NUMERICAL, "the scale of a rate would not settle")
 
@@ -72,29 +79,37 @@ class LevelSearch:
         # A demand could rise by at most gap / dual, so a smaller dual may be mere noise.
         gap = (best.bound - best.objective) / best.objective if best.objective else 1e-8
         sure = min(max(1e3 * gap, 1e-10), dual.max())
-        if not sure > 0:
+        if not sure > 0 or (best.objective and best.excess > 1e-3):
             raise LimitReached(Limit.NUMERICAL, "no demand is clearly blocked at a leximin level")
         return np.flatnonzero(dual >= sure).tolist()
 
     def pin(self, demands: list[int], best: Optimum) -> None:
         """Keep these demands at the level reached, and leave them out of later ones."""
         assert self._master
-        least, step = self._least.each.copy(), self._step.each.copy()
-        least[demands] = np.maximum(least[demands], best.objective * step[demands])
-        step[demands] = 0.0
-        # The rows leave no room at all, so ask for no more than a real allocation has given.
-        rates = best.allocation.demand_rates
-        self._least = Rates(np.minimum(least, rates), min(self._least.total, float(rates.sum())))
+        step = self._step.each.copy()
+        self._pinned[demands], step[demands] = best.objective * step[demands], 0.0
         self._step, self._reached = Rates(step), best.objective
-        self._master.pin(demands, self._least)
+        self._master.pin(demands, best.solution, max(_NOISE, 1e3 * best.excess))
+        # A rebuilt LP has no room at all, so it must ask no more than a real allocation has given.
+        rates, (each, total) = best.allocation.demand_rates, self._least
+        self._pinned = np.minimum(self._pinned, rates)
+        self._least = Rates(np.minimum(each, rates), min(total, float(rates.sum())))
 
     def _guess(self, window: LossWindow) -> float:
-        """The level if each demand had its best known column to itself."""
+        """The level if each demand had its best known column to itself, or less in a crowd."""
         pool = self._generator.pool
-        best = pool.best_full_rates(pool.all_within(window.limits))
-        best, step = np.append(best, best.max()), np.append(*self._step)
-        known = (best > 0) & (step > 0)
-        return float((best[known] / step[known]).min()) if known.any() else 1.0
+        columns = pool.all_within(window.limits)
+        best = pool.best_full_rates(columns)
+        step = np.append(*self._step)
+        alone = (np.append(best, best.max()) / step)[(np.append(best, best.max()) > 0) & (step > 0)]
+        if not len(alone):
+            return 1.0
+        demands, level = pool.stored.demand[columns], float(alone.min())
+        widest = columns[pool.stored.full_rate[columns] == best[demands]]
+        wanted = level * self._step.each[pool.stored.demand[widest]]
+        shared = pool.allocation_at(widest, wanted)
+        fits = (shared.demand_rates / (level * self._step.each))[shared.demands].min(initial=1.0)
+        return level * min(1.0, _ROOM_TO_REROUTE * float(fits))
 
 
 @dataclass(frozen=True)

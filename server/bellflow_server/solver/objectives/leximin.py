@@ -7,6 +7,8 @@ from bellflow_server.solver.objectives.incumbent import Incumbent
 from bellflow_server.solver.objectives.levels import Level, leximin_levels
 from bellflow_server.solver.pricing.pricer import LossWindow
 
+_WEAK_PROOF = 1e-3
+
 
 def maximize_leximin(requirement: Requirement, window: LossWindow, best: Incumbent) -> None:
     generator, weight = requirement.generator, requirement.instance.weight
@@ -54,8 +56,8 @@ def _check_precision(levels: list[Level], best: Incumbent) -> None:
     if first_is_doubtful or levels[-1].allocation not in (None, best.allocation):
         raise LimitReached(Limit.NUMERICAL, "a leximin level and its bound did not meet")
     gap = max((level.bound / level.rate - 1 for level in levels if level.rate), default=0.0)
-    if gap > OPTIMALITY_GAP:
+    if gap > _WEAK_PROOF:
         best.warnings.append(
-            "The higher leximin levels magnify rounding error in the lower ones, so they "
-            "are less exact than the least rate. `bellflow verify` says by how much."
+            "The proof of each leximin level magnifies rounding in those below it, so the highest "
+            "are proved to only a few digits. `bellflow verify` says how many."
         )

@@ -6,7 +6,7 @@ import dataclasses
 import numpy as np
 
 from bellflow_server.solver.master.generation import ColumnGenerator
-from bellflow_server.solver.master.level_master import Rates
+from bellflow_server.solver.master.rate_rows import Rates
 from bellflow_server.solver.model import RATE_TOLERANCE, LimitReached, Obstacles, Outcome, Status
 from bellflow_server.solver.objectives.feasibility import Feasibility
 from bellflow_server.solver.objectives.levels import LevelSearch

@@ -12,6 +12,8 @@ from bellflow_server.solver.pricing.kernels.records import Hardware
 from bellflow_server.solver.pricing.threads import SearchThreads
 
 NO_RECORDS: Ints = np.empty(0, np.int32)
+# A label takes about 70 bytes, so this holds a search to about 600 MB.
+MOST_LABELS = 2**23
 
 
 class TooManyLabels(LimitReached):

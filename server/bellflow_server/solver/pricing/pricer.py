@@ -15,6 +15,7 @@ from bellflow_server.solver.column import Columns, Tariff
 from bellflow_server.solver.model import Bools, Floats, Flow, Instance, Ints, Measure
 from bellflow_server.solver.monitor import Monitor
 from bellflow_server.solver.pricing.interface import (
+    MOST_LABELS,
     NO_RECORDS,
     Found,
     Query,
@@ -29,10 +30,10 @@ from bellflow_server.solver.pricing.paths.search import PathSearch
 from bellflow_server.solver.pricing.threads import SearchThreads
 from bellflow_server.solver.pricing.trees.search import TreeSearch
 
-# A label takes about 70 bytes, so this holds a search to about 600 MB.
-MOST_LABELS = 2**23
 # Up to this many paths, giving the master all of them costs less than the pricing that it saves.
 _FEW_PATHS = 1000
+# With more modes than this beyond one a link, even a few routes are too many paths to list.
+_FEW_EXTRA_MODES = 24
 # The same losses, summed in another order, can differ by this much.
 _SUMMING_ERROR = 1e-13
 
@@ -141,7 +142,14 @@ class Pricer:
         """List the paths within a threshold, to price by scanning. Returns them if they are few."""
         limits = self._limits(threshold)
         known = self._catalogue and threshold <= self._catalogue.threshold
-        if known or limits.max() == math.inf or not isinstance(self._exact, PathSearch):
+        few_modes = (
+            len(self._setup.mode_loss) <= self.instance.network.link_count + _FEW_EXTRA_MODES
+        )
+        if (
+            known
+            or limits.max() == math.inf
+            or not (few_modes and isinstance(self._exact, PathSearch))
+        ):
             return None
         listed = self._exact.catalogue(indices_of(self.reachable(limits)), limits, threshold)
         self._catalogue = listed

@@ -13,12 +13,12 @@ LARGEST_COEFFICIENT = 1e11
 
 @kernel
 def capacity_rows(
-    stored: Stored, old: Ints, new: Ints, most_load: Floats, row_of: Ints, rows: int, offset: int
+    stored: Stored, old: Ints, new: Ints, most_load: Floats, row_of: Ints, rows: int, full: float
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    """Give a row to each resource that the columns could overload once `new` joins them.
+    """Give a row to each resource that could be loaded past `full` once `new` joins the columns.
 
-    Returns those resources, and the rows' entries in the `old` columns, which the LP numbers
-    from `offset`. `most_load` and `row_of` are by resource, and are kept up to date.
+    Returns those resources, and the rows' entries by place in `old`.
+    `most_load` and `row_of` are by resource, and are kept up to date.
     """
     start, resources, shares = stored.start, stored.resource, stored.share
     size = 0
@@ -29,7 +29,7 @@ def capacity_rows(
         for at in range(start[column], start[column + 1]):
             resource = resources[at]
             most_load[resource] += shares[at]
-            if row_of[resource] < 0 and most_load[resource] > 1 + 1e-12:
+            if row_of[resource] < 0 and most_load[resource] > full:
                 row_of[resource], added[count] = rows + count, resource
                 count += 1
     row_start = np.zeros(count + 1, np.int32)
@@ -47,7 +47,7 @@ def capacity_rows(
             row = row_of[resources[at]] - rows
             if row >= 0 and shares[at] > SMALLEST_COEFFICIENT:
                 row_start[row] -= 1
-                places[row_start[row]], values[row_start[row]] = offset + place, shares[at]
+                places[row_start[row]], values[row_start[row]] = place, shares[at]
     return added[:count], row_start, places, values
 
 

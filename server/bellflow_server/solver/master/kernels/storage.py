@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bellflow_server.solver.column import Columns
-from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 
 
@@ -30,7 +30,7 @@ class Stored(NamedTuple):
     path: Ints
 
 
-@kernel
+@inner_kernel
 def _slot(stored: Stored, table: Ints, demand: int, path: Ints) -> int:
     """The place in the hash table that holds this column's index, or the free one that would."""
     code = wide(demand)
@@ -50,7 +50,7 @@ def _slot(stored: Stored, table: Ints, demand: int, path: Ints) -> int:
     return slot
 
 
-@kernel
+@inner_kernel
 def index_columns(stored: Stored, count: int, table: Ints) -> None:
     """Enter the first `count` columns in an empty hash table."""
     for column in range(count):
@@ -58,7 +58,7 @@ def index_columns(stored: Stored, count: int, table: Ints) -> None:
         table[_slot(stored, table, stored.demand[column], path)] = column
 
 
-@kernel
+@inner_kernel
 def _scale_to_bottleneck(stored: Stored, column: int, capacity: Floats) -> None:
     resources, usage = stored.resource, stored.usage
     first, end = stored.start[column], stored.start[column + 1]

@@ -1,10 +1,10 @@
 """A binary heap in a preallocated array of (key, tie-break, item) rows."""
 
-from bellflow_server.solver.compiler import kernel
+from bellflow_server.solver.compiler import inner_kernel
 from bellflow_server.solver.model import Floats
 
 
-@kernel
+@inner_kernel
 def push(heap: Floats, size: int, key: float, tie: float, item: float) -> int:
     """Add an item, and return the new size."""
     at = size
@@ -18,7 +18,7 @@ def push(heap: Floats, size: int, key: float, tie: float, item: float) -> int:
     return size + 1
 
 
-@kernel
+@inner_kernel
 def drop_first(heap: Floats, size: int) -> int:
     """Remove row 0, and return the new size."""
     size -= 1

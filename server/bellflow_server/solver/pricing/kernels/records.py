@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.measures import worth
 from bellflow_server.solver.model import Floats, Ints, Modes
 
@@ -39,7 +39,7 @@ def with_room(buffer: Ints, size: int) -> Ints:
     return longer
 
 
-@kernel
+@inner_kernel
 def follow(hardware: Hardware, demand: int, modes: Ints, nodes: Ints) -> None:
     """Write the nodes that these hops pass, both ends included."""
     nodes[0] = hardware.source[demand]
@@ -60,7 +60,7 @@ def _count_nested_pairs(order: Ints, nodes: Ints, swap_success: Floats, pairs: F
             pairs[hop] /= swap_success[nodes[middle]]
 
 
-@kernel
+@inner_kernel
 def _add_entry(
     resources: Ints, usage: Floats, since: int, end: int, resource: int, amount: float
 ) -> int:

@@ -35,12 +35,14 @@ from bellflow_server.solver.pricing.paths.kernels.labels import (
     SearchGraph,
     search_each,
 )
-from bellflow_server.solver.pricing.paths.kernels.workspace import GAIN, LOSS, Workspace
+from bellflow_server.solver.pricing.paths.kernels.workspace import GAIN, LINES, LOSS, Workspace
 from bellflow_server.solver.pricing.paths.workspaces import FEW_LABELS, Workspaces
 
 _FILL_ROUNDS = 12
 # Once exact searches take this many labels each, a heuristic one is tried before them.
 _COSTLY_LABELS = 2**13
+# Dijkstra gets through about this many arcs in the time that a label takes.
+_ARCS_A_LABEL = 30
 # Paths to list for one demand, and for all. Past this, searching is quicker than scanning.
 _MOST_LISTED_EACH, _MOST_LISTED = 2_000, 1_000_000
 
@@ -64,7 +66,10 @@ class PathSearch:
         self._bound_size = np.full(len(targets), first_size, np.int32)  # in nodes, by slot
         self._labels_since_growth = np.zeros(len(targets))
         self._heuristic_first = False
-        self._report = np.zeros((3, instance.demand_count))
+        # Joint bounds pay only where links have modes, and once labels cost more than they do.
+        self._has_modes = len(setup.mode_loss) > instance.network.link_count
+        self._labels_worth_lines = LINES * (self._nodes + len(graph.out_arcs) / _ARCS_A_LABEL)
+        self._report = np.zeros((4, instance.demand_count))
 
     def least_losses(self) -> Found:
         count = self._setup.instance.demand_count
@@ -147,15 +152,17 @@ class PathSearch:
         for_profit = order != LEAST_LOSS
         by_loss = not for_profit or bool((query.limits[query.demands] < math.inf).any())
         net, _ = self._search_graph(query.demands, by_loss, by_gain)
-        records, (used, complete, score) = NO_RECORDS, self._report
+        records, (used, complete, score, needs_lines) = NO_RECORDS, self._report
         while True:
-            if for_profit and self._workspaces.labels > FEW_LABELS:
+            if for_profit and self._workspaces.labels > FEW_LABELS * (16 if self._has_modes else 1):
                 order = RISING_LOSS
             demands = query.demands
             records = np.concatenate([records, self._search_once(net, query, earnings, order)])
-            if for_profit:
-                self._heuristic_first = by_loss and used[demands].mean() > _COSTLY_LABELS
             overflowed = complete[demands] == 0
+            if self._has_modes:
+                needs_lines[demands[overflowed | (used[demands] > self._labels_worth_lines)]] = 1
+            elif for_profit:
+                self._heuristic_first = by_loss and used[demands].mean() > _COSTLY_LABELS
             self._grow_bounds_that_cost(demands, used[demands], overflowed)
             if not overflowed.any() or (for_profit and len(records)):
                 return Found(records, score.copy(), not overflowed.any())

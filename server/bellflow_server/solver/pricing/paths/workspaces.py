@@ -38,7 +38,7 @@ class Workspaces:
         light = work < _WORTH_THREADS
         parts = [items] if light else np.array_split(items, min(threads.THREADS, len(items)))
         while len(self._spaces) < len(parts):
-            stop = self._setup.threads.stop
-            self._spaces.append(new_workspace(self._setup.graph, self.labels, stop))
+            modes, stop = len(self._setup.mode_loss), self._setup.threads.stop
+            self._spaces.append(new_workspace(self._setup.graph, modes, self.labels, stop))
         jobs = [partial(job, part, space) for part, space in zip(parts, self._spaces, strict=False)]
         return self._setup.threads.run(jobs, light and self.labels * len(items) < _WORTH_WATCHING)

@@ -15,9 +15,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from bellflow_server.solver.measures import PAIRS, worth
+from bellflow_server.solver.measures import worth
 from bellflow_server.solver.model import Floats, Flow, Ints
 from bellflow_server.solver.pricing.interface import (
+    MOST_LABELS,
     NO_RECORDS,
     Found,
     Query,
@@ -39,15 +40,19 @@ from bellflow_server.solver.pricing.trees.kernels.cheapest import (
     settle_cheapest,
 )
 from bellflow_server.solver.pricing.trees.kernels.fronts import settle_fronts
+from bellflow_server.solver.pricing.trees.kernels.trade_offs import TradeOffs, bound_trade_offs
 
 _Answer = TypeVar("_Answer")
 
 _FEW_LABELS = 2**13
 # On this many nodes, work with few labels is too brief to need watching.
 _FEW_NODES = 150
-# The bands of loss in the coarse search.
-_BANDS = 24
-SMOOTH = 0.05
+# The bands of loss in each coarse search.
+_BANDS = (24, 160)
+# The charge for the whole of any link in the search for short routes, over the mean link's price.
+_CHARGE = 0.05
+# Past this many demands x modes, joint bounds on cost and loss cost more than they save.
+_MOST_TRADE_OFF_WORK = 500_000
 
 
 class TreeSearch:
@@ -64,10 +69,8 @@ class TreeSearch:
 
     def least_losses(self) -> Found:
         routes, score, complete = self._routes.least_losses()
-        free, values = np.zeros(len(self._strain)), np.ones(len(score))
-        return Found(
-            self._add_trees(routes, free, Earnings(PAIRS, 0.0, 1.0), values), score, complete
-        )
+        free = Query(NO_RECORDS, np.zeros(len(self._strain)), np.ones(len(score)), 0.0, score, 0)
+        return Found(self._add_trees(routes, free, -math.inf), score, complete)
 
     def fill(
         self, shortfall: Shortfall, least_loss: Floats, limits: Floats, by_gain: bool
@@ -75,10 +78,7 @@ class TreeSearch:
         return NO_RECORDS, np.empty(0)  # a tree that is best for one path is poor for a mix
 
     def most_profitable(self, query: Query, in_use: Sequence[Flow]) -> Found:
-        routes = np.concatenate([self._routes_in_use(query, in_use), self._short_routes(query)])
-        if len(
-            records := self._add_trees(routes, query.prices, self._earnings(query), query.values)
-        ):
+        if len(records := self._add_trees(self._promising_routes(query, in_use), query)):
             return Found(records, np.zeros(len(query.values)), False)
 
         query, profit_bound = self._search_cheapest(query)
@@ -87,9 +87,10 @@ class TreeSearch:
         if len(records := self._harvest(query, by_loss=False)[0]):
             return Found(records, profit_bound, True)
         self._limit_from_outside(query)
+        trade_offs = self._trade_offs(query)
         limit = float(query.limits[query.demands].max())
-        for resolution in (limit / _BANDS, 0.0):
-            self._search_fronts(query, resolution if resolution < math.inf else 0.0)
+        for resolution in (*(limit / bands for bands in _BANDS if limit < math.inf), 0.0):
+            self._search_fronts(query, resolution, trade_offs)
             records, profit = self._harvest(query, by_loss=False)
             if len(records):
                 break
@@ -100,28 +101,28 @@ class TreeSearch:
             query, _ = self._search_cheapest(query)
             if len(query.demands):
                 self._limit_from_outside(query)
-                self._search_fronts(query, 0.0)
+                self._search_fronts(query, 0.0, self._trade_offs(query))
         except TooManyLabels:
             return Found(NO_RECORDS, np.zeros(len(query.values)), False)
         return Found(*self._harvest(query, by_loss=True), True)
 
-    def _routes_in_use(self, query: Query, in_use: Sequence[Flow]) -> Ints:
+    def _promising_routes(self, query: Query, in_use: Sequence[Flow]) -> Ints:
+        """A path in use breaks even, so any better tree on its route is profitable."""
         wanted, words = set(query.demands.tolist()), []
         for flow in in_use:
             if flow.demand in wanted:
                 hops = (len(flow.path) + 1) // 2
                 words += [flow.demand, hops, *flow.path[:hops].tolist()]
-        return np.array(words, np.int32)
+        return np.concatenate([np.array(words, np.int32), self._short_routes(query)])
 
     def _short_routes(self, query: Query) -> Ints:
         """A small charge on every link keeps routes from wandering over the free ones."""
         usable = self._strain < math.inf
-        charge = SMOOTH * float((query.prices / self._strain)[usable].mean())
+        charge = _CHARGE * float((query.prices / self._strain)[usable].mean())
         lengths = (query.prices + charge * self._strain) ** self._exponent
+        cheaply = query._replace(prices=lengths, most_labels=0)
         try:
-            return self._routes.most_profitable(
-                query._replace(prices=lengths, most_labels=0)
-            ).records
+            return self._routes.most_profitable(cheaply).records
         except TooManyLabels:
             return NO_RECORDS
 
@@ -145,10 +146,21 @@ class TreeSearch:
         terms = (*self._ends(query), self._most_income(query))
         self._run_with_room(query, lambda: limit_from_outside(self._chart, *network, *terms))
 
-    def _search_fronts(self, query: Query, resolution: float) -> None:
+    def _trade_offs(self, query: Query) -> TradeOffs:
+        setup, demands = self._setup, query.demands
+        if len(demands) * len(setup.mode_loss) > _MOST_TRADE_OFF_WORK:
+            demands = demands[:0]
+        earnings = self._earnings(query)._replace(exponent=self._exponent)
+        network = (setup.graph, query.prices**self._exponent, setup.mode_loss, setup.swap_loss)
+        ends = (setup.instance.source[demands], setup.instance.target[demands])
+        terms = (earnings, *ends, query.values[demands], query.limits[demands])
+        return TradeOffs(self._exponent, *self._run(partial(bound_trade_offs, *network, *terms)))
+
+    def _search_fronts(self, query: Query, resolution: float, trade_offs: TradeOffs) -> None:
         setup = self._setup
-        costs = (setup.graph, query.prices, setup.mode_loss, setup.swap_loss, resolution)
-        self._run_with_room(query, lambda: settle_fronts(self._chart, *costs, self._counts))
+        costs = (setup.graph, query.prices, setup.mode_loss, setup.swap_loss)
+        pruning = (resolution, trade_offs, self._counts)
+        self._run_with_room(query, lambda: settle_fronts(self._chart, *costs, *pruning))
 
     def _harvest(self, query: Query, by_loss: bool) -> tuple[Ints, Floats]:
         """The best profitable path in the chart for each demand, and its profit or its loss."""
@@ -156,13 +168,14 @@ class TreeSearch:
         score = np.full(len(query.values), math.inf if by_loss else 0.0)
         terms = (instance.source, instance.target, earnings, query.values, query.limits)
         routes = profitable_routes(self._chart, query.demands, *terms, by_loss, score)
-        return self._add_trees(routes, query.prices, earnings, query.values), score
+        return self._add_trees(routes, query), score
 
-    def _add_trees(self, routes: Ints, prices: Floats, earnings: Earnings, values: Floats) -> Ints:
+    def _add_trees(self, routes: Ints, query: Query, least_profit: float = 0.0) -> Ints:
         if not len(routes):
             return routes
-        terms = (prices, self._strain, earnings, values, self._setup.threads.stop)
-        return self._run(partial(add_best_trees, routes, self._setup.hardware, *terms))
+        costs = (self._setup.hardware, query.prices, self._strain)
+        terms = (self._earnings(query), query.values, least_profit, self._setup.threads.stop)
+        return self._run(partial(add_best_trees, routes, *costs, *terms))
 
     @cached_property
     def _least_loss(self) -> Floats:
@@ -190,7 +203,7 @@ class TreeSearch:
 
     def _run_with_room(self, query: Query, job: Callable[[], bool]) -> None:
         # A chart has labels for pairs of nodes where a path search has them for nodes.
-        most_labels = min(query.most_labels * 32, 2**23)
+        most_labels = min(query.most_labels * 32, MOST_LABELS)
         while not self._run(job):
             if len(self._chart.links) >= most_labels:
                 raise TooManyLabels

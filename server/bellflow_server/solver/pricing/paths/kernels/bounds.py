@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.compiler import inner_kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.graph import Graph
 from bellflow_server.solver.pricing.kernels.heap import drop_first, push
@@ -28,7 +28,7 @@ class CompletionBounds(NamedTuple):
     distance: Floats
 
 
-@kernel
+@inner_kernel
 def search_backwards(
     graph: Graph,
     mode_cost: Floats,
@@ -69,7 +69,7 @@ def search_backwards(
     return count, math.inf
 
 
-@kernel
+@inner_kernel
 def _search_by_hops(
     graph: Graph, step: float, target: int, size: int, space: Workspace, column: int
 ) -> tuple[int, float]:
@@ -91,7 +91,7 @@ def _search_by_hops(
     return count, math.inf
 
 
-@kernel
+@inner_kernel
 def store_completion_bounds(
     slots: Ints,
     space: Workspace,
@@ -137,7 +137,7 @@ def store_completion_bounds(
         bounds.radius[slot] = -math.exp(-radius) if column == GAIN else radius
 
 
-@kernel
+@inner_kernel
 def load_completion_bounds(
     bounds: CompletionBounds, slot: int, to_go: Floats, least: float
 ) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.measures import worth
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.earnings import Earnings
@@ -20,7 +20,7 @@ from bellflow_server.solver.pricing.paths.kernels.labels import (
 from bellflow_server.solver.pricing.paths.kernels.workspace import Workspace
 
 
-@kernel
+@inner_kernel
 def _close(resource: int, first_mode: Ints, graph: Graph, prices: Floats) -> None:
     """Price the modes that need a full resource out of reach."""
     node = resource - (len(first_mode) - 1)
@@ -34,7 +34,7 @@ def _close(resource: int, first_mode: Ints, graph: Graph, prices: Floats) -> Non
             prices[graph.in_arcs[arc, 1]] = math.inf
 
 
-@kernel
+@inner_kernel
 def _send(
     path: Ints,
     nodes: Ints,
@@ -126,7 +126,16 @@ def fill_greedily(
                 return records[:size], rates[:count], False
             else:
                 arrived, used, complete, score = search(
-                    net, prices, earnings, demand, 1.0, limits[demand], order, wide(24), space
+                    net,
+                    prices,
+                    earnings,
+                    demand,
+                    1.0,
+                    limits[demand],
+                    order,
+                    wide(24),
+                    wide(0) > 0,
+                    space,
                 )
                 labels -= used
                 if not arrived:

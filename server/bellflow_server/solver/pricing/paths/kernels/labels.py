@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.measures import PAIRS
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.earnings import Earnings, income
@@ -26,6 +26,10 @@ from bellflow_server.solver.pricing.paths.kernels.bounds import (
     CompletionBounds,
     load_completion_bounds,
     search_backwards,
+)
+from bellflow_server.solver.pricing.paths.kernels.trade_offs import (
+    draw_lines,
+    most_left_after_price,
 )
 from bellflow_server.solver.pricing.paths.kernels.workspace import (
     FIRST_SETTLED,
@@ -50,7 +54,7 @@ BEST_BOUND = 2  # Dominance needs loss too, so its lists grow long on hard netwo
 BEST_BOUND_ANY_LOSS = 3  # Dominance ignores loss: exact with no loss limit, and else a heuristic.
 
 # The rows of a report, which has a column for each demand.
-LABELS_USED, COMPLETE, SCORE = 0, 1, 2
+LABELS_USED, COMPLETE, SCORE, NEEDS_LINES = 0, 1, 2, 3
 
 
 class SearchGraph(NamedTuple):
@@ -68,7 +72,7 @@ class SearchGraph(NamedTuple):
     slot: Ints  # in both sets of completion bounds
 
 
-@kernel
+@inner_kernel
 def _dominates(totals: Floats, label: int, loss: float, gain: float, price: float) -> bool:
     dominates: bool = (
         (totals[label, GAIN] >= gain)
@@ -78,7 +82,7 @@ def _dominates(totals: Floats, label: int, loss: float, gain: float, price: floa
     return dominates
 
 
-@kernel
+@inner_kernel
 def _any_dominates(
     totals: Floats, links: Ints, first: int, loss: float, gain: float, price: float
 ) -> bool:
@@ -88,7 +92,7 @@ def _any_dominates(
     return first >= 0
 
 
-@kernel
+@inner_kernel
 def _settle(totals: Floats, links: Ints, at_node: Ints, label: int, leeway: float) -> bool:
     """List a label at its node in place of those that it dominates, unless one dominates it.
 
@@ -112,7 +116,7 @@ def _settle(totals: Floats, links: Ints, at_node: Ints, label: int, leeway: floa
     return True
 
 
-@kernel
+@inner_kernel
 def _set_labels(
     net: SearchGraph,
     prices: Floats,
@@ -122,6 +126,7 @@ def _set_labels(
     limit: float,
     order: int,
     price_radius: float,
+    with_lines: bool,
     space: Workspace,
 ) -> tuple[int, int, bool, float]:
     """The label loop of `search`, with the completion bounds already in space.to_go."""
@@ -185,6 +190,14 @@ def _set_labels(
             loss_to_beat = math.inf if order == BEST_BOUND_ANY_LOSS else new_loss
             if newest >= 0 and _dominates(totals, newest, loss_to_beat, gain, new_price):
                 continue
+            if with_lines and head != target:  # the dearest test, so the last
+                path = (most_gain, new_loss, least_loss, loose_limit)
+                left = most_left_after_price(
+                    space.lines[head], space.multipliers, earnings, value, *path
+                )
+                bound = min(bound, left - new_price)
+                if not bound > best_profit:
+                    continue
 
             totals[used, LOSS], totals[used, GAIN], totals[used, PRICE] = new_loss, gain, new_price
             links[used, NODE], links[used, PARENT], links[used, MODE] = head, label, mode
@@ -203,7 +216,7 @@ def _set_labels(
     return arrived, used, True, math.inf if order == LEAST_LOSS else best_profit
 
 
-@kernel
+@inner_kernel
 def search(
     net: SearchGraph,
     prices: Floats,
@@ -213,6 +226,7 @@ def search(
     limit: float,
     order: int,
     price_bound_nodes: int,
+    with_lines: bool,
     space: Workspace,
 ) -> tuple[int, int, bool, float]:
     """Search for one demand, leaving up to three labels at its target in space.arrivals.
@@ -221,13 +235,18 @@ def search(
     the best profit, or for LEAST_LOSS a loss below which no path is profitable.
     """
     slot, target, to_go = wide(net.slot[demand]), wide(net.target[demand]), space.to_go
+    load_completion_bounds(net.loss_bounds, slot, to_go[:, LOSS], -math.inf)
+    load_completion_bounds(net.gain_bounds, slot, to_go[:, GAIN], -math.inf)
+    if with_lines:
+        best_gain = -min(to_go[net.source[demand], GAIN], net.gain_bounds.radius[slot])
+        steepest = 6 * income(earnings, value, 0.0) * best_gain / limit
+        if with_lines := 1e-290 < steepest < 1e290:
+            draw_lines(net.graph, prices, net.mode_loss, net.swap_loss, target, steepest, space)
     touched, radius = search_backwards(
         net.graph, prices, net.no_cost, target, price_bound_nodes, space, wide(PRICE)
     )
-    load_completion_bounds(net.loss_bounds, slot, to_go[:, LOSS], -math.inf)
-    load_completion_bounds(net.gain_bounds, slot, to_go[:, GAIN], -math.inf)
     arrived, used, complete, score = _set_labels(
-        net, prices, earnings, demand, value, limit, order, radius, space
+        net, prices, earnings, demand, value, limit, order, radius, with_lines, space
     )
     load_completion_bounds(net.loss_bounds, slot, to_go[:, LOSS], math.inf)
     load_completion_bounds(net.gain_bounds, slot, to_go[:, GAIN], math.inf)
@@ -273,9 +292,10 @@ def search_each(
         value, limit = values[demand], limits[demand]
         # Sized by the demand's last search, so that neither direction's work dwarfs the other's.
         bound_nodes = 16 + int(report[LABELS_USED, demand] / 4)
+        with_lines = report[NEEDS_LINES, demand] > 0
         own_order = BEST_BOUND_ANY_LOSS if order != LEAST_LOSS and limit == math.inf else order
         arrived, used, complete, score = search(
-            net, prices, earnings, demand, value, limit, own_order, bound_nodes, space
+            net, prices, earnings, demand, value, limit, own_order, bound_nodes, with_lines, space
         )
         report[LABELS_USED, demand], report[COMPLETE, demand] = used, complete
         report[SCORE, demand] = score

@@ -13,6 +13,7 @@ LOSS, GAIN, PRICE, PROFIT_BOUND = 0, 1, 2, 3
 NODE, PARENT, MODE, NEXT = 0, 1, 2, 3
 # The columns of `node_labels`.
 FIRST_SETTLED, NEWEST = 0, 1
+LINES = 12
 
 
 class Workspace(NamedTuple):
@@ -25,10 +26,13 @@ class Workspace(NamedTuple):
     label_links: Ints
     heap: Floats
     arrivals: Ints  # the best labels at the target, best first
+    lines: Floats  # by node and multiplier; see trade_offs.py
+    multipliers: Floats
+    costs: Floats  # scratch for drawing those lines: by node, and then by mode
     stop: Ints  # another thread sets this to 1 to end the work early
 
 
-def new_workspace(graph: Graph, labels: int, stop: Ints) -> Workspace:
+def new_workspace(graph: Graph, modes: int, labels: int, stop: Ints) -> Workspace:
     nodes = len(graph.swap_success)
     return Workspace(
         np.full((nodes, 3), np.inf),
@@ -38,5 +42,8 @@ def new_workspace(graph: Graph, labels: int, stop: Ints) -> Workspace:
         np.empty((labels, 4), np.int32),
         np.empty((max(labels, len(graph.in_arcs)) + 1, 3)),
         np.empty(3, np.int32),
+        np.empty((nodes, LINES)),
+        np.empty(LINES),
+        np.empty(nodes + modes),
         stop,
     )

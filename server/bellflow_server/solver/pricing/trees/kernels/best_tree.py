@@ -100,9 +100,10 @@ def add_best_trees(
     strain: Floats,
     earnings: Earnings,
     values: Floats,
+    least_profit: float,
     stop: Ints,
 ) -> Ints:
-    """Turn records of routes into records of paths, keeping those that are profitable."""
+    """Turn records of routes into records of paths, keeping those of more than this profit."""
     records, size, at = np.empty(2 * len(routes), np.int32), wide(0), 0
     while at < len(routes) and not stop[0]:
         demand, given = wide(routes[at]), routes[at + HEADER : at + HEADER + routes[at + 1]]
@@ -111,7 +112,7 @@ def add_best_trees(
         hops, loss = len(route), 0.0
         for hop in range(hops):
             loss += hardware.modes.loss[route[hop]] + hardware.swap_loss[nodes[hop]] * (hop > 0)
-        if income(earnings, values[demand], loss) > table[0, hops, _COST]:
+        if income(earnings, values[demand], loss) - table[0, hops, _COST] > least_profit:
             first, end = size + HEADER, size + HEADER + 2 * hops - 1
             records[size], records[size + 1] = demand, end - first
             for hop in range(hops):

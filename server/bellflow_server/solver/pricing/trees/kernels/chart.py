@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.earnings import Earnings, income
 from bellflow_server.solver.pricing.kernels.records import HEADER, with_room
@@ -19,6 +19,7 @@ COST, LOSS, GRADE = 0, 1, 2
 TAIL, HEAD, LEFT, RIGHT, NEXT = 0, 1, 2, 3, 4
 # The two sides of a node, for `neighbours` and `neighbour_count`.
 AHEAD, BEHIND = 0, 1
+_ROUTES_EACH = 8
 
 
 class Chart(NamedTuple):
@@ -51,7 +52,7 @@ def with_labels(chart: Chart, labels: int) -> Chart:
     return chart._replace(totals=np.empty((labels, 3)), links=links, heap=np.empty((labels + 1, 3)))
 
 
-@kernel
+@inner_kernel
 def clear_labels(chart: Chart) -> None:
     first, settled = chart.first, chart.settled
     for u in range(len(first)):
@@ -60,7 +61,7 @@ def clear_labels(chart: Chart) -> None:
             first[u, v] = settled[u, v] = -1
 
 
-@kernel
+@inner_kernel
 def settle(settled: Ints, neighbours: Ints, count: Ints, u: int, v: int, label: int) -> None:
     if settled[u, v] < 0:
         neighbours[AHEAD, u, count[AHEAD, u]], neighbours[BEHIND, v, count[BEHIND, v]] = v, u
@@ -101,20 +102,28 @@ def profitable_routes(
     by_loss: bool,
     score: Floats,
 ) -> Ints:
-    """Records of the route of each demand's best profitable label, which sets its `score`.
+    """Records of the routes of each demand's best profitable labels. The best sets its `score`.
 
-    The best is the most profitable, or else of least loss.
+    The best are the most profitable, or else those of least loss.
     """
     totals, links = chart.totals, chart.links
     records, size = np.empty(1024, np.int32), wide(0)
+    merits, chosen = np.empty(_ROUTES_EACH), np.empty(_ROUTES_EACH, np.int64)
     for demand in demands:
-        label, chosen, best = wide(chart.settled[source[demand], target[demand]]), -1, 0.0
+        label, count = wide(chart.settled[source[demand], target[demand]]), 0
         while label >= 0 and totals[label, LOSS] <= limits[demand]:
-            profit = income(earnings, values[demand], totals[label, LOSS]) - totals[label, COST]
-            if profit > best and not (by_loss and chosen >= 0):
-                chosen, best = label, profit
+            loss = totals[label, LOSS]
+            profit = income(earnings, values[demand], loss) - totals[label, COST]
+            merit = -loss if by_loss else profit
+            if profit > 0 and (count < _ROUTES_EACH or merit > merits[-1]):
+                count = min(count + 1, _ROUTES_EACH)
+                at = count - 1
+                while at and merits[at - 1] < merit:
+                    merits[at], chosen[at], at = merits[at - 1], chosen[at - 1], at - 1
+                merits[at], chosen[at] = merit, label
             label = wide(links[label, NEXT])
-        if chosen >= 0:
-            score[demand] = totals[chosen, LOSS] if by_loss else best
-            records, size = _record_route(records, size, wide(demand), chosen, links)
+        if count:
+            score[demand] = abs(merits[0])
+        for at in range(count):
+            records, size = _record_route(records, size, wide(demand), chosen[at], links)
     return records[:size]

@@ -6,7 +6,7 @@ are settled by rising cost (Knuth, "A Generalization of Dijkstra's Algorithm", 1
 
 import math
 
-from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.compiler import inner_kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.graph import Graph
 from bellflow_server.solver.pricing.kernels.heap import drop_first, push
@@ -27,7 +27,7 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
 from bellflow_server.solver.pricing.trees.kernels.corridors import PADDING
 
 
-@kernel
+@inner_kernel
 def _improve(
     chart: Chart, u: int, v: int, cost: float, loss: float, left: int, right: int, counts: Ints
 ) -> None:
@@ -43,7 +43,7 @@ def _improve(
     counts[1] = push(chart.heap, wide(counts[1]), cost, loss, float(label))
 
 
-@kernel
+@inner_kernel
 def settle_cheapest(
     chart: Chart, graph: Graph, prices: Floats, mode_loss: Floats, swap_loss: Floats, counts: Ints
 ) -> bool:
@@ -90,7 +90,7 @@ def settle_cheapest(
     return True
 
 
-@kernel
+@inner_kernel
 def limit_from_outside(
     chart: Chart,
     success: Floats,

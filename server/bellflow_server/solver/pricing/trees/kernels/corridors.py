@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.graph import Graph
 from bellflow_server.solver.pricing.kernels.heap import drop_first, push
@@ -24,8 +24,8 @@ def campbell_exponent(swap_success: Floats) -> float:
     return 1 / (1 - math.log2(swap_success.max() or 1.0))
 
 
-@kernel
-def _distances(
+@inner_kernel
+def distances(
     start: Ints,
     arcs: Ints,
     swap_success: Floats,
@@ -61,7 +61,7 @@ def least_losses(graph: Graph, mode_loss: Floats, swap_loss: Floats, stop: Ints)
     for node in range(nodes):
         if not stop[0]:
             start, arcs = graph.out_start, graph.out_arcs
-            _distances(
+            distances(
                 start, arcs, graph.swap_success, mode_loss, swap_loss, node, heap, least[node]
             )
     return least
@@ -99,8 +99,8 @@ def limit_to_corridors(
             return 0
         s, t = wide(source[k]), wide(target[k])
         budget, limit = math.pow(most_income[k], exponent) * PADDING, limits[k] * PADDING
-        _distances(graph.out_start, graph.out_arcs, success, lengths, free, s, heap, before)
-        _distances(graph.in_start, graph.in_arcs, success, lengths, free, t, heap, after)
+        distances(graph.out_start, graph.out_arcs, success, lengths, free, s, heap, before)
+        distances(graph.in_start, graph.in_arcs, success, lengths, free, t, heap, after)
         size = 0
         for v in range(nodes):
             loss_after[v] = 0.0 if v == t else swap_loss[v] + least_loss[v, t]

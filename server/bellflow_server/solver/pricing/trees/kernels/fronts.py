@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bellflow_server.solver.compiler import kernel, wide
+from bellflow_server.solver.compiler import inner_kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.graph import Graph
 from bellflow_server.solver.pricing.kernels.heap import drop_first, push
@@ -27,17 +27,18 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
     clear_labels,
     settle,
 )
+from bellflow_server.solver.pricing.trees.kernels.trade_offs import TradeOffs, may_help
 
 # The entries of `counts`. FREE heads a list of labels that can be used again.
 _USED, _WAITING, _FREE = 0, 1, 2
 
 
-@kernel
+@inner_kernel
 def _grade(loss: float, resolution: float) -> float:
     return np.floor(loss / resolution) * resolution if resolution else loss
 
 
-@kernel
+@inner_kernel
 def _insert(
     chart: Chart,
     u: int,
@@ -72,7 +73,18 @@ def _insert(
     counts[_WAITING] = push(chart.heap, wide(counts[_WAITING]), cost, loss, float(label))
 
 
-@kernel
+@inner_kernel
+def _unlink(first: Ints, links: Ints, u: int, v: int, label: int) -> None:
+    if first[u, v] == label:
+        first[u, v] = links[label, NEXT]
+        return
+    previous = first[u, v]
+    while links[previous, NEXT] != label:
+        previous = links[previous, NEXT]
+    links[previous, NEXT] = links[label, NEXT]
+
+
+@inner_kernel
 def _find_place(
     totals: Floats, links: Ints, first: int, previous: int, cost: float, grade: float
 ) -> tuple[int, bool]:
@@ -84,7 +96,7 @@ def _find_place(
     return previous, rival < 0 or totals[rival, COST] > cost
 
 
-@kernel
+@inner_kernel
 def settle_fronts(
     chart: Chart,
     graph: Graph,
@@ -92,6 +104,7 @@ def settle_fronts(
     mode_loss: Floats,
     swap_loss: Floats,
     resolution: float,
+    trade_offs: TradeOffs,
     counts: Ints,
 ) -> bool:
     """False if there is too little room.
@@ -121,6 +134,10 @@ def settle_fronts(
         label = int(heap[0, 2])
         counts[_WAITING] = drop_first(heap, wide(counts[_WAITING]))
         u, v = wide(links[label, TAIL]), wide(links[label, HEAD])
+        if u >= 0 and not may_help(trade_offs, u, v, totals[label, COST], totals[label, LOSS]):
+            loss_to_beat[u, v] = totals[label, LOSS]  # later labels cost more, so need less loss
+            _unlink(first, links, u, v, label)
+            u = -1
         if u < 0:
             links[label, NEXT], counts[_FREE] = counts[_FREE], label
             continue

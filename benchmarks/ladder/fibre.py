@@ -1,0 +1,60 @@
+"""Requests on networks shaped like real fibre, from topohub."""
+
+import functools
+import random
+
+from bellflow import read_network, v1
+from bellflow.formats import FibreModel
+from bellflow_server import engine
+
+FIBRE = FibreModel(length_scale=0.3, decay=5e-4)
+
+
+@functools.cache
+def _network(name: str) -> v1.Network:
+    return read_network(f"topohub:{name}", fibre=FIBRE, on_note=lambda _: None)
+
+
+def leximin(
+    name: str, demands: int, seed: int, q: float = 0.8, nested: bool = False, rounds: int = 0
+) -> v1.SolveRequest:
+    """Between random pairs of nodes. `rounds` are of DEJMPS."""
+    problem = v1.Problem(network=_network(name), objective=v1.Objective.OBJECTIVE_MAX_MIN_FAIR)
+    network = problem.network
+    network.swap_success = q
+    if nested:
+        network.swapping = v1.Swapping.SWAPPING_NESTED
+    if rounds:
+        network.purification.protocol = v1.Protocol.PROTOCOL_DEJMPS
+        network.purification.max_rounds = rounds
+    nodes = sorted({end for link in network.links for end in (link.source, link.target)})
+    rng = random.Random(seed)
+    for _ in range(demands):
+        source, target = rng.sample(nodes, 2)
+        problem.demands.add(source=source, target=target)
+    return v1.SolveRequest(problem=problem)
+
+
+def fair_rate(request: v1.SolveRequest) -> float:
+    """The greatest rate that all the demands can have: leximin's first level, without the rest."""
+    probe = v1.SolveRequest(problem=request.problem)
+    probe.problem.objective = v1.Objective.OBJECTIVE_MAX_TOTAL_RATE
+    probe.problem.requirement.min_rate = too_much = 1e9
+    return too_much * engine.solve(probe).explanation.achievable_share
+
+
+def best_fidelity(request: v1.SolveRequest, share: float) -> v1.SolveRequest:
+    """The same network and demands, each of which asks for a share of the fair rate."""
+    asked = v1.SolveRequest(problem=request.problem)
+    asked.problem.objective = v1.Objective.OBJECTIVE_MAX_FIDELITY
+    asked.problem.requirement.min_rate = share * fair_rate(request)
+    return asked
+
+
+def fair_rates(request: v1.SolveRequest, share: float) -> v1.SolveRequest:
+    """Best fidelity, with a share of the sorted leximin rates as the fairness threshold."""
+    rates = sorted(demand.rate for demand in engine.solve(request).allocation.demands)
+    asked = v1.SolveRequest(problem=request.problem)
+    asked.problem.objective = v1.Objective.OBJECTIVE_MAX_FIDELITY
+    asked.problem.requirement.fair_rates.extend(share * rate for rate in rates)
+    return asked
