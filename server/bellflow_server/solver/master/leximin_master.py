@@ -142,8 +142,10 @@ class LeximinMaster(RestrictedMaster):
         return self._in_window
 
     def _required(self) -> Floats:
-        return self._rows.lower + self._pins
+        required: Floats = self._rows.lower + self._pins
+        return required
 
     def _asked(self, solution: Solution) -> Floats:
         asked: Floats = self._required() + self._rises * solution.values[0]
-        return asked - 1e-9 * (self._rows.lower == 0)
+        asked -= 1e-9 * (self._rows.lower == 0)
+        return asked

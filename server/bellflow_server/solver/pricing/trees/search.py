@@ -153,8 +153,9 @@ class TreeSearch:
         earnings = self._earnings(query)._replace(exponent=self._exponent)
         network = (setup.graph, query.prices**self._exponent, setup.mode_loss, setup.swap_loss)
         ends = (setup.instance.source[demands], setup.instance.target[demands])
-        terms = (earnings, *ends, query.values[demands], query.limits[demands])
-        return TradeOffs(self._exponent, *self._run(partial(bound_trade_offs, *network, *terms)))
+        terms = (query.values[demands], query.limits[demands])
+        arrays = self._run(lambda: bound_trade_offs(*network, earnings, *ends, *terms))
+        return TradeOffs(self._exponent, *arrays)
 
     def _search_fronts(self, query: Query, resolution: float, trade_offs: TradeOffs) -> None:
         setup = self._setup
@@ -175,7 +176,7 @@ class TreeSearch:
             return routes
         costs = (self._setup.hardware, query.prices, self._strain)
         terms = (self._earnings(query), query.values, least_profit, self._setup.threads.stop)
-        return self._run(partial(add_best_trees, routes, *costs, *terms))
+        return self._run(lambda: add_best_trees(routes, *costs, *terms))
 
     @cached_property
     def _least_loss(self) -> Floats:
