@@ -138,19 +138,22 @@ def test_a_wrong_address_is_refused_with_its_cause(http, path, status, words):
     assert words in response.json()["message"]
 
 
-def test_the_documented_curl_commands_work(dashboard):
+def test_the_documented_curl_commands_work(dashboard, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    (tmp_path / "links.csv").write_text("source,target,length_km\na,b,10\n")
     page = (ROOT / "docs" / "dashboard.md").read_text()
     [script] = re.findall(r"```sh\n(curl .*?)```", page, re.DOTALL)
     output = subprocess.check_output(
         ["sh", "-ec", script.replace("127.0.0.1:8080", dashboard.http_address)],
         env=environment({"no_proxy": "127.0.0.1"}),
+        cwd=tmp_path,
         text=True,
     ).split("\n")
-    solved, watched = (m["result"] for name, m in read_events(output) if name == "result")
-    [listed] = (json.loads(line) for line in output if line.startswith("{"))
-    assert solved["allocation"]["total_rate"] == pytest.approx(10)
-    assert watched == solved
-    assert listed["solves"][0]["solve_id"] == "first"
+    [solved] = (m["result"] for name, m in read_events(output) if name == "result")
+    [converted] = (json.loads(line) for line in output if line.startswith("{"))
+    assert solved["status"] == "STATUS_OPTIMAL"
+    network = converted["request"]["problem"]["network"]
+    assert (network["swap_success"], len(network["links"])) == (0.5, 1)
 
 
 def test_a_shutdown_delivers_the_result():
