@@ -1,12 +1,27 @@
 """Prints the tables of docs/performance.md: python -m benchmarks.ladder [TABLE ...]"""
 
 import argparse
+from functools import partial
 
 from bellflow_server import engine
-from benchmarks.ladder import around, climb, hard_cases, rivals, warm_start
+from benchmarks.ladder import (
+    allocate,
+    around,
+    climb,
+    hard_cases,
+    repeaters,
+    rivals,
+    rungs,
+    warm_start,
+)
 
 TABLES = {
-    "ladder": climb.rows,
+    "random": partial(climb.rows, rungs.RANDOM),
+    "fibre": partial(climb.rows, rungs.FIBRE),
+    "repeaters": repeaters.speed_rows,
+    "node-pairs": repeaters.node_pair_rows,
+    "gains": repeaters.gain_rows,
+    "allocate": allocate.rows,
     "k-shortest": rivals.k_shortest_rows,
     "paper": rivals.paper_rows,
     "hard": hard_cases.rows,

@@ -1,6 +1,7 @@
 """What surrounds a solve: decoding, starting up, and the second core."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -10,10 +11,11 @@ from pathlib import Path
 from unittest import mock
 
 from bellflow import v1
+from bellflow_server import engine
 from bellflow_server.engine.to_instance import solve_job
 from bellflow_server.limits import Limits
 from bellflow_server.solver.pricing import threads
-from benchmarks.ladder.measure import duration, timed
+from benchmarks.ladder.measure import duration
 from benchmarks.ladder.rungs import with_minimum
 
 EXAMPLE = str(Path(__file__).parents[2] / "examples" / "paper.json")
@@ -24,29 +26,28 @@ def _command(*words: str, repeats: int, **variables: str) -> str:
         command = [sys.executable, "-m", "bellflow_server.cli", *words]
         subprocess.run(command, check=True, capture_output=True, env=os.environ | variables)
 
-    return duration(min(timeit.repeat(run, number=1, repeat=repeats)))
+    return duration(statistics.median(timeit.repeat(run, number=1, repeat=repeats)))
 
 
 def rows() -> Iterator[list[str]]:
-    yield ["step", "time", "aim"]
+    yield ["step", "time"]
     request = with_minimum("erdos-renyi", 10_000, 100, 1)
     data = request.SerializeToString()
     decode = timeit.repeat(lambda: solve_job(v1.SolveRequest.FromString(data), Limits()), number=1)
     links = len(request.problem.network.links)
-    yield [f"decode and validate {links:,} links", duration(min(decode)), "150 ms"]
-    yield ["`bellflow --help`", _command("--help", repeats=5), "300 ms"]
-    yield ["`bellflow solve examples/paper.json`", _command("solve", EXAMPLE, repeats=5), "1.5 s"]
+    yield [f"decode and validate {links:,} links", duration(statistics.median(decode))]
+    yield ["`bellflow --help`", _command("--help", repeats=5)]
+    yield ["`bellflow solve examples/paper.json`", _command("solve", EXAMPLE, repeats=5)]
     with tempfile.TemporaryDirectory() as empty:
         first = _command("solve", EXAMPLE, repeats=1, NUMBA_CACHE_DIR=empty)
-    yield ["the same, first ever run", first, ""]
+    yield ["the same, first ever run", first]
     allocations = []
     for count in (1, 2):
         with mock.patch.object(threads, "THREADS", count):
-            result = timed(request, 3)
+            result = engine.solve(request)
         allocations.append(result.allocation)
         yield [
             f"10,000 / 100, minimum, on {count} thread{'s' * (count > 1)}",
             duration(result.stats.solve_seconds),
-            "",
         ]
     assert allocations[0] == allocations[1]

@@ -1,4 +1,4 @@
-"""What the solver is measured against: a floor, and the code that a user would write instead."""
+"""What the solver is measured against: the code that a user would write instead."""
 
 import bisect
 import itertools
@@ -8,7 +8,6 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
-from scipy.sparse.csgraph import dijkstra
 
 from bellflow import v1
 from tests.oracle.paths import link_loss
@@ -31,33 +30,6 @@ def greatest_total(problem: v1.Problem, capacity: np.ndarray, routes: list[Route
         -gain, sparse.vstack([loads, -rates]), np.append(capacity[used] / unit, -least)
     )
     return -answer.fun * unit if answer.success else -np.inf
-
-
-def floor_seconds(problem: v1.Problem, allocation: v1.Allocation) -> float:
-    """One shortest-path tree for each demand, and one cold LP on the paths of the answer."""
-    links, number = problem.network.links, {}
-    ends = [[number.setdefault(n, len(number)) for n in (e.source, e.target)] for e in links]
-    shape = (len(number), len(number))
-    graph = sparse.csr_array(([link_loss(link) for link in links], np.transpose(ends)), shape)
-    graph = graph + graph.T
-    capacity = np.array([link.capacity for link in links])
-    routes = [
-        (index, [int(link) for link in path.links])
-        for index, demand in enumerate(allocation.demands)
-        for path in demand.paths
-    ]
-    sources = [number[demand.source] for demand in problem.demands]
-
-    def once() -> float:
-        began = time.perf_counter()
-        dijkstra(graph, indices=sources)
-        total = greatest_total(problem, capacity, routes)
-        seconds = time.perf_counter() - began
-        assert total >= allocation.total_rate * (1 - 1e-5)
-        return seconds
-
-    first = once()
-    return min([first, *(once() for _ in range(4 if first < 0.1 else 0))])
 
 
 def k_shortest_paths(problem: v1.Problem, k: int) -> tuple[float, float | None]:

@@ -1,46 +1,47 @@
-"""The ladder itself."""
+"""The ladder itself: each rung is solved by this code and by the first release, in turn."""
 
+import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from benchmarks.ladder.baselines import floor_seconds
-from benchmarks.ladder.measure import check, duration, in_new_process, peak_megabytes, timed
-from benchmarks.ladder.rungs import RUNGS
-
-
-def _measure(rung: int) -> tuple[list[float], list[float], int, float]:
-    _, make, _, seeds = RUNGS[rung]
-    solves = []
-    for seed in range(seeds):
-        result = timed(request := make(seed), 1)
-        if (seconds := result.stats.solve_seconds) < 1.5:
-            result = timed(request, 9 if seconds < 0.1 else 2)
-        solves.append(result)
-    memory = peak_megabytes()  # before the checker and the floor add to it
-    multiples = []
-    for seed, result in enumerate(solves):
-        check(request := make(seed), result)
-        if result.HasField("allocation"):
-            floor = floor_seconds(request.problem, result.allocation)
-            multiples.append(result.stats.solve_seconds / floor)
-    return [r.stats.solve_seconds for r in solves], multiples, seeds - len(multiples), memory
+from bellflow import v1
+from bellflow_server import engine
+from benchmarks.ladder.earlier import released_solver
+from benchmarks.ladder.measure import check, duration, times
+from benchmarks.ladder.rungs import Rung
 
 
-def rows() -> Iterator[list[str]]:
-    yield ["nodes / demands", "draws", "median", "slowest", "aim", "x floor", "memory", "growth"]
-    medians = {}
-    for index, rung in enumerate(RUNGS):
-        times, multiples, infeasible, memory = in_new_process(_measure, index)
-        medians[rung.name] = median = statistics.median(times)
-        nodes, _, rest = rung.name.partition(" / ")
-        tenth = f"{int(nodes.replace(',', '')) // 10:,} / {rest}" if "grid" not in nodes else ""
-        yield [
-            rung.name,
-            f"{rung.seeds}" + f" ({infeasible} infeasible)" * bool(infeasible),
-            duration(median),
-            duration(max(times)),
-            duration(rung.aim) if rung.aim else "",
-            f"{statistics.median(multiples):.1f}",
-            f"{memory:,.0f} MB",
-            f"x {median / medians[tenth]:.1f}" if tenth in medians else "",
-        ]
+def _same_optimum(ours: v1.Result, theirs: v1.Result) -> bool:
+    pairs = [(getattr(r.bounds, name).upper for r in (ours, theirs)) for name in ("loss", "rate")]
+    same = all(math.isclose(*pair, rel_tol=1e-6) for pair in pairs)
+    # The release loses digits in deep leximin levels, and says so in a warning.
+    totals = (ours.allocation.total_rate, theirs.allocation.total_rate)
+    same &= math.isclose(*totals, rel_tol=1e-2 if theirs.warnings else 1e-5)
+    return same and ours.status == theirs.status
+
+
+def rows(rungs: Sequence[Rung]) -> Iterator[list[str]]:
+    yield ["request", "draws", "median", "slowest", "first release / now", "verify / solve"]
+    with released_solver() as solve_as_released:
+        for rung in rungs:
+            seconds, gains, checks, capped = [], [], [], False
+            for seed in range(rung.draws):
+                request = rung.make(seed)
+                solvers = [engine.solve, solve_as_released][: 1 + (seed < rung.compared)]
+                turns = solvers[:: -1 if seed % 2 else 1]
+                results = {solver: solver(request) for solver in turns}
+                ours = results[engine.solve]
+                seconds.append(ours.stats.solve_seconds)
+                checks.append(check(request, ours) / seconds[-1])
+                if theirs := results.get(solve_as_released):
+                    assert theirs.limit or _same_optimum(ours, theirs), (rung.name, seed)
+                    gains.append(theirs.stats.solve_seconds / seconds[-1])
+                    capped |= bool(theirs.limit)
+            yield [
+                rung.name,
+                str(rung.draws) + f" ({rung.compared})" * (rung.compared < rung.draws),
+                duration(statistics.median(seconds)),
+                duration(max(seconds)),
+                "over " * capped + times(statistics.median(gains)),
+                times(statistics.median(checks)),
+            ]

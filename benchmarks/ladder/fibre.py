@@ -1,9 +1,10 @@
 """Requests on networks shaped like real fibre, from topohub."""
 
 import functools
+import itertools
 import random
 
-from bellflow import read_network, v1
+from bellflow import read_network, read_request, v1
 from bellflow.formats import FibreModel
 from bellflow_server import engine
 
@@ -27,8 +28,7 @@ def leximin(
     if rounds:
         network.purification.protocol = v1.Protocol.PROTOCOL_DEJMPS
         network.purification.max_rounds = rounds
-    nodes = sorted({end for link in network.links for end in (link.source, link.target)})
-    rng = random.Random(seed)
+    nodes, rng = _nodes(network), random.Random(seed)
     for _ in range(demands):
         source, target = rng.sample(nodes, 2)
         problem.demands.add(source=source, target=target)
@@ -58,3 +58,21 @@ def fair_rates(request: v1.SolveRequest, share: float) -> v1.SolveRequest:
     asked.problem.objective = v1.Objective.OBJECTIVE_MAX_FIDELITY
     asked.problem.requirement.fair_rates.extend(share * rate for rate in rates)
     return asked
+
+
+def all_pairs(name: str) -> v1.SolveRequest:
+    """Leximin between every two nodes."""
+    request = leximin(name, 0, 0)
+    for source, target in itertools.combinations(_nodes(request.problem.network), 2):
+        request.problem.demands.add(source=source, target=target)
+    return request
+
+
+def own_demands(name: str) -> v1.SolveRequest:
+    """Leximin between the pairs of the network's traffic matrix."""
+    goal = {"swap_success": 0.8, "objective": "max_min_fair"}
+    return read_request(f"topohub:{name}", fibre=FIBRE, on_note=lambda _: None, **goal)
+
+
+def _nodes(network: v1.Network) -> list[str]:
+    return sorted({end for link in network.links for end in (link.source, link.target)})

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from bellflow import v1
-from benchmarks.ladder.measure import duration, in_new_process, peak_megabytes, timed
+from bellflow_server import engine
+from benchmarks.ladder.measure import duration, in_new_process, peak_megabytes
 from tests.oracle.checker import check_allocation
 from tests.oracle.compare import check_brackets
 from tests.oracle.random_cases import partition_gadget
@@ -13,7 +14,7 @@ def _measure(stages: int, epsilon: float) -> list[str]:
     request = partition_gadget(stages)
     request.options.epsilon = epsilon
     request.options.time_limit.FromSeconds(20)
-    result = timed(request, 1)
+    result = engine.solve(request)
     check_allocation(request, result.allocation)
     # With this many sizes, the best split is within 1e-6 of half their sum.
     check_brackets([result.bounds.loss], sum(e.loss for e in request.problem.network.links) / 2)

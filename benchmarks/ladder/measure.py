@@ -3,6 +3,7 @@
 import multiprocessing
 import resource
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -13,17 +14,14 @@ from bellflow_server import engine
 from tests.oracle.checker import check_allocation
 
 
-def timed(request: v1.SolveRequest, repeats: int) -> v1.Result:
-    """The quickest of a few solves: on a shared machine, noise only ever adds."""
-    return min((engine.solve(request) for _ in range(repeats)), key=lambda r: r.stats.solve_seconds)
-
-
-def check(request: v1.SolveRequest, result: v1.Result) -> None:
-    """Recompute the allocation, and recheck the proof that it is the best or that there is none."""
+def check(request: v1.SolveRequest, result: v1.Result) -> float:
+    """Recompute the allocation and recheck its proof. Returns the seconds that `verify` took."""
     if result.HasField("allocation"):
         check_allocation(request, result.allocation)
+    began = time.perf_counter()
     verdict = verify(request, result, time_limit=None)
     assert verdict.holds and not result.limit, verdict
+    return time.perf_counter() - began
 
 
 def in_new_process(function: Callable, *arguments: object):
@@ -41,3 +39,7 @@ def peak_megabytes() -> float:
 
 def duration(seconds: float) -> str:
     return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:.2f}" if ratio < 9.995 else f"{float(f'{ratio:.2g}'):,.0f}"

@@ -1,4 +1,4 @@
-"""The ladder's requests."""
+"""The ladder's requests: half on the paper's random networks, and half on fibre."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from bellflow import v1
 from bellflow_server.generate import random_request
+from benchmarks.ladder import fibre
 
 
 class Rung(NamedTuple):
     name: str
     make: Callable[[int], v1.SolveRequest]  # from a seed
-    aim: float | None  # seconds, on two cores
-    seeds: int
+    draws: int
+    compared: int = 1000  # the most draws that the first release solves too
 
 
 def total_only(kind: str, nodes: int, demands: int, seed: int, **ranges) -> v1.SolveRequest:
@@ -24,28 +25,53 @@ def with_minimum(kind: str, nodes: int, demands: int, seed: int, **ranges) -> v1
     return random_request(kind, nodes, seed, problem="ors-mrc", demands=demands, **rates, **ranges)
 
 
-def _pair(nodes: int, demands: int, aims: tuple, seeds: int, **grid) -> list[Rung]:
+def _pair(nodes: int, demands: int, draws: int, **grid) -> list[Rung]:
     kind, size = ("grid", "30 x 30 grid") if grid else ("erdos-renyi", f"{nodes:,}")
     return [
-        Rung(f"{size} / {demands}, {name}", partial(make, kind, nodes, demands, **grid), aim, seeds)
-        for name, make, aim in (("total", total_only, aims[0]), ("minimum", with_minimum, aims[1]))
+        Rung(f"{size} / {demands}, {name}", partial(make, kind, nodes, demands, **grid), draws)
+        for name, make in (("total", total_only), ("minimum", with_minimum))
     ]
 
 
-def _rates(problem: str, nodes: int, demands: int) -> Callable[[int], v1.SolveRequest]:
-    return partial(random_request, "erdos-renyi", nodes, problem=problem, demands=demands)
+def _random(problem: str, nodes: int, demands: int, **rates) -> Callable[[int], v1.SolveRequest]:
+    return partial(random_request, "erdos-renyi", nodes, problem=problem, demands=demands, **rates)
 
 
-RUNGS = [
-    Rung("50 / 4, the paper's", partial(random_request, "erdos-renyi", 50), 0.003, 15),
-    *_pair(200, 20, (0.008, 0.008), 9),
-    *_pair(1_000, 50, (0.05, 0.05), 5),
-    *_pair(1_000, 100, (None, None), 5),
-    *_pair(1_000, 200, (0.4, 0.4), 5),
-    *_pair(10_000, 100, (0.5, 0.5), 3),
-    *_pair(100_000, 100, (15, 15), 3),
-    *_pair(900, 10, (0.3, 0.04), 5, swap_success=0.9, werner=(0.98, 1)),
-    Rung("1,000 / 200, greatest total", _rates("max-total-rate", 1_000, 200), 10, 3),
-    Rung("10,000 / 100, greatest total", _rates("max-total-rate", 10_000, 100), 3, 3),
-    Rung("1,000 / 50, leximin", _rates("max-min-fair", 1_000, 50), 5, 3),
+def _on_fibre(name: str, topology: str, demands: int, compared: int) -> list[Rung]:
+    leximin, size = partial(fibre.leximin, topology, demands), f"{name} / {demands}"
+    return [
+        Rung(f"{size}, leximin", leximin, 3, compared),
+        Rung(f"{size}, fair rates", lambda seed: fibre.fair_rates(leximin(seed), 0.8), 3, compared),
+        Rung(f"{size}, fidelity", lambda seed: fibre.best_fidelity(leximin(seed), 0.8), 3),
+    ]
+
+
+RANDOM = [
+    Rung("50 / 4, the paper's", partial(random_request, "erdos-renyi", 50), 61),
+    *_pair(200, 20, 21),
+    *_pair(1_000, 50, 9),
+    *_pair(1_000, 200, 5),
+    *_pair(10_000, 100, 3),
+    *_pair(100_000, 100, 1),
+    *_pair(900, 10, 5, swap_success=0.9, werner=(0.98, 1)),
+    Rung("1,000 / 200, greatest total", _random("max-total-rate", 1_000, 200), 3),
+    Rung("10,000 / 100, greatest total", _random("max-total-rate", 10_000, 100), 3),
+    Rung("1,000 / 50, leximin", _random("max-min-fair", 1_000, 50), 3),
+    Rung("1,000 / 5,000, total of 20,000", _random("ors", 1_000, 5_000, total_rate=20_000), 3),
+    Rung(
+        "1,000 / 5,000, 0.1 each",
+        _random("ors-mrc", 1_000, 5_000, total_rate=0, min_rate=0.1),
+        3,
+        1,
+    ),
+]
+FIBRE = [
+    *_on_fibre("TataNld", "topozoo/TataNld", 50, 3),
+    *_on_fibre("Gabriel 200", "gabriel/200/0", 50, 3),
+    *_on_fibre("Gabriel 200", "gabriel/200/0", 200, 1),
+    *_on_fibre("Gabriel 300", "gabriel/300/0", 100, 1),
+    *_on_fibre("Gabriel 500", "gabriel/500/0", 50, 1),
+    Rung("SURFnet / all 1,225, leximin", lambda _: fibre.all_pairs("topozoo/Surfnet"), 1),
+    Rung("germany50 / all 1,225, leximin", lambda _: fibre.all_pairs("sndlib/germany50"), 1),
+    Rung("brain / all 14,311, leximin", lambda _: fibre.own_demands("sndlib/brain"), 1),
 ]

@@ -5,7 +5,8 @@ import statistics
 from collections.abc import Iterator
 
 from bellflow import v1
-from benchmarks.ladder.measure import check, duration, timed
+from bellflow_server import engine
+from benchmarks.ladder.measure import check, duration
 from benchmarks.ladder.rungs import total_only, with_minimum
 
 
@@ -25,11 +26,11 @@ def rows(seeds: int = 5) -> Iterator[list[str]]:
             times = []
             for seed in range(seeds):
                 request = make("erdos-renyi", 1_000, 200, seed)
-                before = timed(request, 1).allocation
+                before = engine.solve(request).allocation
                 change(request, before, random.Random(seed))
-                cold = timed(request, 3)
+                cold = engine.solve(request)
                 request.warm_start.CopyFrom(before)
-                warm = timed(request, 3)
+                warm = engine.solve(request)
                 check(request, warm)
                 assert abs(warm.allocation.max_loss / cold.allocation.max_loss - 1) < 1e-9
                 times.append((cold.stats.solve_seconds, warm.stats.solve_seconds))

@@ -1,0 +1,105 @@
+"""Nested swapping, purification and proportional fairness: what they cost, and what they gain."""
+
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from bellflow import v1, with_single_click
+from bellflow_server import engine
+from bellflow_server.generate import random_request
+from benchmarks.ladder import fibre
+from benchmarks.ladder.measure import check, duration, times
+from tests.oracle.node_pairs import NodePairLp
+
+SURFNET, GERMANY = ("SURFnet", "topozoo/Surfnet", 8), ("germany50", "sndlib/germany50", 20)
+MODELS = {
+    "at once": {},
+    "at once, purified": {"rounds": 2},
+    "nested": {"nested": True},
+    "nested, purified": {"nested": True, "rounds": 2},
+}
+
+
+def _fidelity(
+    topology: str, demands: int, model: str, seed: int, epsilon: float = 0
+) -> v1.SolveRequest:
+    request = fibre.best_fidelity(fibre.leximin(topology, demands, seed, 0.5, **MODELS[model]), 0.5)
+    request.options.epsilon = epsilon
+    return request
+
+
+def _proportional(
+    make: Callable[[int], v1.SolveRequest], seed: int, settings: int = 0
+) -> v1.SolveRequest:
+    request = make(seed)
+    request.problem.objective = v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR
+    if settings:
+        request.problem.measure = v1.Measure.MEASURE_SECRET_KEY
+        request.problem.network.CopyFrom(with_single_click(request.problem.network, settings))
+    return request
+
+
+def speed_rows() -> Iterator[list[str]]:
+    yield ["request", "draws", "median", "slowest", "verify / solve"]
+    cases = [
+        (f"{name} / {demands}, {model}", partial(_fidelity, topology, demands, model), 5)
+        for name, topology, demands in (SURFNET, GERMANY)
+        for model in list(MODELS)[1:]
+    ]
+    surfnet = partial(fibre.leximin, SURFNET[1], 20)
+    large = partial(random_request, "erdos-renyi", 1_000, problem="max-min-fair", demands=50)
+    cases += [
+        ("TataNld / 20, nested", partial(_fidelity, "topozoo/TataNld", 20, "nested"), 5),
+        (
+            "Gabriel 500 / 50, nested, to 1%",
+            partial(_fidelity, "gabriel/500/0", 50, "nested", epsilon=0.01),
+            1,
+        ),
+        ("SURFnet / 20, proportional", partial(_proportional, surfnet), 9),
+        (
+            "SURFnet / 20, proportional key, 8 settings",
+            partial(_proportional, surfnet, settings=8),
+            3,
+        ),
+        ("random 1,000 / 50, proportional", partial(_proportional, large), 5),
+    ]
+    for name, make, draws in cases:
+        seconds, checks = [], []
+        for seed in range(draws):
+            result = engine.solve(request := make(seed))
+            seconds.append(result.stats.solve_seconds)
+            checks.append(check(request, result) / seconds[-1])
+        spans = (statistics.median(seconds), max(seconds))
+        yield [name, str(draws), *map(duration, spans), times(statistics.median(checks))]
+
+
+def node_pair_rows() -> Iterator[list[str]]:
+    yield ["nodes", "bellflow", "LP over node pairs", "ratio"]
+    for nodes in (20, 40, 60):
+        request = random_request(
+            "erdos-renyi", nodes, 0, problem="max-total-rate", swap_success=0.5
+        )
+        request.problem.network.swapping = v1.Swapping.SWAPPING_NESTED
+        ours, lp = engine.solve(request), NodePairLp(request.problem)
+        began = time.perf_counter()
+        total, theirs = lp.greatest_total(), time.perf_counter() - began
+        assert abs(ours.allocation.total_rate / total - 1) < 1e-6
+        seconds = ours.stats.solve_seconds
+        yield [str(nodes), duration(seconds), duration(theirs), times(theirs / seconds)]
+
+
+def gain_rows() -> Iterator[list[str]]:
+    yield ["network", "model", "fair rate", "fidelity at half of it", "at half the first row's"]
+    for name, topology, demands in (SURFNET, GERMANY):
+        common = None
+        for model, how in MODELS.items():
+            request = fibre.leximin(topology, demands, 0, 0.5, **how)
+            fair = fibre.fair_rate(request)
+            common = common or fair
+            fidelities = []
+            for rate in (fair, common):
+                result = engine.solve(asked := fibre.best_fidelity(request, 0.5 * rate / fair))
+                check(asked, result)
+                fidelities.append(f"{result.allocation.min_fidelity:.3f}")
+            yield [f"{name} / {demands}", model, f"{fair:.3g}", *fidelities]
