@@ -65,6 +65,7 @@ def solve(instance: Instance, tolerance: Tolerance, monitor: Monitor, warm: Warm
         except Infeasible as error:
             return infeasible_outcome(source, error.failure)
         except LimitReached as stop:
+            # With a tolerance on fidelity, raising the rates is worth only easy searches.
             if not (isinstance(stop, TooManyLabels) and run.rates and run.has_tolerance):
                 outcome.note_limit(stop)
         run.report(outcome)
@@ -100,12 +101,13 @@ class _Solve:
         assert allocation is not None
 
         monitor.phase = Phase.MAXIMIZING_RATES
-        self.rates = Incumbent(allocation, monitor, bounds_are_on_rate=not self._by_fidelity)
+        epsilon = self._tolerance.epsilon if self.has_tolerance else 0.0
+        self.rates = Incumbent(allocation, monitor, not self._by_fidelity, epsilon)
         maximize, rates_are_unique = _RATE_OBJECTIVES[objective]
         window = self._generator.pricer.window(threshold)
         maximize(self._requirement, window, self.rates)
-        self._rates_are_best = True
-        if flows:
+        self._rates_are_best = not self.rates.stopped_short
+        if flows and self._rates_are_best:
             nearest.move_towards(flows, self._requirement, window, self.rates, rates_are_unique)
 
     def report(self, outcome: Outcome) -> None:

@@ -20,6 +20,8 @@ from bellflow_server.solver.pricing.pricer import LossWindow
 
 # Simplex is quick with fewer columns than this, or fewer of them to a row.
 _LEAST_COLUMNS, _LEAST_SHARING = 400, 1.8
+# With more entries than this to a column, as on planar networks, rough duals find the wrong ones.
+_MOST_ENTRIES = 10
 _MOST_ROUNDS = 60
 # Stop once a round finds one new column for this many known.
 _ENOUGH = 500
@@ -55,7 +57,8 @@ def gather_columns(
         in_use = np.zeros(len(bounds), np.bool_)
         in_use[rows] = True
         used = indices_of(in_use)
-        if not rounds and (count < _LEAST_COLUMNS or len(rows) < _LEAST_SHARING * len(used)):
+        crowded = count >= _LEAST_COLUMNS and len(rows) >= _LEAST_SHARING * len(used)
+        if not rounds and not (crowded and len(rows) <= _MOST_ENTRIES * count):
             return 0
         values[rows >= resources] *= -1
         matrix = (first, (np.cumsum(in_use, dtype=np.int32) - 1)[rows], values)
@@ -63,7 +66,8 @@ def gather_columns(
         row_duals = duals[used]
         pdhg_steps(*matrix, cost, bounds[used], amounts, row_duals, *_PDHG)
         duals[used] = row_duals
-        on_allocation(pool.allocation(columns, amounts * (amounts > 1e-6)))
+        allocation = pool.allocation(columns, amounts * (amounts > 1e-6))
+        on_allocation(allocation)
 
         of_capacity, of_minimum = duals[:resources], duals[resources:]
         prices = np.divide(
@@ -76,7 +80,7 @@ def gather_columns(
         if not math.isfinite(prices.max() + value.max()):
             break
         rough = Duals(pool, prices, value, committed, 1 / (unit * top_weight))
-        found, _ = generator.price(rough, window, (), on_bound)
+        found, _ = generator.price(rough, window, allocation, on_bound)
         new = np.setdiff1d(found[pool.within(found, window.limits)], columns)
         if len(new) * _ENOUGH <= count:
             break

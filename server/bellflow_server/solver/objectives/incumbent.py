@@ -17,6 +17,8 @@ class Incumbent:
     allocation: Allocation
     monitor: Monitor
     bounds_are_on_rate: bool  # if not, the monitor's are on loss, and stay as they are
+    tolerance: float = 0.0  # on fidelity. With one, rates need not be raised to the very end.
+    stopped_short: bool = False
     shadow_prices: Prices | None = None
     warnings: list[str] = field(default_factory=list)
     left_out: list[int] = field(default_factory=list)  # demands that the objective ignores

@@ -12,6 +12,8 @@ from bellflow_server.solver.pricing.pricer import LossWindow
 
 # With more columns than this in use on a crowded network, interior point beats simplex.
 _MANY_COLUMNS = 500
+# In rounds x columns in use. Past it, a tolerance ends the work once ten rounds gain too little.
+_MUCH_WORK = 40_000
 
 
 def maximize_total(requirement: Requirement, window: LossWindow, best: Incumbent) -> None:
@@ -32,8 +34,18 @@ def maximize_total(requirement: Requirement, window: LossWindow, best: Incumbent
     master = requirement.master
     master.admit(window.limits)
     master.maximize_total(weight, requirement.share_met_by(best.allocation))
-    optimum = generator.optimize(master, window, offer, best.on_bound)
-    assert optimum.prices
+    totals: list[float] = []
+
+    def has_tailed_off(allocation: Allocation) -> bool:
+        offer(allocation)
+        totals.append(total(best.allocation))
+        long = best.tolerance > 0 and len(totals) > max(10, _MUCH_WORK / (1 + len(allocation)))
+        return long and totals[-1] < totals[-11] * (1 + best.tolerance / 2)
+
+    optimum = generator.optimize(master, window, has_tailed_off, best.on_bound)
+    if not optimum.prices:
+        best.stopped_short = True
+        return
     if not best.bounds_are_on_rate or optimum.bound <= generator.monitor.upper:
         best.take_final_bound(optimum.bound, optimum.prices)
     if optimum.bound > total(best.allocation) * (1 + OPTIMALITY_GAP / 2):

@@ -175,8 +175,10 @@ class TreeSearch:
         if not len(routes):
             return routes
         costs = (self._setup.hardware, query.prices, self._strain)
-        terms = (self._earnings(query), query.values, least_profit, self._setup.threads.stop)
-        return self._run(lambda: add_best_trees(routes, *costs, *terms))
+        earnings, stop = self._earnings(query), self._setup.threads.stop
+        return self._run(
+            lambda: add_best_trees(routes, *costs, earnings, query.values, least_profit, stop)
+        )
 
     @cached_property
     def _least_loss(self) -> Floats:

@@ -84,7 +84,9 @@ def list_paths(
                 so_far[top, GAIN] = gain * swap_gain[head]
                 depth, on_path[head], stack[top, NEXT] = top, 0, start[head]
             steps -= 1
-            if count - count_before > most_paths or size - size_before > 16 * most_paths:
+            # Long paths differ in small detours, so those that are not few are countless.
+            listed = count - count_before
+            if listed > most_paths or size - size_before > 1500 + 11 * listed:
                 ending = TOO_MANY_PATHS
             elif steps < 0 or top + 1 == len(stack):
                 ending = TOO_MANY_STEPS
