@@ -77,7 +77,7 @@ class Prices(_message.Message):
     however it is run, the demand's value x the worth of a delivered pair is at
     most the price of the load that the pair puts on links and nodes. So in every
     allocation, sum(value x rate) <= sum(price x capacity). What is not listed has
-    a price or value of 0. The unit of money is arbitrary.
+    a price or value of 0. Their common unit is arbitrary.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -88,21 +88,21 @@ class Prices(_message.Message):
     TOTAL_RATE_VALUE_FIELD_NUMBER: _builtins.int
     BLOCKED_DEMANDS_FIELD_NUMBER: _builtins.int
     total_rate_value: _builtins.float
-    """Money for each unit of rate: the multiplier m of the total_rate T. An
+    """A value for each unit of rate: the multiplier m of the total_rate T. An
     allocation that meets T has
     sum((value - m) x rate) <= sum(price x capacity) - m x T.
     """
     @_builtins.property
     def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
-        """Money for each unit of load on a link."""
+        """The price of each unit of load on a link."""
 
     @_builtins.property
     def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
-        """Money for each elementary pair that ends at a node with a capacity."""
+        """The price of each elementary pair that ends at a node with a capacity."""
 
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
-        """Money for each unit of rate delivered to a demand: its value."""
+        """The value of each unit of rate delivered to a demand."""
 
     @_builtins.property
     def blocked_demands(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -136,7 +136,7 @@ class Price(_message.Message):
     id: _builtins.str
     """Its id."""
     value: _builtins.float
-    """Money for each pair, at least 0."""
+    """The price or value, at least 0."""
     def __init__(
         self,
         *,
