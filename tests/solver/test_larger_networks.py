@@ -116,3 +116,13 @@ def test_a_thinned_frontier_lies_on_the_full_one(max_points):
     for point in thin:
         best = max(step.total_rate for step in full if step.max_loss <= point.max_loss * (1 + 1e-9))
         assert point.total_rate == pytest.approx(best)
+
+
+def test_a_frontier_with_billions_of_points_allowed_still_stops_when_told():
+    problem, points = random_request("erdos-renyi", 60, 3).problem, []
+    frontier = engine.frontier(
+        v1.FrontierRequest(problem=problem, max_points=2**31 - 1),
+        on_point=points.append,
+        should_stop=lambda: v1.Limit.LIMIT_CANCELLED * bool(points),
+    )
+    assert (frontier.status, len(frontier.points)) == (v1.Status.STATUS_FEASIBLE, 1)

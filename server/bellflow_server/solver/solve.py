@@ -130,7 +130,11 @@ class _Solve:
             return False
         budget = self._generator.instance.loss_budget
         same = nearest.unchanged(self._generator, self._warm.flows, budget)
-        return same is not None and self._requirement.is_met_by(same) and self._losses.accepts(same)
+        return (
+            same is not None
+            and self._requirement.is_met_by(same)
+            and self._losses.try_to_keep(same)
+        )
 
     def _status(self, lower: float, upper: float) -> Status:
         bounds_meet = upper <= lower * (1 + OPTIMALITY_GAP)

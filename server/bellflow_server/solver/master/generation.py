@@ -86,8 +86,10 @@ class ColumnGenerator:
             duals = master.duals(solution)
             # Columns that beat their price by less than the objective falls short cannot close
             # that gap (Farley's bound), so a refutation need not look for them.
-            room = 0.9 * (1 - duals.bound(0.0) / refutes_below) if refutes_below else 0.0
-            columns, margin = self.price(duals, window, solution.allocation, on_bound, room)
+            farley_margin = 0.9 * (1 - duals.bound(0.0) / refutes_below) if refutes_below else 0.0
+            columns, margin = self.price(
+                duals, window, solution.allocation, on_bound, farley_margin
+            )
             if len(columns):
                 if not master.add(columns, window.limits):
                     raise LimitReached(Limit.NUMERICAL, "a profitable path could not be added")
@@ -108,7 +110,10 @@ class ColumnGenerator:
         on_bound: OnBound | None,
         least_margin: float = 0.0,
     ) -> tuple[Ints, float]:
-        """Columns that beat their price by a margin, if any do, and that margin."""
+        """Columns that beat their price by a margin, if any do, and that margin.
+
+        While all that are found may be mere rounding, it tries the next margin, up to the last.
+        """
         margins = (least_margin,) if least_margin > 1e3 * _MARGINS[-1] else _MARGINS
         if self.pricer.has_given_all(window.threshold):
             return np.empty(0, np.int32), margins[0]

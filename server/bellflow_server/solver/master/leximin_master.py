@@ -2,8 +2,8 @@
 
     maximise t,  subject to  rate >= least,  and  rate >= t x step  for each demand that is rising
 
-The demands that are pinned at a level get one more variable between them, how far t has since
-risen, which takes t out of their rows. The basis then stays as it was, and feasible.
+Each group of demands that is pinned gets a slack variable, equal to t less their level, which
+cancels t in their rows. Adding it leaves the basis as it was, and feasible.
 """
 
 import math
@@ -87,17 +87,24 @@ class LeximinMaster(RestrictedMaster):
 
         A dual or a reduced cost counts only if it is above `noise`.
         """
+        self._stop_raising(demands, solution)
+        self._keep_complementary(solution, noise)
+        self._primal_feasible = True
+
+    def _stop_raising(self, demands: list[int], solution: MasterSolution) -> None:
         rows, level = self._step_rows[demands], max(float(solution.lp.values[0]), 0.0)
         self._rises[rows], self._pins[rows] = False, level
-        since = np.array([self._lp.columns], np.int32)
+        slack = np.array([self._lp.columns], np.int32)
         unlimited = np.full(1, math.inf)
         self._lp.add_columns(np.zeros(1), np.zeros(1), unlimited, one_vector(rows, 1.0))
-        # t - since >= level. It binds only where a dual was too small to hold its row tight.
+        # t - slack >= level. It binds only where a dual was too small to hold its row tight.
         guard = Sparse(
-            np.array([0, 2], np.int32), np.append(np.int32(0), since), np.array([1.0, -1.0])
+            np.array([0, 2], np.int32), np.append(np.int32(0), slack), np.array([1.0, -1.0])
         )
         self._lp.add_rows(np.array([level]), unlimited, guard)
 
+    def _keep_complementary(self, solution: MasterSolution, noise: float) -> None:
+        """Hold tight the rows that have duals, and close the columns that those rule out."""
         duals, resources = self._face_duals(solution.lp), self._resources_with_rows
         hold = np.zeros(len(duals), np.bool_)
         hold[resources] = solution.lp.duals[self._row_of[resources]] > noise
@@ -110,7 +117,6 @@ class LeximinMaster(RestrictedMaster):
         self._allow(allowed)
         self._hold_full(resources[newly[resources]])
         self._set_lower_bounds(indices_of(newly[self._face_rows]))
-        self._primal_feasible = True
 
     def _face_duals(self, solution: Solution) -> Floats:
         """The LP's duals as the face numbers them. Those of tight rows may be negative."""
@@ -141,11 +147,11 @@ class LeximinMaster(RestrictedMaster):
     def _columns_in_window(self) -> Ints:
         return self._in_window
 
-    def _required(self) -> Floats:
+    def _fixed_rhs(self) -> Floats:
         required: Floats = self._rows.lower + self._pins
         return required
 
-    def _asked(self, solution: Solution) -> Floats:
-        asked: Floats = self._required() + self._rises * solution.values[0]
+    def _rhs_at(self, solution: Solution) -> Floats:
+        asked: Floats = self._fixed_rhs() + self._rises * solution.values[0]
         asked -= 1e-9 * (self._rows.lower == 0)
         return asked

@@ -28,7 +28,8 @@ class _Level:
     made_tight: Ints  # the rows that this level was the first to hold tight
     their_duals: Floats
     noise: float  # in the LP's units, a smaller reduced cost may be an error
-    closed: Ints = field(default_factory=lambda: np.empty(0, np.int32))  # likewise for columns
+    # The columns that this level was the first to close, and by how much each is unprofitable.
+    closed: Ints = field(default_factory=lambda: np.empty(0, np.int32))
     their_deficits: Floats = field(default_factory=lambda: np.empty(0))
 
 

@@ -145,14 +145,15 @@ class RestrictedMaster(abc.ABC):
         self._allowed = allowed
 
     def _add_capacity_rows(self, new: Ints) -> None:
-        book = (
+        full = 1 - 1e-12 if self._bounds_are_rows else 1 + 1e-12
+        resources, start, places, values = capacity_rows(
+            self._pool.stored,
+            self._columns,
+            new,
             self._most_load,
             self._row_of,
             self._lp.rows,
-            1 - 1e-12 if self._bounds_are_rows else 1 + 1e-12,
-        )
-        resources, start, places, values = capacity_rows(
-            self._pool.stored, self._columns, new, *book
+            full,
         )
         if count := len(resources):
             self._lp.add_rows(
@@ -225,25 +226,25 @@ class RestrictedMaster(abc.ABC):
         """`reward` and `pair_price` are the two parts of c, for each unit of rate and each pair."""
         pool, values = self._pool, self._rows.values(rate_duals) + reward
         make_dual_feasible(pool.stored, self._columns_in_window(), values, pair_price, prices)
-        committed = float(rate_duals @ np.maximum(self._required(), 0.0))
+        committed = float(rate_duals @ np.maximum(self._fixed_rhs(), 0.0))
         total_value = float(sum(rate_duals[row] / unit for row, unit in self._rows.totals))
         duals = Duals(pool, prices, values, committed, per_objective, total_value, pair_price)
         if not math.isfinite(duals.capacity_value + values.max()):
             raise LimitReached(Limit.NUMERICAL, "a price overflowed")
         return duals
 
-    def _required(self) -> Floats:
+    def _fixed_rhs(self) -> Floats:
         """By rate row, what it must count whatever the objective."""
         return self._rows.lower
 
-    def _asked(self, solution: Solution) -> Floats:
+    def _rhs_at(self, solution: Solution) -> Floats:
         """By rate row, what it must count at this solution's y."""
-        return self._required()
+        return self._fixed_rhs()
 
     def _holds(self, solution: Solution) -> bool:
         """Whether the rate rows hold in relative terms, once any overload has been cut."""
         given = self._rows.activity(self._allocation(solution).demand_rates)
-        return bool((given >= self._asked(solution) * (1 - 1e-8)).all())
+        return bool((given >= self._rhs_at(solution) * (1 - 1e-8)).all())
 
     def _run(self) -> Solution:
         """Solve. The rows are known to be feasible, so any other verdict is down to rounding."""
@@ -268,6 +269,7 @@ class RestrictedMaster(abc.ABC):
                     raise
                 failure = error
                 continue
+            # The last attempt stands even if it misses a row: callers check what they return.
             trusted = attempt == len(attempts) or not self._has_no_slack
             if solution and (trusted or self._holds(solution)):
                 self._primal_feasible, scale = True, self._cost_scale

@@ -87,10 +87,10 @@ class ShareMaster(RestrictedMaster):
         self._rate_unit *= factor
         self._update_costs()
 
-    def _required(self) -> Floats:
+    def _fixed_rhs(self) -> Floats:
         return self._rows.lower + self._held_share
 
-    def _asked(self, solution: Solution) -> Floats:
+    def _rhs_at(self, solution: Solution) -> Floats:
         asked: Floats = self._rows.lower + (solution.values[0] - 1e-9)
         return asked
 

@@ -79,7 +79,7 @@ class UtilityMaster(RestrictedMaster):
         per_objective = self._weight.sum() * geometric_mean(marginal / self._weight, self._weight)
         return self._feasible_duals(self._prices(solution.lp), rate_duals, per_objective)
 
-    def _required(self) -> Floats:
+    def _fixed_rhs(self) -> Floats:
         required = self._rows.lower.copy()
         required[self._utility_rows] = 0.0
         return required

@@ -32,7 +32,7 @@ _EASY_LABELS = 2**15
 _MOST_STEPS = 2**24
 # An LP usually gets about 15% more rate than the greedy fill from the same paths.
 _GREEDY_SHARE = 1.15
-# After one pass the next threshold is twice this part of the gap lower, and so on up to half.
+# After n passes in a row, the threshold drops by at least this x 2^n of the gap, up to half.
 _FIRST_STRIDE = 0.06
 # Bisect once this many tests have not halved the gap between the bounds.
 _PATIENCE = 4
@@ -76,8 +76,8 @@ class ThresholdSearch:
             self.refutation = [proof]
         self._monitor.improve(lower=lower if self.refutation else 0.0)
 
-    def accepts(self, allocation: Allocation) -> bool:
-        """Take an allocation that meets the requirement. Is it, whole, within the tolerance?"""
+    def try_to_keep(self, allocation: Allocation) -> bool:
+        """Take an allocation that meets the requirement, and test if it is within the tolerance."""
         self.allocation = allocation
         self._monitor.improve(upper=allocation.max_loss, flows=allocation)
         needed = self._tolerance.bound_needed(allocation.max_loss)

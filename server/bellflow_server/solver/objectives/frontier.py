@@ -74,10 +74,13 @@ def _steps(requirement: Requirement, max_points: int) -> Iterator[tuple[float, f
             raise LimitReached(Limit.NUMERICAL, "a total rate and its bound did not meet")
         return best
 
-    marks: list[float] = []
+    marks: Iterator[float] = iter(())
     if max_points:
-        last = max(best_at(math.inf).allocation.max_loss, loss)
-        marks = np.linspace(loss, last, max_points)[:0:-1].tolist()
+        first, last = loss, max(best_at(math.inf).allocation.max_loss, loss)
+        spacing = (last - first) / (max_points - 1)
+        marks = (
+            last - left * spacing for left in reversed(range(max_points - 1 if spacing else 0))
+        )
     reached = 0.0
     while loss < math.inf:
         best = best_at(loss)
@@ -86,7 +89,7 @@ def _steps(requirement: Requirement, max_points: int) -> Iterator[tuple[float, f
             yield min(best.allocation.max_loss, loss), total
             reached = total
         if max_points:
-            loss = marks.pop() if marks else math.inf
+            loss = next(marks, math.inf)
         else:
             assert best.prices
             window = pricer.window(loss)

@@ -36,7 +36,7 @@ def move_towards(
 ) -> None:
     """`best` is optimal, and stays so. If the optimal rates are not unique, their total is."""
     generator, optimum = requirement.generator, best.allocation
-    rows = _optimal_face(requirement, optimum, rates_are_unique)
+    rows = _optimality_rows(requirement, optimum, rates_are_unique)
 
     def is_optimal(allocation: Allocation, tolerance: float) -> bool:
         reaches = rows.activity(allocation.demand_rates) >= 1 - tolerance
@@ -63,7 +63,7 @@ def move_towards(
         generator.optimize(master, window, offer)
 
 
-def _optimal_face(
+def _optimality_rows(
     requirement: Requirement, optimum: Allocation, rates_are_unique: bool
 ) -> RateRows:
     """Rows, each with a lower bound of 1, that exactly the optimal allocations meet."""

@@ -36,13 +36,13 @@ def maximize_total(requirement: Requirement, window: LossWindow, best: Incumbent
     master.maximize_total(weight, requirement.share_met_by(best.allocation))
     totals: list[float] = []
 
-    def has_tailed_off(allocation: Allocation) -> bool:
+    def offer_until_tailing_off(allocation: Allocation) -> bool:
         offer(allocation)
         totals.append(total(best.allocation))
         long = best.tolerance > 0 and len(totals) > max(10, _MUCH_WORK / (1 + len(allocation)))
         return long and totals[-1] < totals[-11] * (1 + best.tolerance / 2)
 
-    optimum = generator.optimize(master, window, has_tailed_off, best.on_bound)
+    optimum = generator.optimize(master, window, offer_until_tailing_off, best.on_bound)
     if not optimum.prices:
         best.stopped_short = True
         return

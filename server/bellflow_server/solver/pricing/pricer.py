@@ -108,7 +108,7 @@ class Pricer:
 
         Also each demand's best profit, for `surcharges`, if the search went that far.
         """
-        found = self._find(tariff, window, window.threshold, in_use)
+        found = self._find(tariff, window, window.threshold, by_loss=False, in_use=in_use)
         return self._columns(found.records), found.score if found.complete else None
 
     def surcharges(self, profits: Floats) -> Floats:
@@ -129,7 +129,7 @@ class Pricer:
             columns, near = self.next_loss(tariff, window, self._catalogue.threshold)
             if near < self._catalogue.threshold:
                 return columns, near
-        found = self._find(tariff, window, ceiling, None)
+        found = self._find(tariff, window, ceiling, by_loss=True)
         return self._columns(found.records), float(found.score.min(initial=ceiling))
 
     def fill(self, shortfall: Shortfall, limits: Floats, by_gain: bool) -> tuple[Columns, Floats]:
@@ -139,7 +139,10 @@ class Pricer:
         return self._columns(records), rates
 
     def catalogue(self, threshold: float) -> Columns | None:
-        """List the paths within a threshold, to price by scanning. Returns them if they are few."""
+        """List the paths within a threshold, if that is worth it, so as to price by scanning.
+
+        Returns the columns only if they are newly listed, all there, and few enough for the master.
+        """
         limits = self._limits(threshold)
         known = self._catalogue and threshold <= self._catalogue.threshold
         few_modes = (
@@ -184,10 +187,15 @@ class Pricer:
         return link_prices + at_ends[modes.link] * modes.raw_pairs
 
     def _find(
-        self, tariff: Tariff, window: LossWindow, threshold: float, in_use: Sequence[Flow] | None
+        self,
+        tariff: Tariff,
+        window: LossWindow,
+        threshold: float,
+        by_loss: bool,
+        in_use: Sequence[Flow] = (),
     ) -> Found:
-        """The most profitable paths, or with no `in_use` the profitable ones of least loss."""
-        by_loss, limits = in_use is None, self._limits(threshold)
+        """The most profitable paths, or else the profitable ones of least loss."""
+        limits = self._limits(threshold)
         wanted = (tariff.values > tariff.pair_price) & self.reachable(limits)
         prices = self._mode_prices(tariff.prices)
         query = Query(
@@ -201,7 +209,7 @@ class Pricer:
         for search, members in self._searches(window, wanted):
             if len(demands := indices_of(members)):
                 query = query._replace(demands=demands)
-                if in_use is None:
+                if by_loss:
                     found = search.least_profitable_losses(query)
                 else:
                     found = search.most_profitable(query, in_use)

@@ -28,8 +28,10 @@ from bellflow_server.solver.pricing.paths.kernels.greedy import fill_greedily
 from bellflow_server.solver.pricing.paths.kernels.labels import (
     BEST_BOUND,
     BEST_BOUND_ANY_LOSS,
+    COMPLETE,
     LABELS_USED,
     LEAST_LOSS,
+    NEEDS_LINES,
     RISING_LOSS,
     SCORE,
     SearchGraph,
@@ -48,7 +50,11 @@ _MOST_LISTED_EACH, _MOST_LISTED = 2_000, 1_000_000
 
 
 class PathSearch:
-    """A Search. With an `exponent`, it ignores the chance of swaps and raises incomes to that."""
+    """Prices paths whose swaps succeed at once.
+
+    The swap-tree search borrows it to find routes. It then gives an `exponent`, to which incomes
+    are raised, and the chances of swaps are ignored.
+    """
 
     def __init__(self, setup: Setup, exponent: float | None = None) -> None:
         instance, graph = setup.instance, setup.graph
@@ -69,7 +75,7 @@ class PathSearch:
         # Joint bounds pay only where links have modes, and once labels cost more than they do.
         self._has_modes = len(setup.mode_loss) > instance.network.link_count
         self._labels_worth_lines = LINES * (self._nodes + len(graph.out_arcs) / _ARCS_A_LABEL)
-        self._report = np.zeros((4, instance.demand_count))
+        self._state = np.zeros((4, instance.demand_count))
 
     def least_losses(self) -> Found:
         count = self._setup.instance.demand_count
@@ -85,14 +91,14 @@ class PathSearch:
         if self._heuristic_first:
             net, _ = self._search_graph(query.demands, True, self._counts_gain)
             if len(records := self._search_once(net, query, earnings, BEST_BOUND_ANY_LOSS)):
-                return Found(records, self._report[SCORE].copy(), False)
+                return Found(records, self._state[SCORE].copy(), False)
         return self._search_to_the_end(query, earnings, BEST_BOUND, self._counts_gain)
 
     def fill(
         self, shortfall: Shortfall, least_loss: Floats, limits: Floats, by_gain: bool
     ) -> tuple[Ints, Floats]:
         demands = indices_of(least_loss <= limits)
-        by_loss = not by_gain or bool((limits < math.inf).any())
+        bound_loss = not by_gain or bool((limits < math.inf).any())
         order = BEST_BOUND_ANY_LOSS if by_gain else LEAST_LOSS
         keys = np.full(len(limits), math.inf)
         keys[demands] = -math.inf if by_gain else least_loss[demands]
@@ -107,7 +113,7 @@ class PathSearch:
             )
 
         for _ in range(_FILL_ROUNDS):
-            net, _ = self._search_graph(demands, by_loss, by_gain)
+            net, _ = self._search_graph(demands, bound_loss, by_gain)
             # After this many labels, better bounds would have paid for themselves.
             labels = 4096 + 3 * int(self._bound_size.sum())
             ((more, more_rates, done),) = self._workspaces.share(job, np.zeros(1, np.int32), labels)
@@ -127,7 +133,7 @@ class PathSearch:
             measure = self._setup.hardware.measure
             return list_paths(part, space, net, measure, limits, most, steps, endings)
 
-        net, grown = self._search_graph(demands, by_loss=True, by_gain=False)[0], True
+        net, grown = self._search_graph(demands, bound_loss=True, by_gain=False)[0], True
         while len(demands) and grown:
             # Past this, better bounds would cost less than the steps that they save.
             size = self._bound_size[self._slot]
@@ -135,7 +141,7 @@ class PathSearch:
             parts += self._workspaces.share(job, demands, int(size[demands].sum()))
             demands = demands[endings[demands] == TOO_MANY_STEPS]
             self._grow_bounds(self._slot[demands])
-            net, grown = self._search_graph(demands, by_loss=True, by_gain=False)
+            net, grown = self._search_graph(demands, bound_loss=True, by_gain=False)
         records, totals = map(np.concatenate, zip(*parts, strict=True))
         return Catalogue(threshold, endings == LISTED, records, totals)
 
@@ -150,24 +156,20 @@ class PathSearch:
         A search for profit need not be repeated once any path has been found.
         """
         for_profit = order != LEAST_LOSS
-        by_loss = not for_profit or bool((query.limits[query.demands] < math.inf).any())
-        net, _ = self._search_graph(query.demands, by_loss, by_gain)
-        records, (used, complete, score, needs_lines) = NO_RECORDS, self._report
+        bound_loss = not for_profit or bool((query.limits[query.demands] < math.inf).any())
+        net, _ = self._search_graph(query.demands, bound_loss, by_gain)
+        records, complete, score = NO_RECORDS, self._state[COMPLETE], self._state[SCORE]
         while True:
             if for_profit and self._workspaces.labels > FEW_LABELS * (16 if self._has_modes else 1):
                 order = RISING_LOSS
             demands = query.demands
             records = np.concatenate([records, self._search_once(net, query, earnings, order)])
             overflowed = complete[demands] == 0
-            if self._has_modes:
-                needs_lines[demands[overflowed | (used[demands] > self._labels_worth_lines)]] = 1
-            elif for_profit:
-                self._heuristic_first = by_loss and used[demands].mean() > _COSTLY_LABELS
-            self._grow_bounds_that_cost(demands, used[demands], overflowed)
+            self._learn_from(demands, overflowed, for_profit and bound_loss)
             if not overflowed.any() or (for_profit and len(records)):
                 return Found(records, score.copy(), not overflowed.any())
             query = query._replace(demands=demands[overflowed])
-            net, grown = self._search_graph(query.demands, by_loss, by_gain)
+            net, grown = self._search_graph(query.demands, bound_loss, by_gain)
             if grown:
                 continue
             if self._workspaces.labels < query.most_labels:
@@ -181,18 +183,18 @@ class PathSearch:
         terms = (query.prices, earnings, query.values, query.limits)
 
         def job(part: Ints, space: Workspace) -> Ints:
-            return search_each(part, space, net, *terms, order, self._report)
+            return search_each(part, space, net, *terms, order, self._state)
 
-        work = 2 * self._report[LABELS_USED, query.demands].sum() + 64 * len(query.demands)
+        work = 2 * self._state[LABELS_USED, query.demands].sum() + 64 * len(query.demands)
         return np.concatenate(self._workspaces.share(job, query.demands, work))
 
     def _search_graph(
-        self, demands: Ints, by_loss: bool, by_gain: bool
+        self, demands: Ints, bound_loss: bool, by_gain: bool
     ) -> tuple[SearchGraph, bool]:
         """With bounds for these demands on what matters. Also says whether any had to grow."""
         setup, losses, gains = self._setup, self._loss_bounds, self._gain_bounds
         sizing = (self._slot[demands], self._bound_size, self._workspaces)
-        grown = by_loss and losses.extend(*sizing)
+        grown = bound_loss and losses.extend(*sizing)
         grown |= by_gain and gains.extend(*sizing)
         net = SearchGraph(
             setup.graph,
@@ -200,7 +202,7 @@ class PathSearch:
             setup.swap_loss,
             setup.graph.swap_success if by_gain else self._can_swap,
             self._free_nodes,
-            losses.bounds if by_loss else losses.trivial,
+            losses.bounds if bound_loss else losses.trivial,
             gains.bounds if by_gain else gains.trivial,
             setup.instance.source,
             setup.instance.target,
@@ -208,8 +210,14 @@ class PathSearch:
         )
         return net, grown
 
-    def _grow_bounds_that_cost(self, demands: Ints, used: Floats, overflowed: Bools) -> None:
-        """Grow a target's bounds once its searches have cost more than larger bounds would."""
+    def _learn_from(self, demands: Ints, overflowed: Bools, was_constrained: bool) -> None:
+        """Make the next searches cheaper, wherever these were costly."""
+        used = self._state[LABELS_USED, demands]
+        if self._has_modes:
+            self._state[NEEDS_LINES, demands[overflowed | (used > self._labels_worth_lines)]] = 1
+        elif was_constrained:
+            self._heuristic_first = used.mean() > _COSTLY_LABELS
+        # A target's bounds grow once its searches have cost more than larger bounds would.
         slots = self._slot[demands]
         size = self._bound_size[slots]
         np.add.at(self._labels_since_growth, slots, used)

@@ -4,7 +4,7 @@ A pair made from two others at m costs (cost + cost) / q_m, and their losses add
 from quick to exact, and stop at the first that finds profitable paths:
 
 1. The best trees on the routes in use, and on routes that are short by Campbell's bound.
-2. The cheapest way to join each pair of nodes. With no limit on loss, this is exact.
+2. The cheapest way to join each pair of nodes. That is exact where loss does not matter.
 3. Each pair's Pareto front of cost and loss: coarse in loss, and then exact.
 """
 
@@ -56,7 +56,7 @@ _MOST_TRADE_OFF_WORK = 500_000
 
 
 class TreeSearch:
-    """A Search."""
+    """Prices routes together with their swap trees."""
 
     def __init__(self, setup: Setup) -> None:
         network = setup.instance.network
@@ -201,13 +201,13 @@ class TreeSearch:
 
     def _run(self, job: Callable[[], _Answer]) -> _Answer:
         chart = self._chart
-        brief = len(chart.first) <= _FEW_NODES and len(chart.links) <= 4 * _FEW_LABELS
+        brief = len(chart.first) <= _FEW_NODES and len(chart.pointers) <= 4 * _FEW_LABELS
         return self._setup.threads.run([job], brief)[0]
 
     def _run_with_room(self, query: Query, job: Callable[[], bool]) -> None:
         # A chart has labels for pairs of nodes where a path search has them for nodes.
         most_labels = min(query.most_labels * 32, MOST_LABELS)
         while not self._run(job):
-            if len(self._chart.links) >= most_labels:
+            if len(self._chart.pointers) >= most_labels:
                 raise TooManyLabels
-            self._chart = with_labels(self._chart, 4 * len(self._chart.links))
+            self._chart = with_labels(self._chart, 4 * len(self._chart.pointers))

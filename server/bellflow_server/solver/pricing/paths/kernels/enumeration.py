@@ -47,7 +47,7 @@ def list_paths(
     mode_loss, swap_loss, swap_gain = net.mode_loss, net.swap_loss, net.graph.swap_success
     to_go, on_path = space.to_go[:, LOSS], space.node_labels[:, 0]
     # The labels serve as the stack, with NEXT as the next arc to try.
-    so_far, stack = space.label_totals, space.label_links
+    so_far, stack = space.label_totals, space.label_pointers
     records, size = np.empty(8192, np.int32), wide(0)
     totals, count = np.empty((len(demands) * (most_paths + 1), 3)), 0
     for demand in demands:

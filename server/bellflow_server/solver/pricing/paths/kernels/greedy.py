@@ -144,7 +144,7 @@ def fill_greedily(
                 next_path[demand], offsets[count] = count, size
                 keys[demand] = score if order == LEAST_LOSS else -score
                 label = wide(space.arrivals[0])
-                records, size = record(records, size, demand, label, space.label_links)
+                records, size = record(records, size, demand, label, space.label_pointers)
                 count += 1
             waiting = push(heap, waiting, key if owing else keys[demand], 0.0, float(demand))
     return records[:size], rates[:count], True

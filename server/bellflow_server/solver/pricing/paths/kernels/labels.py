@@ -51,10 +51,14 @@ LEAST_LOSS = 0  # Stop at the first profitable path.
 RISING_LOSS = 1  # Go on to the most profitable one.
 # The other two take the best profit bound first, which ends sooner.
 BEST_BOUND = 2  # Dominance needs loss too, so its lists grow long on hard networks.
-BEST_BOUND_ANY_LOSS = 3  # Dominance ignores loss: exact with no loss limit, and else a heuristic.
+# Dominance ignores loss. That is a heuristic, but exact with no loss limit, which only plain pairs
+# can have.
+BEST_BOUND_ANY_LOSS = 3
 
-# The rows of a report, which has a column for each demand.
+# The rows of the state that is kept from one search to the next, with a column for each demand.
 LABELS_USED, COMPLETE, SCORE, NEEDS_LINES = 0, 1, 2, 3
+# The steepest multiplier in trade_offs.py, in units of the best income over the loss limit.
+_STEEPEST = 6
 
 
 class SearchGraph(NamedTuple):
@@ -84,21 +88,21 @@ def _dominates(totals: Floats, label: int, loss: float, gain: float, price: floa
 
 @inner_kernel
 def _any_dominates(
-    totals: Floats, links: Ints, first: int, loss: float, gain: float, price: float
+    totals: Floats, pointers: Ints, first: int, loss: float, gain: float, price: float
 ) -> bool:
     """Whether any label in the list that starts at `first` dominates these totals."""
     while first >= 0 and not _dominates(totals, first, loss, gain, price):
-        first = wide(links[first, NEXT])
+        first = wide(pointers[first, NEXT])
     return first >= 0
 
 
 @inner_kernel
-def _settle(totals: Floats, links: Ints, at_node: Ints, label: int, leeway: float) -> bool:
+def _settle(totals: Floats, pointers: Ints, at_node: Ints, label: int, leeway: float) -> bool:
     """List a label at its node in place of those that it dominates, unless one dominates it.
 
     An infinite `leeway` takes loss out of the comparison.
     """
-    node = links[label, NODE]
+    node = pointers[label, NODE]
     loss, gain, price = totals[label, LOSS], totals[label, GAIN], totals[label, PRICE]
     other, previous = wide(at_node[node, FIRST_SETTLED]), -1
     while other >= 0:
@@ -108,11 +112,11 @@ def _settle(totals: Floats, links: Ints, at_node: Ints, label: int, leeway: floa
         if not _dominates(totals, label, other_loss, totals[other, GAIN], totals[other, PRICE]):
             previous = other
         elif previous < 0:
-            at_node[node, FIRST_SETTLED] = links[other, NEXT]
+            at_node[node, FIRST_SETTLED] = pointers[other, NEXT]
         else:
-            links[previous, NEXT] = links[other, NEXT]
-        other = wide(links[other, NEXT])
-    links[label, NEXT], at_node[node, FIRST_SETTLED] = at_node[node, FIRST_SETTLED], label
+            pointers[previous, NEXT] = pointers[other, NEXT]
+        other = wide(pointers[other, NEXT])
+    pointers[label, NEXT], at_node[node, FIRST_SETTLED] = at_node[node, FIRST_SETTLED], label
     return True
 
 
@@ -136,20 +140,21 @@ def _set_labels(
     loss_radius = net.loss_bounds.radius[net.slot[demand]]
     gain_radius = net.gain_bounds.radius[net.slot[demand]]
     to_go, at_node, heap, stop = space.to_go, space.node_labels, space.heap, space.stop
-    totals, links, arrivals = space.label_totals, space.label_links, space.arrivals
+    totals, pointers, arrivals = space.label_totals, space.label_pointers, space.arrivals
     by_bound = order >= BEST_BOUND
+    # Adding infinity to a loss takes it out of a test of dominance.
     leeway = 0.0 if order == BEST_BOUND else math.inf
     loose_limit = limit * (1 + 1e-12)  # a completion bound sums the same losses in another order
     most_income = income(earnings, value, 0.0)
 
     totals[0, LOSS], totals[0, GAIN], totals[0, PRICE] = 0.0, 1.0, 0.0
-    totals[0, PROFIT_BOUND], links[0, NODE], links[0, PARENT] = math.inf, source, -1
+    totals[0, PROFIT_BOUND], pointers[0, NODE], pointers[0, PARENT] = math.inf, source, -1
     used, arrived, best_profit = 1, 0, 0.0
     waiting = push(heap, wide(0), 0.0, 0.0, 0.0)
     while waiting:
         key, label = heap[0, 0], int(heap[0, 2])
         waiting = drop_first(heap, waiting)
-        node = links[label, NODE]
+        node = pointers[label, NODE]
         loss, gain, price = totals[label, LOSS], totals[label, GAIN], totals[label, PRICE]
         if node == target:  # only LEAST_LOSS queues a finished path
             arrivals[0] = label
@@ -158,7 +163,7 @@ def _set_labels(
             if by_bound:
                 break
             continue
-        if not _settle(totals, links, at_node, label, leeway):
+        if not _settle(totals, pointers, at_node, label, leeway):
             continue
         if used + start[node + 1] - start[node] > len(totals) or stop[0]:
             return arrived, used, False, key if order == LEAST_LOSS else best_profit
@@ -174,7 +179,7 @@ def _set_labels(
             least_loss = new_loss + min(to_go[head, LOSS], loss_radius)
             if least_loss > loose_limit or least_loss == math.inf:
                 continue
-            most_gain = -gain * min(to_go[head, GAIN], gain_radius)
+            most_gain = -gain * min(to_go[head, GAIN], gain_radius)  # both are stored negated
             least_price = new_price + min(to_go[head, PRICE], price_radius)
             bound = most_income * most_gain - least_price
             if earnings.measure != PAIRS and bound > best_profit:
@@ -185,7 +190,7 @@ def _set_labels(
 
             # Prune by dominance. The newest label is not settled, so it may have more loss.
             settled, newest = wide(at_node[head, FIRST_SETTLED]), wide(at_node[head, NEWEST])
-            if _any_dominates(totals, links, settled, new_loss + leeway, gain, new_price):
+            if _any_dominates(totals, pointers, settled, new_loss + leeway, gain, new_price):
                 continue
             loss_to_beat = math.inf if order == BEST_BOUND_ANY_LOSS else new_loss
             if newest >= 0 and _dominates(totals, newest, loss_to_beat, gain, new_price):
@@ -200,10 +205,10 @@ def _set_labels(
                     continue
 
             totals[used, LOSS], totals[used, GAIN], totals[used, PRICE] = new_loss, gain, new_price
-            links[used, NODE], links[used, PARENT], links[used, MODE] = head, label, mode
+            pointers[used, NODE], pointers[used, PARENT], pointers[used, MODE] = head, label, mode
             totals[used, PROFIT_BOUND], at_node[head, NEWEST] = bound, used
             if head == target and order != LEAST_LOSS:
-                best_profit, arrived = bound, min(arrived + 1, 3)
+                best_profit, arrived = bound, min(arrived + 1, len(arrivals))
                 arrivals[2], arrivals[1], arrivals[0] = arrivals[1], arrivals[0], used
             else:
                 # Ties go to the better bound, and then to the older label. Otherwise paths would
@@ -239,7 +244,7 @@ def search(
     load_completion_bounds(net.gain_bounds, slot, to_go[:, GAIN], -math.inf)
     if with_lines:
         best_gain = -min(to_go[net.source[demand], GAIN], net.gain_bounds.radius[slot])
-        steepest = 6 * income(earnings, value, 0.0) * best_gain / limit
+        steepest = _STEEPEST * income(earnings, value, 0.0) * best_gain / limit
         if with_lines := 1e-290 < steepest < 1e290:
             draw_lines(net.graph, prices, net.mode_loss, net.swap_loss, target, steepest, space)
     touched, radius = search_backwards(
@@ -252,24 +257,24 @@ def search(
     load_completion_bounds(net.gain_bounds, slot, to_go[:, GAIN], math.inf)
     for node in space.touched[:touched]:
         to_go[node, PRICE] = math.inf
-    at_node, links = space.node_labels, space.label_links
+    at_node, pointers = space.node_labels, space.label_pointers
     for label in range(used):
-        at_node[links[label, NODE], FIRST_SETTLED] = at_node[links[label, NODE], NEWEST] = -1
+        at_node[pointers[label, NODE], FIRST_SETTLED] = at_node[pointers[label, NODE], NEWEST] = -1
     return arrived, used, complete, score
 
 
 @kernel
-def record(records: Ints, size: int, demand: int, label: int, links: Ints) -> tuple[Ints, int]:
+def record(records: Ints, size: int, demand: int, label: int, pointers: Ints) -> tuple[Ints, int]:
     """Append a label's path. Returns the records, which may have moved, and their new size."""
     hops, at = 0, label
-    while links[at, PARENT] >= 0:
-        hops, at = hops + 1, links[at, PARENT]
+    while pointers[at, PARENT] >= 0:
+        hops, at = hops + 1, pointers[at, PARENT]
     end = size + HEADER + hops
     if end > len(records):
         records = with_room(records, end)
     records[size], records[size + 1] = demand, hops
     for at in range(end - 1, size + 1, -1):
-        records[at], label = links[label, MODE], links[label, PARENT]
+        records[at], label = pointers[label, MODE], pointers[label, PARENT]
     return records, end
 
 
@@ -283,24 +288,24 @@ def search_each(
     values: Floats,
     limits: Floats,
     order: int,
-    report: Floats,
+    state: Floats,
 ) -> Ints:
-    """Search for each demand, fill its column of `report`, and return the records."""
+    """Search for each demand, fill its column of `state`, and return the records."""
     records, size = np.empty(1024, np.int32), wide(0)
     for index in range(len(demands)):
         demand = wide(demands[index])
         value, limit = values[demand], limits[demand]
         # Sized by the demand's last search, so that neither direction's work dwarfs the other's.
-        bound_nodes = 16 + int(report[LABELS_USED, demand] / 4)
-        with_lines = report[NEEDS_LINES, demand] > 0
+        bound_nodes = 16 + int(state[LABELS_USED, demand] / 4)
+        with_lines = state[NEEDS_LINES, demand] > 0
         own_order = BEST_BOUND_ANY_LOSS if order != LEAST_LOSS and limit == math.inf else order
         arrived, used, complete, score = search(
             net, prices, earnings, demand, value, limit, own_order, bound_nodes, with_lines, space
         )
-        report[LABELS_USED, demand], report[COMPLETE, demand] = used, complete
-        report[SCORE, demand] = score
+        state[LABELS_USED, demand], state[COMPLETE, demand] = used, complete
+        state[SCORE, demand] = score
         for label in space.arrivals[:arrived]:
-            records, size = record(records, size, demand, wide(label), space.label_links)
+            records, size = record(records, size, demand, wide(label), space.label_pointers)
         if space.stop[0]:
             break
     return records[:size]

@@ -9,7 +9,7 @@ from bellflow_server.solver.pricing.kernels.graph import Graph
 
 # The columns of `to_go` and of `label_totals`.
 LOSS, GAIN, PRICE, PROFIT_BOUND = 0, 1, 2, 3
-# The columns of `label_links`. NEXT is the next settled label at the same node.
+# The columns of `label_pointers`. NEXT is the next settled label at the same node.
 NODE, PARENT, MODE, NEXT = 0, 1, 2, 3
 # The columns of `node_labels`.
 FIRST_SETTLED, NEWEST = 0, 1
@@ -19,11 +19,11 @@ LINES = 12
 class Workspace(NamedTuple):
     """Every search leaves the arrays that are by node as it found them."""
 
-    to_go: Floats  # by node: lower bounds on the LOSS, minus the GAIN and the PRICE still to come
+    to_go: Floats  # by node: lower bounds on the LOSS, on -GAIN and on the PRICE still to come
     node_labels: Ints
     touched: Ints  # the nodes that a backward search has reached
     label_totals: Floats
-    label_links: Ints
+    label_pointers: Ints
     heap: Floats
     arrivals: Ints  # the best labels at the target, best first
     lines: Floats  # by node and multiplier; see trade_offs.py

@@ -15,7 +15,7 @@ from bellflow_server.solver.pricing.kernels.records import HEADER, with_room
 
 # The columns of `totals`. Dominance looks at the GRADE, which is the loss or a rounding of it.
 COST, LOSS, GRADE = 0, 1, 2
-# The columns of `links`. A hop has its mode as LEFT, and -1 as RIGHT.
+# The columns of `pointers`. A hop has its mode as LEFT, and -1 as RIGHT.
 TAIL, HEAD, LEFT, RIGHT, NEXT = 0, 1, 2, 3, 4
 # The two sides of a node, for `neighbours` and `neighbour_count`.
 AHEAD, BEHIND = 0, 1
@@ -28,13 +28,13 @@ class Chart(NamedTuple):
     most_cost: Floats  # past this, a label can help no demand; below 0 if none can
     most_loss: Floats  # likewise
     cheapest: Floats  # the least cost of any label
-    loss_to_beat: Floats  # a new label needs no more loss than this
+    scratch: Floats  # each pass names it for its own use
     first: Ints  # the head of a list of the pair's labels, by rising loss and falling cost
     settled: Ints  # the first in that list that is settled; so are all that follow it
     neighbours: Ints  # by side and node: the nodes with which it has a settled label
     neighbour_count: Ints
     totals: Floats  # by label
-    links: Ints
+    pointers: Ints
     heap: Floats
     stop: Ints  # another thread sets this to 1 to end the work early
 
@@ -48,8 +48,10 @@ def new_chart(nodes: int, stop: Ints) -> Chart:
 
 
 def with_labels(chart: Chart, labels: int) -> Chart:
-    links = np.empty((labels, 5), np.int32)
-    return chart._replace(totals=np.empty((labels, 3)), links=links, heap=np.empty((labels + 1, 3)))
+    pointers = np.empty((labels, 5), np.int32)
+    return chart._replace(
+        totals=np.empty((labels, 3)), pointers=pointers, heap=np.empty((labels + 1, 3))
+    )
 
 
 @inner_kernel
@@ -71,20 +73,22 @@ def settle(settled: Ints, neighbours: Ints, count: Ints, u: int, v: int, label: 
 
 
 @kernel
-def _record_route(records: Ints, size: int, demand: int, top: int, links: Ints) -> tuple[Ints, int]:
+def _record_route(
+    records: Ints, size: int, demand: int, top: int, pointers: Ints
+) -> tuple[Ints, int]:
     """Append the hops under a label, from left to right."""
     stack, depth, end = np.empty(64, np.int32), 1, size + HEADER
     stack[0] = top
     while depth:
         depth -= 1
         label = stack[depth]
-        if links[label, RIGHT] < 0:
+        if pointers[label, RIGHT] < 0:
             records = with_room(records, end + 1)
-            records[end] = links[label, LEFT]
+            records[end] = pointers[label, LEFT]
             end += 1
         else:
             stack = with_room(stack, depth + 2)
-            stack[depth], stack[depth + 1] = links[label, RIGHT], links[label, LEFT]
+            stack[depth], stack[depth + 1] = pointers[label, RIGHT], pointers[label, LEFT]
             depth += 2
     records[size], records[size + 1] = demand, end - size - HEADER
     return records, end
@@ -106,7 +110,7 @@ def profitable_routes(
 
     The best are the most profitable, or else those of least loss.
     """
-    totals, links = chart.totals, chart.links
+    totals, pointers = chart.totals, chart.pointers
     records, size = np.empty(1024, np.int32), wide(0)
     merits, chosen = np.empty(_ROUTES_EACH), np.empty(_ROUTES_EACH, np.int64)
     for demand in demands:
@@ -121,9 +125,9 @@ def profitable_routes(
                 while at and merits[at - 1] < merit:
                     merits[at], chosen[at], at = merits[at - 1], chosen[at - 1], at - 1
                 merits[at], chosen[at] = merit, label
-            label = wide(links[label, NEXT])
+            label = wide(pointers[label, NEXT])
         if count:
             score[demand] = abs(merits[0])
         for at in range(count):
-            records, size = _record_route(records, size, wide(demand), chosen[at], links)
+            records, size = _record_route(records, size, wide(demand), chosen[at], pointers)
     return records[:size]

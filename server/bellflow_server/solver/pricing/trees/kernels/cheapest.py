@@ -35,11 +35,12 @@ def _improve(
     if chart.first[u, v] < 0:
         chart.first[u, v] = counts[0]
         counts[0] += 1
-    label, totals, links = chart.first[u, v], chart.totals, chart.links
-    chart.cheapest[u, v], chart.loss_to_beat[u, v] = cost, loss
+    label, totals, pointers = chart.first[u, v], chart.totals, chart.pointers
+    cheapest, its_loss = chart.cheapest, chart.scratch
+    cheapest[u, v], its_loss[u, v] = cost, loss
     totals[label, COST], totals[label, LOSS] = cost, loss
-    links[label, TAIL], links[label, HEAD], links[label, NEXT] = u, v, -1
-    links[label, LEFT], links[label, RIGHT] = left, right
+    pointers[label, TAIL], pointers[label, HEAD], pointers[label, NEXT] = u, v, -1
+    pointers[label, LEFT], pointers[label, RIGHT] = left, right
     counts[1] = push(chart.heap, wide(counts[1]), cost, loss, float(label))
 
 
@@ -48,10 +49,10 @@ def settle_cheapest(
     chart: Chart, graph: Graph, prices: Floats, mode_loss: Floats, swap_loss: Floats, counts: Ints
 ) -> bool:
     """One label a pair: of the cheapest, that of least loss. False if there is too little room."""
-    cheapest, its_loss, settled = chart.cheapest, chart.loss_to_beat, chart.settled
-    neighbours, neighbour_count, links = chart.neighbours, chart.neighbour_count, chart.links
+    cheapest, its_loss, settled = chart.cheapest, chart.scratch, chart.settled
+    neighbours, neighbour_count, pointers = chart.neighbours, chart.neighbour_count, chart.pointers
     nodes, success, heap = len(swap_loss), graph.swap_success, chart.heap
-    if len(links) < len(graph.out_arcs):
+    if len(pointers) < len(graph.out_arcs):
         return False
     clear_labels(chart)
     counts[0] = counts[1] = 0
@@ -66,10 +67,10 @@ def settle_cheapest(
     while counts[1]:
         label = int(heap[0, 2])
         counts[1] = drop_first(heap, wide(counts[1]))
-        u, v = wide(links[label, TAIL]), wide(links[label, HEAD])
+        u, v = wide(pointers[label, TAIL]), wide(pointers[label, HEAD])
         if settled[u, v] >= 0:
             continue
-        if max(counts[0], counts[1]) + 2 * nodes > len(links) or chart.stop[0]:
+        if max(counts[0], counts[1]) + 2 * nodes > len(pointers) or chart.stop[0]:
             return False
         settle(settled, neighbours, neighbour_count, u, v, label)
         own_cost, own_loss = cheapest[u, v], its_loss[u, v]
@@ -105,7 +106,7 @@ def limit_from_outside(
     Follows `settle_cheapest`. False, with nothing changed, if there is too little room.
     """
     cheapest, settled, heap, nodes = chart.cheapest, chart.settled, chart.heap, len(success)
-    allowed = chart.loss_to_beat  # free until the next pass
+    allowed = chart.scratch
     for u in range(nodes):
         for v in range(nodes):
             allowed[u, v] = -1.0

@@ -79,8 +79,8 @@ def limit_to_corridors(
     target: Ints,
     most_income: Floats,
     limits: Floats,
-) -> int:
-    """Set chart.most_cost and chart.most_loss. Returns the number of pairs that are left open.
+) -> None:
+    """Set chart.most_cost and chart.most_loss.
 
     `lengths` is each mode's price ^ exponent. The last four are for the demands in play.
     """
@@ -96,7 +96,7 @@ def limit_to_corridors(
         discount[node] = math.pow(success[node], exponent)
     for k in range(len(source)):
         if chart.stop[0]:
-            return 0
+            return
         s, t = wide(source[k]), wide(target[k])
         budget, limit = math.pow(most_income[k], exponent) * PADDING, limits[k] * PADDING
         distances(graph.out_start, graph.out_arcs, success, lengths, free, s, heap, before)
@@ -120,10 +120,7 @@ def limit_to_corridors(
                     if length >= 0:
                         most_cost[u, v] = max(most_cost[u, v], length)
                         most_loss[u, v] = max(most_loss[u, v], loss)
-    open_pairs = 0
     for u in range(nodes):
         for v in range(nodes):
             if most_cost[u, v] >= 0:
                 most_cost[u, v] = math.pow(most_cost[u, v], 1 / exponent)
-                open_pairs += 1
-    return open_pairs

@@ -52,46 +52,46 @@ def _insert(
     counts: Ints,
 ) -> None:
     """Put a label in a pair's list after `previous`, and drop those that it dominates."""
-    totals, links = chart.totals, chart.links
-    following = chart.first[u, v] if previous < 0 else links[previous, NEXT]
+    totals, pointers = chart.totals, chart.pointers
+    following = chart.first[u, v] if previous < 0 else pointers[previous, NEXT]
     while following >= 0 and totals[following, COST] >= cost:
-        links[following, TAIL] = -1  # it is freed when it leaves the heap
-        following = links[following, NEXT]
+        pointers[following, TAIL] = -1  # it is freed when it leaves the heap
+        following = pointers[following, NEXT]
     label = counts[_FREE]
     if label >= 0:
-        counts[_FREE] = links[label, NEXT]
+        counts[_FREE] = pointers[label, NEXT]
     else:
         label = counts[_USED]
         counts[_USED] += 1
     totals[label, COST], totals[label, LOSS], totals[label, GRADE] = cost, loss, grade
-    links[label, TAIL], links[label, HEAD], links[label, NEXT] = u, v, following
-    links[label, LEFT], links[label, RIGHT] = left, right
+    pointers[label, TAIL], pointers[label, HEAD], pointers[label, NEXT] = u, v, following
+    pointers[label, LEFT], pointers[label, RIGHT] = left, right
     if previous < 0:
         chart.first[u, v] = label
     else:
-        links[previous, NEXT] = label
+        pointers[previous, NEXT] = label
     counts[_WAITING] = push(chart.heap, wide(counts[_WAITING]), cost, loss, float(label))
 
 
 @inner_kernel
-def _unlink(first: Ints, links: Ints, u: int, v: int, label: int) -> None:
+def _unlink(first: Ints, pointers: Ints, u: int, v: int, label: int) -> None:
     if first[u, v] == label:
-        first[u, v] = links[label, NEXT]
+        first[u, v] = pointers[label, NEXT]
         return
     previous = first[u, v]
-    while links[previous, NEXT] != label:
-        previous = links[previous, NEXT]
-    links[previous, NEXT] = links[label, NEXT]
+    while pointers[previous, NEXT] != label:
+        previous = pointers[previous, NEXT]
+    pointers[previous, NEXT] = pointers[label, NEXT]
 
 
 @inner_kernel
 def _find_place(
-    totals: Floats, links: Ints, first: int, previous: int, cost: float, grade: float
+    totals: Floats, pointers: Ints, first: int, previous: int, cost: float, grade: float
 ) -> tuple[int, bool]:
     """Walk a list on from `previous`. Returns the label to follow, and whether none dominates."""
-    following = first if previous < 0 else wide(links[previous, NEXT])
+    following = first if previous < 0 else wide(pointers[previous, NEXT])
     while following >= 0 and totals[following, GRADE] < grade:
-        previous, following = following, wide(links[following, NEXT])
+        previous, following = following, wide(pointers[following, NEXT])
     rival = following if following >= 0 and totals[following, GRADE] == grade else previous
     return previous, rival < 0 or totals[rival, COST] > cost
 
@@ -112,11 +112,11 @@ def settle_fronts(
     With a `resolution`, only the cheapest label in each band of losses is kept. That is quicker,
     but can miss a profitable path.
     """
-    totals, links, heap, first = chart.totals, chart.links, chart.heap, chart.first
-    most_cost, loss_to_beat, settled = chart.most_cost, chart.loss_to_beat, chart.settled
+    totals, pointers, heap, first = chart.totals, chart.pointers, chart.heap, chart.first
+    most_cost, loss_to_beat, settled = chart.most_cost, chart.scratch, chart.settled
     neighbours, neighbour_count = chart.neighbours, chart.neighbour_count
     nodes, success = len(swap_loss), graph.swap_success
-    if len(links) < len(graph.out_arcs):
+    if len(pointers) < len(graph.out_arcs):
         return False
     clear_labels(chart)
     counts[_USED], counts[_WAITING], counts[_FREE] = 0, 0, -1
@@ -126,20 +126,20 @@ def settle_fronts(
         for arc in range(graph.out_start[u], graph.out_start[u + 1]):
             v, mode = wide(graph.out_arcs[arc, 0]), wide(graph.out_arcs[arc, 1])
             cost, loss, grade = prices[mode], mode_loss[mode], _grade(mode_loss[mode], resolution)
-            place, new = _find_place(totals, links, wide(first[u, v]), wide(-1), cost, grade)
+            place, new = _find_place(totals, pointers, wide(first[u, v]), wide(-1), cost, grade)
             if new and cost <= most_cost[u, v] and loss <= loss_to_beat[u, v]:
                 _insert(chart, u, v, place, cost, loss, grade, mode, wide(-1), counts)
 
     while counts[_WAITING]:
         label = int(heap[0, 2])
         counts[_WAITING] = drop_first(heap, wide(counts[_WAITING]))
-        u, v = wide(links[label, TAIL]), wide(links[label, HEAD])
+        u, v = wide(pointers[label, TAIL]), wide(pointers[label, HEAD])
         if u >= 0 and not may_help(trade_offs, u, v, totals[label, COST], totals[label, LOSS]):
             loss_to_beat[u, v] = totals[label, LOSS]  # later labels cost more, so need less loss
-            _unlink(first, links, u, v, label)
+            _unlink(first, pointers, u, v, label)
             u = -1
         if u < 0:
-            links[label, NEXT], counts[_FREE] = counts[_FREE], label
+            pointers[label, NEXT], counts[_FREE] = counts[_FREE], label
             continue
         if chart.stop[0]:
             return False
@@ -161,13 +161,13 @@ def settle_fronts(
                     if cost <= most_cost[tail, head]:
                         loss = own_loss + totals[other, LOSS]
                         grade, rivals = _grade(loss, resolution), wide(first[tail, head])
-                        place, new = _find_place(totals, links, rivals, place, cost, grade)
-                        if new and counts[_USED] == len(links):
+                        place, new = _find_place(totals, pointers, rivals, place, cost, grade)
+                        if new and counts[_USED] == len(pointers):
                             return False
                         if new:
                             left, right = (label, other) if side == AHEAD else (other, label)
                             _insert(
                                 chart, tail, head, place, cost, loss, grade, left, right, counts
                             )
-                    other = wide(links[other, NEXT])
+                    other = wide(pointers[other, NEXT])
     return True
