@@ -74,13 +74,12 @@ def _steps(requirement: Requirement, max_points: int) -> Iterator[tuple[float, f
             raise LimitReached(Limit.NUMERICAL, "a total rate and its bound did not meet")
         return best
 
-    marks: Iterator[float] = iter(())
-    if max_points:
-        first, last = loss, max(best_at(math.inf).allocation.max_loss, loss)
-        spacing = (last - first) / (max_points - 1)
-        marks = (
-            last - left * spacing for left in reversed(range(max_points - 1 if spacing else 0))
-        )
+    def even_marks(first: float) -> Iterator[float]:
+        last = max(best_at(math.inf).allocation.max_loss, first)
+        if spacing := (last - first) / (max_points - 1):
+            yield from (last - left * spacing for left in reversed(range(max_points - 1)))
+
+    marks = even_marks(loss)
     reached = 0.0
     while loss < math.inf:
         best = best_at(loss)

@@ -39,6 +39,19 @@ class LevelSearch:
     def maximize(
         self, window: LossWindow, suffices: Suffices | None = None, on_bound: OnBound | None = None
     ) -> Optimum:
+        try:
+            return self._maximize(window, suffices, on_bound)
+        except LimitReached as stop:
+            if stop.limit != Limit.NUMERICAL or not self._face.tight.any():
+                raise
+        # Where rates are many orders apart, rounding can set the tight rows against each other.
+        # The pinned rates alone say the same, and ask for no equality.
+        self._face, self._master = OptimalFace(self._generator.pool), None
+        return self._maximize(window, suffices, on_bound)
+
+    def _maximize(
+        self, window: LossWindow, suffices: Suffices | None, on_bound: OnBound | None
+    ) -> Optimum:
         generator, guessed_again = self._generator, False
         self._scale = self._scale or self._guess(window)
 
@@ -78,7 +91,7 @@ class LevelSearch:
         dual = self._master.step_duals(best.solution)
         # A demand could rise by at most gap / dual, so a smaller dual may be mere noise.
         gap = (best.bound - best.objective) / best.objective if best.objective else 1e-8
-        sure = min(max(1e3 * gap, 1e-10), dual.max())
+        sure = min(max(1e3 * gap, 10 * _NOISE), dual.max())
         if not sure > 0 or (best.objective and best.excess > 1e-3):
             raise LimitReached(Limit.NUMERICAL, "no demand is clearly blocked at a leximin level")
         return np.flatnonzero(dual >= sure).tolist()
