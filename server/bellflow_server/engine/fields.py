@@ -42,7 +42,7 @@ def check_unique(field: str, ids: Sequence[str], faults: Faults) -> None:
 
 
 def capacities(table: Table, row: FieldName, faults: Faults) -> Floats:
-    capacity = table.numbers("capacity")
+    capacity = table.array("capacity")
     for index in np.flatnonzero(capacity == 0).tolist():
         if not table.rows[index].HasField("capacity"):
             faults.add(f"{row(index)}.capacity", "is missing; give pairs per second, or 0 if down")
@@ -56,7 +56,7 @@ def losses(table: Table, row: FieldName, faults: Faults) -> Floats:
     for form, allowed in _QUALITIES.items():
         if not unread.any():
             break
-        values = table.numbers(form)
+        values = table.array(form)
         given = values != 0
         faults.check_each(_within(row, form), values, allowed, given)
         with np.errstate(all="ignore"):

@@ -7,14 +7,13 @@ fields are all repeated decodes the same bytes into columns.
 import operator
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from numpy.typing import NDArray
 
 from bellflow import v1
-from bellflow_server.solver.model import Floats
 
 
 def _columns_class() -> Any:
@@ -46,11 +45,8 @@ class Table:
     def column(self, field: str) -> list[Any]:
         return list(map(operator.attrgetter(field), self._objects))
 
-    def numbers(self, field: str) -> Floats:
-        return np.array(self.column(field), np.float64)
-
-    def flags(self, field: str) -> NDArray[np.bool_]:
-        return np.array(self.column(field), np.bool_)
+    def array(self, field: str, kind: type[np.generic] = np.float64) -> NDArray[Any]:
+        return np.array(self.column(field), kind)
 
     @cached_property
     def _objects(self) -> list[Any]:
@@ -66,7 +62,13 @@ class LinkTable(Table):
     def column(self, field: str) -> list[Any]:
         given = getattr(self._columns, field)
         if len(given) == len(self):
-            return list(given[:])
+            return cast(list[Any], given[:])
         if not given:
             return [getattr(v1.Link(), field)] * len(self)
         return super().column(field)  # only some links have it, and the column cannot say which
+
+    def array(self, field: str, kind: type[np.generic] = np.float64) -> NDArray[Any]:
+        given = getattr(self._columns, field)
+        if len(given) == len(self):
+            return np.array(given, kind)
+        return super().array(field, kind) if given else np.zeros(len(self), kind)

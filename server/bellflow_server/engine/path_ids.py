@@ -14,14 +14,8 @@ def path_id(
     demand: str, links: Sequence[str], hops: Sequence[tuple[str, int]], swap_order: Sequence[int]
 ) -> str:
     """`swap_order` is canonical. A plain hop counts for nothing, so `hops` may be empty."""
-    words = [demand, *links]
-    numbers = [len(links), *swap_order]
-    for at, (setting, rounds) in enumerate(hops):
-        if setting or rounds:
-            words.append(setting)
-            numbers += [-1, at, rounds]
-    # With the lengths given first, no two lists of words read the same.
-    text = f"{numbers}{list(map(len, words))}{''.join(words)}"
+    unusual = [(at, *hop) for at, hop in enumerate(hops) if any(hop)] if hops else []
+    text = ascii([demand, *links, *swap_order, *unusual])
     return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
 
 

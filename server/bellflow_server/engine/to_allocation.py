@@ -26,7 +26,8 @@ def write_allocation(
     allocation.measure, allocation.total_rate = job.measure, float(sums.demand_rates.sum())
     allocation.max_loss, allocation.min_fidelity = worst, fidelity_of(worst)
     links = np.flatnonzero(sums.link_load)
-    link_ids = {link: job.names.link_id(link) for link in links.tolist()}
+    given = job.names.given_link_ids
+    link_ids = {link: given[link] or str(link) for link in links.tolist()}
     _write_demands(allocation, job, flows, sums, link_ids)
 
     link_prices = node_prices = None
@@ -55,11 +56,11 @@ def _write_demands(
         for name, rate in zip(job.demand_ids, sums.demand_rates.tolist(), strict=True)
     ]
     for flow, trace in sorted(zip(flows, sums.traces, strict=True), key=lambda pair: pair[1].loss):
-        links = [link_ids[link] for link in trace.links]
+        links = list(map(link_ids.__getitem__, trace.links))
         hops = [modes.hop(mode) for mode in trace.modes] if modes.setting_ids else []
         path = demands[flow.demand].paths.add(
             id=path_id(job.demand_ids[flow.demand], links, hops, trace.swap_order),
-            nodes=[node_ids[node] for node in trace.nodes],
+            nodes=list(map(node_ids.__getitem__, trace.nodes)),
             links=links,
             rate=flow.rate,
             fidelity=fidelity_of(trace.loss),

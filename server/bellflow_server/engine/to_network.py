@@ -64,7 +64,9 @@ def to_network(
     check_time()
     nodes = _node_arrays(message, [node_index[name] for name in listed], len(node_index), faults)
 
-    network = Network(source, target, *own, links.flags("directed"), *nodes, modes.modes, nested)
+    network = Network(
+        source, target, *own, links.array("directed", np.bool_), *nodes, modes.modes, nested
+    )
     named = NamedNetwork(network, node_index, ids, modes, [])
     if loops := [named.link_id(link) for link in np.flatnonzero(source == target).tolist()]:
         named.warnings.append(f"Links from a node to itself are ignored: {few(loops)}.")

@@ -48,10 +48,11 @@ def tally(instance: Instance, flows: Sequence[Flow]) -> Tally:
     network, nodes = instance.network, instance.network.node_count
     routes = [f.path[: (len(f.path) + 1) // 2] if network.nested else f.path for f in flows]
     modes: Ints = np.concatenate([np.empty(0, np.int32), *routes])
-    traces = _trace(instance, flows, modes)
+    hops = np.array([len(route) for route in routes], np.int32)
+    traces = _trace(instance, flows, modes, hops)
     rates = np.array([flow.rate for flow in flows], np.float64)
     survival = itertools.chain.from_iterable(trace.survival for trace in traces)
-    pairs = np.repeat(rates, [len(route) for route in routes]) / np.fromiter(survival, np.float64)
+    pairs = np.repeat(rates, hops) / np.fromiter(survival, np.float64)
     links, raw_pairs = network.modes.link[modes], pairs * network.modes.raw_pairs[modes]
     demands = np.array([flow.demand for flow in flows], np.int64)
     sums = (
@@ -63,36 +64,41 @@ def tally(instance: Instance, flows: Sequence[Flow]) -> Tally:
     return Tally(traces, *(array.astype(np.float64, copy=False) for array in sums))
 
 
-def _trace(instance: Instance, flows: Sequence[Flow], modes: Ints) -> list[Trace]:
-    """`modes` has every flow's hops in a row, so that NumPy looks them all up at once."""
+def _trace(instance: Instance, flows: Sequence[Flow], modes: Ints, hops: Ints) -> list[Trace]:
+    """`modes` has every flow's `hops` in a row, so that NumPy follows them all at once."""
     network, measure = instance.network, int(instance.measure)
-    links = network.modes.link[modes]
-    by_hop = (network.source[links], network.target[links], network.directed[links])
-    hops = zip(*(array.tolist() for array in (*by_hop, network.modes.loss[modes])), strict=True)
-    all_links = iter(links.tolist())
-    swap_success, swap_loss = network.swap_success.item, network.swap_loss.item
+    demands, ends = np.array([flow.demand for flow in flows], np.int64), np.cumsum(hops)
+    links, starts = network.modes.link[modes], ends - hops
+    tails, heads = network.source[links].astype(np.int64), network.target[links]
+    # A hop arrives at tail + head less where it left, so the nodes are an alternating sum.
+    sign = 1 - 2 * (np.arange(len(modes)) & 1)
+    before = np.concatenate([[0], np.cumsum(sign * (tails + heads))])
+    offset = np.repeat(before[starts] + sign[starts] * instance.source[demands], hops)
+    arrives = sign * (before[1:] - offset)
+    leaves = tails + heads - arrives
+    joined = (leaves == tails) | ((leaves == heads) & ~network.directed[links])
+    valid = np.logical_and.reduceat(joined, starts) & (
+        arrives[ends - 1] == instance.target[demands]
+    )
+
+    leaves = np.where(joined, leaves, tails)
+    success, swap_loss = network.swap_success[leaves], network.swap_loss[leaves]
+    success[starts], swap_loss[starts] = 1.0, 0.0
+    losses = np.add.reduceat(swap_loss + network.modes.loss[modes], starts)
+    all_nodes, all_links, all_success = leaves.tolist(), links.tolist(), success.tolist()
+    by_flow = (starts, ends, arrives[ends - 1], losses, valid)
     traces = []
-    for flow in flows:
-        words = flow.path.tolist()
-        count = (len(words) + 1) // 2 if network.nested else len(words)
-        node = instance.source.item(flow.demand)
-        nodes, success, loss, valid = [node], [1.0], 0.0, True
-        for tail, head, directed, hop_loss in itertools.islice(hops, count):
-            if len(nodes) > 1:
-                success.append(swap_success(node))
-                loss += swap_loss(node)
-            loss += hop_loss
-            valid &= node == tail or (node == head and not directed)
-            node = head if node == tail else tail
-            nodes.append(node)
-        valid &= node == instance.target.item(flow.demand)
+    for flow, first, end, last, loss, holds in zip(
+        flows, *(a.tolist() for a in by_flow), strict=True
+    ):
+        words, count, nodes = flow.path.tolist(), end - first, [*all_nodes[first:end], last]
         if network.nested:
-            survival = survival_chances(words[count:], success)
+            survival = survival_chances(words[count:], all_success[first:end])
         else:
-            valid &= len(set(nodes)) == len(nodes)
-            survival = [math.prod(success)] * count
-        route = (nodes, list(itertools.islice(all_links, count)), words[:count], words[count:])
-        traces.append(Trace(*route, survival, loss, worth(measure, loss), valid))
+            survival = [math.prod(all_success[first:end])] * count
+            holds = holds and len(set(nodes)) > count
+        route = (nodes, all_links[first:end], words[:count], words[count:])
+        traces.append(Trace(*route, survival, loss, worth(measure, loss), holds))
     return traces
 
 

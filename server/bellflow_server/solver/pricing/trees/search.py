@@ -47,6 +47,7 @@ _Answer = TypeVar("_Answer")
 _FEW_LABELS = 2**13
 # On this many nodes, work with few labels is too brief to need watching.
 _FEW_NODES = 150
+_SMALL_NETWORK = 80  # nodes
 # The bands of loss in each coarse search.
 _BANDS = (24, 160)
 # The charge for the whole of any link in the search for short routes, over the mean link's price.
@@ -78,13 +79,16 @@ class TreeSearch:
         return NO_RECORDS, np.empty(0)  # a tree that is best for one path is poor for a mix
 
     def most_profitable(self, query: Query, in_use: Sequence[Flow]) -> Found:
-        if len(records := self._add_trees(self._promising_routes(query, in_use), query)):
-            return Found(records, np.zeros(len(query.values)), False)
+        known = self._add_trees(self._promising_routes(query, in_use), query)
+        # Where the second step is quick and exact, it costs less than the rounds that it saves.
+        goes_on = len(self._chart.first) <= _SMALL_NETWORK and query.limits.min() == math.inf
+        if len(known) and not goes_on:
+            return Found(known, np.zeros(len(query.values)), False)
 
         query, profit_bound = self._search_cheapest(query)
         if not len(query.demands):
-            return Found(NO_RECORDS, profit_bound, True)
-        if len(records := self._harvest(query, by_loss=False)[0]):
+            return Found(known, profit_bound, True)
+        if len(records := np.concatenate([known, self._harvest(query, by_loss=False)[0]])):
             return Found(records, profit_bound, True)
         self._limit_from_outside(query)
         trade_offs = self._trade_offs(query)
@@ -167,8 +171,10 @@ class TreeSearch:
         """The best profitable path in the chart for each demand, and its profit or its loss."""
         instance, earnings = self._setup.instance, self._earnings(query)
         score = np.full(len(query.values), math.inf if by_loss else 0.0)
-        terms = (instance.source, instance.target, earnings, query.values, query.limits)
-        routes = profitable_routes(self._chart, query.demands, *terms, by_loss, score)
+        terms = (query.demands, earnings, query.values, query.limits)
+        routes = profitable_routes(
+            self._chart, self._setup.hardware, instance.target, *terms, by_loss, score
+        )
         return self._add_trees(routes, query), score
 
     def _add_trees(self, routes: Ints, query: Query, least_profit: float = 0.0) -> Ints:

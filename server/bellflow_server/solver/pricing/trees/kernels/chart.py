@@ -11,7 +11,7 @@ import numpy as np
 from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.earnings import Earnings, income
-from bellflow_server.solver.pricing.kernels.records import HEADER, with_room
+from bellflow_server.solver.pricing.kernels.records import HEADER, Hardware, with_room
 
 # The columns of `totals`. Dominance looks at the GRADE, which is the loss or a rounding of it.
 COST, LOSS, GRADE = 0, 1, 2
@@ -19,7 +19,7 @@ COST, LOSS, GRADE = 0, 1, 2
 TAIL, HEAD, LEFT, RIGHT, NEXT = 0, 1, 2, 3, 4
 # The two sides of a node, for `neighbours` and `neighbour_count`.
 AHEAD, BEHIND = 0, 1
-_ROUTES_EACH = 8
+_ROUTES_EACH = 16
 
 
 class Chart(NamedTuple):
@@ -74,11 +74,11 @@ def settle(settled: Ints, neighbours: Ints, count: Ints, u: int, v: int, label: 
 
 @kernel
 def _record_route(
-    records: Ints, size: int, demand: int, top: int, pointers: Ints
+    records: Ints, size: int, demand: int, left: int, right: int, pointers: Ints
 ) -> tuple[Ints, int]:
-    """Append the hops under a label, from left to right."""
-    stack, depth, end = np.empty(64, np.int32), 1, size + HEADER
-    stack[0] = top
+    """Append the hops under one label, and then those under another if there is one."""
+    stack, depth, end = np.empty(64, np.int32), 1 + (right >= 0), size + HEADER
+    stack[0], stack[depth - 1] = right, left
     while depth:
         depth -= 1
         label = stack[depth]
@@ -94,40 +94,64 @@ def _record_route(
     return records, end
 
 
+@inner_kernel
+def _rank(merits: Floats, chosen: Ints, count: int, merit: float, left: int, right: int) -> int:
+    """Enter a route in a list of the best, and return the list's new length."""
+    if count == len(merits) and merit <= merits[-1]:
+        return count
+    at = min(count, len(merits) - 1)
+    while at and merits[at - 1] < merit:
+        merits[at], chosen[at, 0], chosen[at, 1] = (
+            merits[at - 1],
+            chosen[at - 1, 0],
+            chosen[at - 1, 1],
+        )
+        at -= 1
+    merits[at], chosen[at, 0], chosen[at, 1] = merit, left, right
+    return min(count + 1, len(merits))
+
+
 @kernel
 def profitable_routes(
     chart: Chart,
-    demands: Ints,
-    source: Ints,
+    hardware: Hardware,
     target: Ints,
+    demands: Ints,
     earnings: Earnings,
     values: Floats,
     limits: Floats,
     by_loss: bool,
     score: Floats,
 ) -> Ints:
-    """Records of the routes of each demand's best profitable labels. The best sets its `score`.
+    """Records of each demand's best profitable routes. The best sets its `score`.
 
-    The best are the most profitable, or else those of least loss.
+    The best are the most profitable, or else those of least loss. Besides the labels on the
+    demand's own pair, each place for the last swap gives a route, which saves rounds.
     """
-    totals, pointers = chart.totals, chart.pointers
+    totals, pointers, settled = chart.totals, chart.pointers, chart.settled
     records, size = np.empty(1024, np.int32), wide(0)
-    merits, chosen = np.empty(_ROUTES_EACH), np.empty(_ROUTES_EACH, np.int64)
+    merits, chosen = np.empty(_ROUTES_EACH), np.empty((_ROUTES_EACH, 2), np.int32)
     for demand in demands:
-        label, count = wide(chart.settled[source[demand], target[demand]]), 0
+        s, t, value = hardware.source[demand], target[demand], values[demand]
+        label, count = wide(settled[s, t]), wide(0)
         while label >= 0 and totals[label, LOSS] <= limits[demand]:
             loss = totals[label, LOSS]
-            profit = income(earnings, values[demand], loss) - totals[label, COST]
-            merit = -loss if by_loss else profit
-            if profit > 0 and (count < _ROUTES_EACH or merit > merits[-1]):
-                count = min(count + 1, _ROUTES_EACH)
-                at = count - 1
-                while at and merits[at - 1] < merit:
-                    merits[at], chosen[at], at = merits[at - 1], chosen[at - 1], at - 1
-                merits[at], chosen[at] = merit, label
+            profit = income(earnings, value, loss) - totals[label, COST]
+            if profit > 0:
+                count = _rank(merits, chosen, count, -loss if by_loss else profit, label, wide(-1))
             label = wide(pointers[label, NEXT])
-        if count:
-            score[demand] = abs(merits[0])
+        if not count:
+            continue
+        score[demand] = abs(merits[0])
+        for m in chart.neighbours[AHEAD, s, : chart.neighbour_count[AHEAD, s]]:
+            left, right = wide(settled[s, m]), wide(settled[m, t])
+            if right >= 0 and not by_loss:
+                cost = (totals[left, COST] + totals[right, COST]) / hardware.swap_success[m]
+                loss = totals[left, LOSS] + hardware.swap_loss[m] + totals[right, LOSS]
+                profit = income(earnings, value, loss) - cost
+                if profit > 0 and loss <= limits[demand]:
+                    count = _rank(merits, chosen, count, profit, left, right)
         for at in range(count):
-            records, size = _record_route(records, size, wide(demand), chosen[at], pointers)
+            left, right = wide(chosen[at, 0]), wide(chosen[at, 1])
+            records, size = _record_route(records, size, wide(demand), left, right, pointers)
     return records[:size]
