@@ -1,21 +1,33 @@
 """A small request that the server has not seen, through Allocate, now and in the first release."""
 
 import statistics
+import sys
+import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 from bellflow import Client
 from bellflow_server.generate import random_request
-from benchmarks.ladder.earlier import released_environment
 from benchmarks.ladder.measure import duration, times
+from benchmarks.ladder.processes import released_environment
 from tests.servers import running_server
+
+
+def _released_command(folder: str) -> str:
+    script = Path(folder, "bellflow")
+    main = "from bellflow_server.cli.main import main\nif __name__ == '__main__':\n    main()\n"
+    script.write_text(f"#!{sys.executable}\n{main}")
+    script.chmod(0o700)
+    return str(script)
 
 
 def rows(calls: int = 300) -> Iterator[list[str]]:
     yield ["50 / 4, through `Allocate`", "first release", "ratio"]
     with (
+        tempfile.TemporaryDirectory() as folder,
         running_server() as now,
-        running_server(env=released_environment()) as before,
+        running_server(env=released_environment(), command=_released_command(folder)) as before,
         Client(now.address) as ours,
         Client(before.address) as theirs,
     ):

@@ -5,9 +5,8 @@ import statistics
 from collections.abc import Iterator, Sequence
 
 from bellflow import v1
-from bellflow_server import engine
-from benchmarks.ladder.earlier import released_solver
 from benchmarks.ladder.measure import check, duration, times
+from benchmarks.ladder.processes import released_environment, solver_process
 from benchmarks.ladder.rungs import Rung
 
 
@@ -22,15 +21,15 @@ def _same_optimum(ours: v1.Result, theirs: v1.Result) -> bool:
 
 def rows(rungs: Sequence[Rung]) -> Iterator[list[str]]:
     yield ["request", "draws", "median", "slowest", "first release / now", "verify / solve"]
-    with released_solver() as solve_as_released:
+    with solver_process({}) as solve, solver_process(released_environment()) as solve_as_released:
         for rung in rungs:
             seconds, gains, checks, capped = [], [], [], False
             for seed in range(rung.draws):
                 request = rung.make(seed)
-                solvers = [engine.solve, solve_as_released][: 1 + (seed < rung.compared)]
+                solvers = [solve, solve_as_released][: 1 + (seed < rung.compared)]
                 turns = solvers[:: -1 if seed % 2 else 1]
                 results = {solver: solver(request) for solver in turns}
-                ours = results[engine.solve]
+                ours = results[solve]
                 seconds.append(ours.stats.solve_seconds)
                 checks.append(check(request, ours) / seconds[-1])
                 if theirs := results.get(solve_as_released):

@@ -1,4 +1,4 @@
-"""The solver of an earlier commit, in a process of its own, to measure against."""
+"""A solver in a process of its own: this one, or that of the first release."""
 
 import contextlib
 import os
@@ -17,15 +17,17 @@ _PROGRAM = f"""
 import sys
 from multiprocessing.connection import Connection
 from bellflow import v1
-from bellflow_server.service import engine
-from bellflow_server.service.limits import Limits
+try:
+    from bellflow_server import engine, limits
+except ImportError:  # the first release
+    from bellflow_server.service import engine, limits
 
 engine.warm_up()
 line = Connection(int(sys.argv[1]))
 line.send_bytes(b"ready")
 while data := line.recv_bytes():
     request = v1.SolveRequest.FromString(data)
-    result = engine.solve(request, time_limit={CAP}, limits=Limits(max_demands=20_000))
+    result = engine.solve(request, time_limit={CAP}, limits=limits.Limits(max_demands=20_000))
     line.send_bytes(result.SerializeToString())
 """
 
@@ -41,10 +43,10 @@ def released_environment() -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def released_solver() -> Iterator[Callable[[v1.SolveRequest], v1.Result]]:
+def solver_process(environment: dict[str, str]) -> Iterator[Callable[[v1.SolveRequest], v1.Result]]:
     ours, theirs = Pipe()
     command = [sys.executable, "-c", _PROGRAM, str(theirs.fileno())]
-    variables = os.environ | released_environment()
+    variables = os.environ | environment
     with subprocess.Popen(command, env=variables, pass_fds=[theirs.fileno()]):
         theirs.close()
         ours.recv_bytes()

@@ -21,11 +21,14 @@ MODELS = {
 }
 
 
-def _fidelity(
-    topology: str, demands: int, model: str, seed: int, epsilon: float = 0
-) -> v1.SolveRequest:
-    request = fibre.best_fidelity(fibre.leximin(topology, demands, seed, 0.5, **MODELS[model]), 0.5)
-    request.options.epsilon = epsilon
+def _fidelity(topology: str, demands: int, model: str, seed: int) -> v1.SolveRequest:
+    return fibre.best_fidelity(fibre.leximin(topology, demands, seed, 0.5, **MODELS[model]), 0.5)
+
+
+def _large_nested(seed: int) -> v1.SolveRequest:
+    leximin = fibre.leximin("gabriel/500/0", 50, seed, 0.5, nested=True)
+    request = fibre.best_fidelity(leximin, 0.5, too_much=100)
+    request.options.epsilon = 0.01
     return request
 
 
@@ -53,7 +56,7 @@ def speed_rows() -> Iterator[list[str]]:
         ("TataNld / 20, nested", partial(_fidelity, "topozoo/TataNld", 20, "nested"), 5),
         (
             "Gabriel 500 / 50, nested, to 1%",
-            partial(_fidelity, "gabriel/500/0", 50, "nested", epsilon=0.01),
+            _large_nested,
             1,
         ),
         ("SURFnet / 20, proportional", partial(_proportional, surfnet), 9),

@@ -60,7 +60,7 @@ RANDOM = [
     Rung("1,000 / 5,000, total of 20,000", _random("ors", 1_000, 5_000, total_rate=20_000), 3),
     Rung(
         "1,000 / 5,000, 0.1 each",
-        _random("ors-mrc", 1_000, 5_000, total_rate=0, min_rate=0.1),
+        _random("ors-mrc", 1_000, 5_000, total_rate=500, min_rate=0.1),
         3,
         1,
     ),
