@@ -98,7 +98,7 @@ def main() -> None:
         show_bounds(client)
         show_frontier(client)
         show_repeaters(client)
-    print("These eight are optimal, and their proofs have been checked.")
+    print("The figures in this table are optimal, and their proofs have been checked.")
     print("Next: .venv/bin/bellflow solve examples/surfnet.json --swapping nested")
 
 

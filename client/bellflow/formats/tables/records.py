@@ -48,9 +48,10 @@ def records(
     if top := top or headings.stand_in(grid, kind, settings.columns):
         return _records(grid, top, kind, settings, nodes)
     wanted = "node and latitude" if kind == "nodes" else "source and target (or From and To)"
+    flags = "NAME=node" if kind == "nodes" else "NAME=source and --column NAME=target"
     raise FormatError(
         f"no table of {kind} found: no row has headings such as {wanted}; give yours as in "
-        f"--column NAME={wanted.split()[0]}. If it is no table: bellflow reads {READ}"
+        f"--column {flags}. If it is no table: bellflow reads {READ}"
     )
 
 

@@ -104,4 +104,4 @@ def _usage(problem: v1.Problem, names: Names, allocation: v1.Allocation) -> Iter
         priced |= any(row[-1] for row in rows)
     if priced:
         gain = f"{unit(problem.measure)} of {wording.rate_goal(problem)}"
-        yield aside(f"Shadow price: the {gain} gained for each pair/s of capacity.")
+        yield aside(f"Shadow price: the most {gain} gained for each pair/s of capacity.")

@@ -14,7 +14,7 @@ export function showBottlenecks({ bottlenecks }, { allocation, unit }) {
   });
   const headings = ["Link or node", "Capacity (pairs/s)", ...(priced ? ["Shadow price"] : [])];
   const notes = [];
-  if (priced) notes.push(`Shadow price: the ${unit} gained for each elementary pair a second that is added.`);
+  if (priced) notes.push(`Shadow price: the most ${unit} gained for each elementary pair a second that is added.`);
   else notes.push(allocation ? "These are full." : "These hold the rates down, weightiest first.");
   if (bottlenecks.length > MAX_ROWS) notes.push(`The first ${MAX_ROWS} of ${format.number(bottlenecks.length)}.`);
   byId("bottlenecks").replaceChildren(table(headings, rows));
