@@ -35,22 +35,19 @@ def leximin(
     return v1.SolveRequest(problem=problem)
 
 
-def fair_rate(request: v1.SolveRequest, too_much: float = 1e9) -> float:
-    """The greatest rate that all the demands can have: leximin's first level, without the rest.
-
-    It takes one solve if `too_much` is within 100 times of it, and otherwise two.
-    """
+def fair_rate(request: v1.SolveRequest) -> float:
+    """The greatest rate that all the demands can have: leximin's first level, without the rest."""
     probe = v1.SolveRequest(problem=request.problem)
     probe.problem.objective = v1.Objective.OBJECTIVE_MAX_TOTAL_RATE
-    probe.problem.requirement.min_rate = too_much
+    probe.problem.requirement.min_rate = too_much = 1e9
     return too_much * engine.solve(probe).explanation.achievable_share
 
 
-def best_fidelity(request: v1.SolveRequest, share: float, too_much: float = 1e9) -> v1.SolveRequest:
+def best_fidelity(request: v1.SolveRequest, share: float) -> v1.SolveRequest:
     """The same network and demands, each of which asks for a share of the fair rate."""
     asked = v1.SolveRequest(problem=request.problem)
     asked.problem.objective = v1.Objective.OBJECTIVE_MAX_FIDELITY
-    asked.problem.requirement.min_rate = share * fair_rate(request, too_much)
+    asked.problem.requirement.min_rate = share * fair_rate(request)
     return asked
 
 

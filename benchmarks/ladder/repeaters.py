@@ -26,8 +26,10 @@ def _fidelity(topology: str, demands: int, model: str, seed: int) -> v1.SolveReq
 
 
 def _large_nested(seed: int) -> v1.SolveRequest:
-    leximin = fibre.leximin("gabriel/500/0", 50, seed, 0.5, nested=True)
-    request = fibre.best_fidelity(leximin, 0.5, too_much=100)
+    """About half the fair rate of the first draw, which itself takes minutes to find."""
+    request = fibre.leximin("gabriel/500/0", 50, seed, 0.5, nested=True)
+    request.problem.objective = v1.Objective.OBJECTIVE_MAX_FIDELITY
+    request.problem.requirement.min_rate = 8.5
     request.options.epsilon = 0.01
     return request
 

@@ -4,6 +4,7 @@ import enum
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -144,7 +145,7 @@ class Instance:
     def demand_count(self) -> int:
         return len(self.source)
 
-    @property
+    @cached_property
     def loss_budget(self) -> Floats:
         """The most loss that each demand's paths may have, and still be worth something."""
         # Widened so that a path that sits on its floor passes despite rounding.

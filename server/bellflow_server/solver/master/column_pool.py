@@ -8,7 +8,7 @@ import numpy as np
 
 from bellflow_server.solver.arrays import indices_of, widened
 from bellflow_server.solver.column import Columns
-from bellflow_server.solver.master.kernels.matrix import add_load, feasible_rates
+from bellflow_server.solver.master.kernels.matrix import add_load, are_within, feasible_rates
 from bellflow_server.solver.master.kernels.storage import Stored, index_columns, store
 from bellflow_server.solver.model import Bools, Floats, Flow, Instance, Ints
 
@@ -48,9 +48,7 @@ class ColumnPool:
 
     def within(self, indices: Ints, limits: Floats) -> Bools:
         """Which of these columns deliver anything, and are within their demand's loss limit."""
-        stored = self.stored
-        delivers = stored.full_rate[indices] > 0
-        return (stored.loss[indices] <= limits[stored.demand[indices]]) & delivers
+        return are_within(self.stored, indices, limits)
 
     def all_within(self, limits: Floats) -> Ints:
         return indices_of(self.within(np.arange(self.count, dtype=np.int32), limits))

@@ -31,6 +31,8 @@ from bellflow_server.solver.pricing.pricer import LossWindow, Pricer
 
 # A column must beat its price by this share to count. It widens when the duals prove noisier.
 _MARGINS = (1e-13, 1e-12, 1e-11, 1e-10, 1e-9)
+# For this many rounds a refutation is priced in full, since its exact objective is worth having.
+_FEW_ROUNDS = 4
 
 # Sees each round's allocation, and says whether to stop there.
 Suffices = Callable[[Allocation], bool]
@@ -77,16 +79,18 @@ class ColumnGenerator:
         It stops early if an allocation `suffices`, or with a bound under `refutes_below`.
         """
         master.admit(window.limits)
-        tightened = False
+        tightened, rounds = False, 0
         master.tighten_dual_tolerance(tightened)
         while True:
+            rounds += 1
             solution = master.solve()
             if suffices and suffices(solution.allocation):
                 return Optimum(solution.objective, solution)
             duals = master.duals(solution)
             # Columns that beat their price by less than the objective falls short cannot close
             # that gap (Farley's bound), so a refutation need not look for them.
-            farley_margin = 0.9 * (1 - duals.bound(0.0) / refutes_below) if refutes_below else 0.0
+            cuts_short = refutes_below and rounds > _FEW_ROUNDS
+            farley_margin = 0.9 * (1 - duals.bound(0.0) / refutes_below) if cuts_short else 0.0
             columns, margin = self.price(
                 duals, window, solution.allocation, on_bound, farley_margin
             )

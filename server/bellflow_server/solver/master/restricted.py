@@ -91,7 +91,7 @@ class RestrictedMaster(abc.ABC):
         self._columns = np.empty(0, np.int32)  # the pool's index of each x
         self._places = np.empty(0, np.int32)  # and the LP's
         self._allowed = np.empty(0, np.bool_)
-        self._cost_scale = 1.0
+        self._cost_scale, self._greatest_entry = 1.0, 0.0
         self._primal_feasible = False  # the last solution still is, as primal simplex needs
         self._interior_next = False
 
@@ -133,7 +133,7 @@ class RestrictedMaster(abc.ABC):
         return np.zeros(len(indices))
 
     def _update_costs(self) -> None:
-        costs = np.concatenate([self._own_cost, np.clip(self._costs(self._columns), -1e12, 1e12)])
+        costs = np.concatenate([self._own_cost, self._costs(self._columns).clip(-1e12, 1e12)])
         places = np.concatenate([np.arange(len(self._own_cost), dtype=np.int32), self._places])
         self._lp.set_costs(places, costs * self._cost_scale)
 
@@ -166,7 +166,8 @@ class RestrictedMaster(abc.ABC):
     def _add_columns(self, new: Ints) -> None:
         rate_rows = (self._rows.rows, self._rows.units)
         entries = Sparse(*column_entries(self._pool.stored, new, self._row_of, *rate_rows))
-        if entries.value.max(initial=0.0) > 1e5:
+        self._greatest_entry = entries.value.max(initial=self._greatest_entry)
+        if self._greatest_entry > 1e5:
             self._lp.configure(_SCALED)
         costs = np.maximum(self._costs(new), -1e12) * self._cost_scale
         places = np.arange(self._lp.columns, self._lp.columns + len(new), dtype=np.int32)
@@ -189,11 +190,9 @@ class RestrictedMaster(abc.ABC):
         return self._pool.allocation(self._columns, amounts)
 
     def _rows_with_cut_coefficients(self) -> Ints:
-        active, rows = self._columns[self._allowed], self._rows
-        greatest = self._pool.stored.full_rate[active].max(initial=0.0)
-        if not greatest > LARGEST_COEFFICIENT * rows.units.min(initial=math.inf):
-            return active[:0]
-        best = self._pool.best_full_rates(active)
+        if self._greatest_entry < LARGEST_COEFFICIENT:
+            return self._columns[:0]
+        best, rows = self._pool.best_full_rates(self._columns[self._allowed]), self._rows
         return rows.rows[best[:, None] / rows.units > LARGEST_COEFFICIENT]
 
     def _rate_duals(self, solution: Solution) -> Floats:

@@ -32,10 +32,10 @@ _EASY_LABELS = 2**15
 _MOST_STEPS = 2**24
 # An LP usually gets about 15% more rate than the greedy fill from the same paths.
 _GREEDY_SHARE = 1.15
-# After n > 1 passes in a row, the threshold drops by this x 2^n of the gap, up to half.
-_FIRST_STRIDE = 0.06
+# After n > 2 passes in a row, the threshold drops by this x 2^n of the gap, up to half.
+_FIRST_STRIDE = 0.04
 # Bisect once this many tests have not halved the gap between the bounds.
-_PATIENCE = 4
+_PATIENCE = 6
 
 
 class _Sample(NamedTuple):
@@ -148,7 +148,7 @@ class ThresholdSearch:
             part = (1 - failed.share) / (passed.share - failed.share)
             secant = failed.threshold + part * (passed.threshold - failed.threshold)
             threshold = min(threshold, secant)
-        if passes > 1:
+        if passes > 2:
             # A test stops as soon as it passes, so it understates its share, and the secant creeps.
             threshold = min(
                 threshold, upper - (upper - lower) * min(_FIRST_STRIDE * 2**passes, 0.5)

@@ -5,10 +5,19 @@ import numpy as np
 from bellflow_server.solver.compiler import kernel
 from bellflow_server.solver.highs import SMALLEST_COEFFICIENT
 from bellflow_server.solver.master.kernels.storage import Stored
-from bellflow_server.solver.model import Floats, Ints
+from bellflow_server.solver.model import Bools, Floats, Ints
 
 # A larger coefficient in a rate row is cut down to this, which only over-serves the demand.
 LARGEST_COEFFICIENT = 1e11
+
+
+@kernel
+def are_within(stored: Stored, columns: Ints, limits: Floats) -> Bools:
+    within = np.empty(len(columns), np.bool_)
+    for place, column in enumerate(columns):
+        delivers = stored.full_rate[column] > 0
+        within[place] = delivers and stored.loss[column] <= limits[stored.demand[column]]
+    return within
 
 
 @kernel

@@ -50,6 +50,7 @@ def list_paths(
     so_far, stack = space.label_totals, space.label_pointers
     records, size = np.empty(8192, np.int32), wide(0)
     totals, count = np.empty((len(demands) * (most_paths + 1), 3)), 0
+    short_record = HEADER + 1.2 * math.log2(len(swap_loss))  # as on a random network
     for demand in demands:
         slot, target, limit = wide(net.slot[demand]), net.target[demand], limits[demand]
         radius, source = net.loss_bounds.radius[slot], net.source[demand]
@@ -86,7 +87,7 @@ def list_paths(
             steps -= 1
             # Long paths differ in small detours, so those that are not few are countless.
             listed = count - count_before
-            if listed > most_paths or size - size_before > 1500 + 11 * listed:
+            if listed > most_paths or size - size_before > 1500 + short_record * listed:
                 ending = TOO_MANY_PATHS
             elif steps < 0 or top + 1 == len(stack):
                 ending = TOO_MANY_STEPS
