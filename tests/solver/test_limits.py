@@ -10,6 +10,7 @@ from bellflow.verification import verify
 from bellflow_server import engine
 from bellflow_server.generate import random_request
 from bellflow_server.solver import highs, solve
+from bellflow_server.solver.master import generation
 from bellflow_server.solver.model import Flow, Limit, LimitReached, Outcome, Status
 from bellflow_server.solver.monitor import Monitor
 from bellflow_server.solver.objectives import fidelity
@@ -46,7 +47,8 @@ def test_cancelling_at_any_moment_leaves_a_true_result(problem):
     assert statuses == {"STATUS_UNKNOWN", "STATUS_FEASIBLE", "STATUS_OPTIMAL"}
 
 
-def test_a_hard_case_ends_within_its_tolerance_through_rounded_labels():
+def test_a_hard_case_ends_within_its_tolerance_through_rounded_labels(monkeypatch):
+    monkeypatch.setattr(generation, "_FEW_ROUNDS", 10**9)  # Farley's bound would make it easy
     request = partition_gadget(32)
     request.options.epsilon = 0.05
     result = engine.solve(request)
