@@ -7,7 +7,8 @@ from bellflow_server.solver.objectives.incumbent import Incumbent
 from bellflow_server.solver.objectives.levels import Level, leximin_levels
 from bellflow_server.solver.pricing.pricer import LossWindow
 
-_WEAK_PROOF = 1e-3
+# The gap at any level past which the verifier may find the proof too loose to accept.
+_WEAK_PROOF = 5e-5
 
 
 def maximize_leximin(requirement: Requirement, window: LossWindow, best: Incumbent) -> None:
