@@ -3,6 +3,7 @@
 import contextlib
 import socket
 import threading
+import time
 
 
 class Relay:
@@ -17,6 +18,7 @@ class Relay:
         self.asked_for = []
         self.losing = False  # whether what clients send is lost on the way
         self.lost = b""
+        self.delay = 0  # seconds, for each piece that a client sends
 
     def cut_clients(self):
         """Hang up on the clients. The server's side of each connection stays open, and quiet."""
@@ -49,6 +51,7 @@ class Relay:
             self._servers.append(server := socket.create_connection(self._server))
             threading.Thread(target=_copy, args=[server, client], daemon=True).start()
             while data := client.recv(65536):
+                time.sleep(self.delay)
                 if self.losing:
                     self.lost += data
                 else:

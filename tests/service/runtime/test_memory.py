@@ -10,6 +10,7 @@ import pytest
 from bellflow import v1
 from bellflow_server.limits import Limits
 from bellflow_server.service.settings import Settings, StartupError
+from tests.client.relay import Relay
 from tests.dashboard.support import events_of
 from tests.servers import running_server, wait_until
 from tests.service import unruly
@@ -51,16 +52,19 @@ def test_more_uploads_than_fit_are_solved_or_told_to_retry(tight, stub):
     assert {answer.result.status for answer in answers} == {v1.Status.STATUS_OPTIMAL}
 
 
-def test_calls_that_send_nothing_hold_up_no_other(stub):
+def test_calls_that_send_nothing_hold_up_no_other(tight, stub):
     def nothing():
         wait_until(lambda: finished)
         yield from ()
 
-    finished = False
-    silent = [stub.channel.stream_unary(ALLOCATE).future(nothing()) for _ in range(20)]
-    assert stub.Allocate(unruly.padded(FULL)).result.status == v1.Status.STATUS_OPTIMAL
-    finished = True
-    assert outcomes(silent).keys() <= {"INVALID_ARGUMENT", "BUSY"}
+    finished, request = False, unruly.padded(FULL, solve_id="")
+    with Relay(tight.address) as relay, connect(relay.address) as distant:
+        relay.delay = 0.002
+        distant.Allocate(request)  # so that the server expects large uploads
+        silent = [distant.channel.stream_unary(ALLOCATE).future(nothing()) for _ in range(20)]
+        assert distant.Allocate(request).result.status == v1.Status.STATUS_OPTIMAL
+        finished = True
+        assert outcomes(silent).keys() <= {"INVALID_ARGUMENT", "BUSY"}
 
 
 def test_watchers_that_do_not_read_are_refused_and_then_dropped(tight, stub):

@@ -5,8 +5,8 @@ window until it is asked to read, and frees what it has when the call ends. So e
 once, and if memory runs short, the calls that are still uploading are refused.
 
 gRPC's own threads go on receiving while Python copies a large message and can refuse nobody. So
-uploads are also judged by what they would take if they were as large as recent ones, and are
-cleared before a copy if that would not fit.
+before a copy, uploads are judged by what they would take if they were as large as recent ones. At
+other times only measured memory counts, or calls that send nothing would crowd out one that sends.
 """
 
 import asyncio
@@ -154,12 +154,17 @@ class Transfers:
         if size >= self._recent_size or now > self._recent_until:
             self._recent_size, self._recent_until = size, now + _RECENT_SECONDS
 
-    def _fit(self, uploads: int) -> bool:
-        """Whether this many uploads may go on."""
+    def _is_short(self) -> bool:
+        if self._memory.has_room(0, Share.INTAKE):
+            return False
+        self._note_size(self._max_size)
+        return True
+
+    def _would_fit(self, uploads: int) -> bool:
+        """Whether this many uploads could all finish unchecked."""
         if not uploads:
             return True
-        if not self._memory.has_room(0, Share.INTAKE):
-            self._note_size(self._max_size)
+        if self._is_short():
             return False
         size = self._recent_size if time.monotonic() < self._recent_until else 0
         return self._memory.has_room(uploads * size, Share.ANSWER)
@@ -188,7 +193,7 @@ class Transfers:
     @contextlib.asynccontextmanager
     async def _turn_to_copy(self) -> AsyncIterator[None]:
         async with self._copying:
-            if not self._fit(len(self._uploads)):
+            if not self._would_fit(len(self._uploads)):
                 self._may_upload.clear()
                 try:
                     await asyncio.sleep(_ARRIVAL_SECONDS)
@@ -203,13 +208,14 @@ class Transfers:
         return asyncio.get_running_loop().call_later(seconds, self._check, due)
 
     def _check(self, due: float) -> None:
-        refused = self._refuse_excess([upload for upload in self._uploads if upload.began < due])
+        uploads = [upload for upload in self._uploads if upload.began < due]
+        refused = uploads and self._is_short() and self._refuse_excess(uploads)
         pause = _RELEASE_SECONDS if refused else _CHECK_SECONDS
         self._timer = self._check_in(pause) if self._uploads else None
 
     def _refuse_excess(self, uploads: list[_Upload]) -> bool:
         """Refuse any that are overdue, and then the newest, so that the others can finish."""
-        if self._fit(len(uploads)):
+        if self._would_fit(len(uploads)):
             return False
         due = time.monotonic() - self._idle_timeout
         kept = [upload for upload in uploads if upload.began > due]
