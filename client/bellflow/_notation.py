@@ -1,11 +1,17 @@
-"""How units, limits and paths are written for people, the same in every display.
+"""How statuses, figures and paths are written for people, the same in every display.
 
 Names stand as the user gave them: escape the text for wherever it goes.
 """
 
 from bellflow import v1
 
-LIMITS = {
+_STATUSES = {
+    v1.Status.STATUS_OPTIMAL: "optimal",
+    v1.Status.STATUS_WITHIN_TOLERANCE: "within tolerance",
+    v1.Status.STATUS_FEASIBLE: "best so far",
+    v1.Status.STATUS_INFEASIBLE: "infeasible",
+}
+_LIMITS = {
     v1.Limit.LIMIT_TIME: "the time limit struck",
     v1.Limit.LIMIT_CANCELLED: "it was cancelled",
     v1.Limit.LIMIT_SHUTDOWN: "the server shut down",
@@ -23,6 +29,20 @@ def unit(measure: v1.Measure.ValueType) -> str:
 def worth(path: v1.Path) -> float:
     """What each of a path's pairs is worth. The first release left it unset, and counted pairs."""
     return path.worth or 1.0
+
+
+def describe_status(status: v1.Status.ValueType) -> str:
+    return _STATUSES.get(status, "nothing found")
+
+
+def describe_limit(limit: v1.Limit.ValueType) -> str:
+    return _LIMITS.get(limit, "a limit struck")
+
+
+def describe_totals(allocation: v1.Allocation) -> str:
+    total = f"total rate {number(allocation.total_rate)} {unit(allocation.measure)}"
+    worst = f"worst fidelity {fidelity(allocation.min_fidelity)}"
+    return f"{worst}, {total}" if allocation.total_rate else total
 
 
 def describe_path(path: v1.Path) -> str:
@@ -64,6 +84,10 @@ def hop_notes(path: v1.Path) -> str:
 def number(value: float) -> str:
     """About five figures, in whatever unit."""
     return f"{value:,.0f}" if 1e4 <= value < 1e9 else f"{value:,.5g}"
+
+
+def fidelity(value: float) -> str:
+    return f"{value:.6f}"
 
 
 def printable(text: str) -> str:

@@ -5,16 +5,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from bellflow import v1
 from bellflow._display import Block, Table
 from bellflow._display import Summary as Summary
-from bellflow._notation import LIMITS, number, unit
+from bellflow._notation import (
+    describe_limit,
+    describe_status,
+    describe_totals,
+    fidelity,
+    number,
+    unit,
+)
 from bellflow.rows import Row, Rows, problem_of
 
 _MOST_ROWS = 12
-_STATUSES = {
-    v1.Status.STATUS_OPTIMAL: "Optimal",
-    v1.Status.STATUS_WITHIN_TOLERANCE: "Within tolerance",
-    v1.Status.STATUS_FEASIBLE: "Best so far",
-    v1.Status.STATUS_INFEASIBLE: "Infeasible",
-}
 
 
 def summarize(
@@ -28,7 +29,9 @@ def summarize(
     if isinstance(result, v1.Frontier):
         return Summary([*_verdict(problem, result), *_points(result)])
     if isinstance(result, v1.Allocation):
-        return Summary([f"Allocation: {_totals(result)}", *_tables(Rows(request, result), result)])
+        return Summary(
+            [f"Allocation: {describe_totals(result)}", *_tables(Rows(request, result), result)]
+        )
     if not isinstance(result, v1.Result):
         kind = type(result).__name__
         raise TypeError(f"expected a Result, an Allocation or a Frontier, not {kind}")
@@ -40,16 +43,16 @@ def summarize(
 
 
 def _verdict(problem: v1.Problem, outcome: v1.Result | v1.Frontier) -> Iterator[Block]:
-    status = _STATUSES.get(outcome.status, "Nothing found")
+    status = describe_status(outcome.status).capitalize()
     if isinstance(outcome, v1.Result) and outcome.HasField("allocation"):
-        status += f": {_totals(outcome.allocation)}"
+        status += f": {describe_totals(outcome.allocation)}"
     elif isinstance(outcome, v1.Frontier) and outcome.points:
         status += ": the greatest total rate at each fidelity floor"
     yield status
     if outcome.limit:
-        yield f"Stopped early: {LIMITS.get(outcome.limit, 'a limit struck')}."
+        yield f"Stopped early: {describe_limit(outcome.limit)}."
     if isinstance(outcome, v1.Result) and outcome.status != v1.Status.STATUS_OPTIMAL:
-        yield from _bound("fidelity", outcome.bounds.fidelity, _fidelity)
+        yield from _bound("fidelity", outcome.bounds.fidelity, fidelity)
         rate_unit = unit(problem.measure)
         yield from _bound("rate", outcome.bounds.rate, lambda rate: f"{number(rate)} {rate_unit}")
     yield from (f"Warning: {warning}" for warning in outcome.warnings)
@@ -70,12 +73,6 @@ def _bound(name: str, interval: v1.Interval, show: Callable[[float], str]) -> It
         yield f"The optimal {name} is {' and '.join(ends)}."
 
 
-def _totals(allocation: v1.Allocation) -> str:
-    total = f"total rate {number(allocation.total_rate)} {unit(allocation.measure)}"
-    worst = f"worst fidelity {_fidelity(allocation.min_fidelity)}"
-    return f"{worst}, {total}" if allocation.total_rate else total
-
-
 def _tables(rows: Rows, allocation: v1.Allocation) -> Iterator[Block]:
     rate_unit = unit(allocation.measure)
     demands = [
@@ -83,7 +80,7 @@ def _tables(rows: Rows, allocation: v1.Allocation) -> Iterator[Block]:
             _named(row, "demand"),
             number(row["rate"]),
             number(row["min_rate"]) if row["min_rate"] else "",
-            _fidelity(row["fidelity"]) if row["paths"] else "",
+            fidelity(row["fidelity"]) if row["paths"] else "",
             str(row["paths"]),
         ]
         for row in rows.demands()
@@ -95,7 +92,7 @@ def _tables(rows: Rows, allocation: v1.Allocation) -> Iterator[Block]:
         [
             number(row["rate"]),
             number(row["worth"]) if rate_unit != "pairs/s" else "",
-            _fidelity(row["fidelity"]),
+            fidelity(row["fidelity"]),
             row["route"],
         ]
         for row in sorted(rows.paths(), key=lambda row: row["fidelity"])
@@ -150,7 +147,7 @@ def _points(frontier: v1.Frontier) -> Iterator[Block]:
         yield f"{_MOST_ROWS} of its {len(points):,} points are shown, from first to last."
         step = (len(points) - 1) / (_MOST_ROWS - 1)
         points = [points[round(row * step)] for row in range(_MOST_ROWS)]
-    cells = [[_fidelity(point.min_fidelity), number(point.total_rate)] for point in points]
+    cells = [[fidelity(point.min_fidelity), number(point.total_rate)] for point in points]
     yield from _table([">Fidelity floor", f">Total rate ({unit(frontier.measure)})"], cells)
 
 
@@ -169,7 +166,3 @@ def _label(name: str, source: str, target: str) -> str:
     """An id, with its ends unless it already tells them."""
     tells = not name.isdigit() and source in name and target in name
     return name if tells else f"{name}: {source} to {target}"
-
-
-def _fidelity(value: float) -> str:
-    return f"{value:.6f}"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bellflow import v1
-from bellflow._notation import printable, unit
+from bellflow._notation import describe_limit, printable, unit
 from bellflow.rows import Row
 from bellflow_server.cli import exits, flag_names, running, wording
 from bellflow_server.cli.command import GroupedCommand
@@ -97,7 +97,8 @@ def _need_exact_base(sweep: "Sweep", problem: v1.Problem) -> None:
             say(f"In force: {flags}.")
         ctx.exit(exits.INFEASIBLE)
     if not sweep.is_exact:
-        say(f"No ranking: the intact network has no optimum yet, as {wording.limit(result.limit)}.")
+        why = describe_limit(result.limit)
+        say(f"No ranking: the intact network has no optimum yet, as {why}.")
         ctx.exit(exits.NOTHING_FOUND)
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from bellflow import FormatError, formats, v1
-from bellflow._notation import number, unit
+from bellflow._notation import fidelity, number, unit
 from bellflow.formats.files import write_atomically
-from bellflow_server.cli import running, wording
+from bellflow_server.cli import running
 from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.connect import connect, connection_options, take_connection
 from bellflow_server.cli.inputs import request_options
@@ -50,7 +50,7 @@ def command(
 
     def describe(point: v1.FrontierPoint) -> str:
         rate = f"{number(point.total_rate)} {unit(request.problem.measure)}"
-        return f"Point {next(numbers)}: {rate} at fidelity {wording.fidelity(point.min_fidelity)}"
+        return f"Point {next(numbers)}: {rate} at fidelity {fidelity(point.min_fidelity)}"
 
     with connect(**connection) as client:
         stream = client.stream_frontier(request, max_points=max_points)

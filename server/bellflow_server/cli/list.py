@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from bellflow import formats, v1
+from bellflow._notation import describe_limit, describe_status
 from bellflow_server.cli import wording
 from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.connect import LOCAL_SERVER, connect, connection_options
@@ -43,13 +44,13 @@ def _row(solve: v1.SolveSummary) -> list[str]:
         f"{wording.count(solve.link_count, 'link')}, {wording.count(solve.demand_count, 'demand')}"
     )
     remarks = [
-        solve.error or (wording.limit(solve.limit) if solve.limit else ""),
+        solve.error or (describe_limit(solve.limit) if solve.limit else ""),
         f"{objective.lower().replace('_', '-')}, {size}",
         *(f"{key}={value}" for key, value in sorted(solve.labels.items())),
     ]
     return [
         solve.solve_id,
-        wording.status(solve.status) if state == "done" else state,
+        describe_status(solve.status) if state == "done" else state,
         _age(time.time() - solve.create_time.seconds),
         wording.duration(solve.elapsed_seconds) if state != "queued" else "",
         wording.gap(solve.bounds) if solve.status != v1.Status.STATUS_OPTIMAL else "",

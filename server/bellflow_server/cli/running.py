@@ -9,7 +9,7 @@ from typing import Any, NoReturn, TypeVar
 import click
 
 from bellflow import FormatError, Stream, v1
-from bellflow._notation import printable
+from bellflow._notation import describe_totals, printable
 from bellflow_server.cli import exits, flag_names, terminal, wording
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,7 +52,7 @@ def progress_of(problem: v1.Problem, quiet: bool) -> Callable[[v1.Progress], str
         if event.HasField("allocation"):
             took = wording.duration(event.elapsed_seconds)
             # Not `say`: only a print goes above the live line.
-            print(f"Found: {wording.totals(event.allocation)} ({took})", file=sys.stderr)
+            print(f"Found: {describe_totals(event.allocation)} ({took})", file=sys.stderr)
         return wording.progress(problem, event)
 
     return None if quiet else describe

@@ -12,12 +12,12 @@ import click
 
 from bellflow import formats
 from bellflow._display import Table
-from bellflow._notation import number
+from bellflow._notation import fidelity, number
 from bellflow.plot import save
 from bellflow.simulation import Simulation, simulate
 from bellflow.simulation._outcome import Comparison
 from bellflow.simulation._simulate import MEMORIES
-from bellflow_server.cli import terminal, wording
+from bellflow_server.cli import terminal
 from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.inputs import load_request, request_options
 from bellflow_server.cli.report import layout
@@ -119,7 +119,7 @@ def _print(simulation: Simulation, names: Names) -> None:
         if simulation.unit != "pairs/s":
             pair_rates.append([name, *_cells(demand.pair_rate, number)])
         if demand.fidelity is not None:
-            fidelities.append([name, *_cells(demand.fidelity, wording.fidelity)])
+            fidelities.append([name, *_cells(demand.fidelity, fidelity)])
     layout.show(
         [
             f"SeQUeNCe, with {_memories(simulation)}. After +/- is one standard error.",

@@ -1,7 +1,7 @@
-"""Statuses, bounds and progress in plain words."""
+"""Bounds and progress in plain words."""
 
 from bellflow import v1
-from bellflow._notation import LIMITS, number, unit
+from bellflow._notation import fidelity, number, unit
 
 _SETTLED = 1e-6  # the gap within which a solve is optimal
 _PHASES = {
@@ -12,16 +12,6 @@ _PHASES = {
     v1.Phase.PHASE_ZERO_LOSS_TEST: "Trying perfect links",
     v1.Phase.PHASE_FINAL_BISECTION: "Bisecting",
 }
-_STATUSES = {
-    v1.Status.STATUS_OPTIMAL: "optimal",
-    v1.Status.STATUS_WITHIN_TOLERANCE: "within tolerance",
-    v1.Status.STATUS_FEASIBLE: "best so far",
-    v1.Status.STATUS_INFEASIBLE: "infeasible",
-}
-
-
-def fidelity(value: float) -> str:
-    return f"{value:.6f}"
 
 
 def count(how_many: int, noun: str) -> str:
@@ -30,20 +20,6 @@ def count(how_many: int, noun: str) -> str:
 
 def duration(seconds: float) -> str:
     return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.1f} s"
-
-
-def status(which: v1.Status.ValueType) -> str:
-    return _STATUSES.get(which, "nothing found")
-
-
-def limit(which: v1.Limit.ValueType) -> str:
-    return LIMITS.get(which, "a limit struck")
-
-
-def totals(allocation: v1.Allocation) -> str:
-    total = f"total rate {number(allocation.total_rate)} {unit(allocation.measure)}"
-    worst = f"worst fidelity {fidelity(allocation.min_fidelity)}"
-    return f"{worst}, {total}" if allocation.total_rate else total
 
 
 def rate_goal(problem: v1.Problem) -> str:

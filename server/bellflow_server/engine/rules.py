@@ -3,24 +3,17 @@
 from collections.abc import Sequence
 
 from bellflow import v1
-from bellflow_server.engine.path_ids import path_id
+from bellflow_server.engine.to_allocation import WrittenPath
 from bellflow_server.engine.to_instance import Job
-from bellflow_server.solver.check import Trace, tally
-from bellflow_server.solver.model import Flow
+from bellflow_server.solver.check import Trace
 from bellflow_server.solver.swap_trees import Swap, swaps_of
 
 
-def write_plans(allocation: v1.Allocation, job: Job, flows: Sequence[Flow]) -> None:
-    traces = tally(job.instance, flows).traces
-    busy = sorted({node for trace in traces for node in trace.nodes})
+def write_plans(allocation: v1.Allocation, job: Job, paths: Sequence[WrittenPath]) -> None:
+    busy = sorted({node for _, trace, _ in paths for node in trace.nodes})
     plans = {node: allocation.plans.add(node=job.node_ids[node]) for node in busy}
-    for flow, trace in sorted(
-        zip(flows, traces, strict=True), key=lambda p: (p[0].demand, p[1].loss)
-    ):
+    for flow, trace, name in sorted(paths, key=lambda path: path.flow.demand):
         along, demand = [plans[node] for node in trace.nodes], job.demand_ids[flow.demand]
-        links = [job.names.link_id(link) for link in trace.links]
-        hops = [job.names.modes.hop(mode) for mode in trace.modes]
-        name = path_id(demand, links, hops, trace.swap_order)
         for hop, mode in enumerate(trace.modes):
             _supply(along[hop : hop + 2], job, name, mode, flow.rate / trace.survival[hop])
         for (left, middle, right, _), rate in _swap_attempts(job, trace, flow.rate):

@@ -12,7 +12,6 @@ from bellflow_server.engine import warm_start
 from bellflow_server.engine.explain import explain
 from bellflow_server.engine.faults import Faults
 from bellflow_server.engine.fields import fidelity_of
-from bellflow_server.engine.rules import write_plans
 from bellflow_server.engine.to_allocation import write_allocation
 from bellflow_server.engine.to_instance import Job, frontier_job, solve_job, time_limit_of
 from bellflow_server.engine.to_result import (
@@ -82,12 +81,9 @@ def solve(
         outcome = solve_by_paths(job.instance, job.tolerance, monitor, warm)
     if outcome.flows is not None and warm.flows:
         outcome.flows = warm_start.keep_old_rates(outcome.flows, warm.flows)
-    result = to_result(job, outcome)
-    if outcome.flows is not None and result.HasField("allocation"):
-        if request.HasField("warm_start"):
-            warm_start.write_changes(result, request.warm_start)
-        if request.options.include_rules:
-            write_plans(result.allocation, job, outcome.flows)
+    result = to_result(job, outcome, request.options.include_rules)
+    if result.HasField("allocation") and request.HasField("warm_start"):
+        warm_start.write_changes(result, request.warm_start)
     result.stats.lp_solves = monitor.lp_solves
     result.stats.solve_seconds = time.monotonic() - began
     return result

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,14 @@ from bellflow import v1
 from bellflow_server.engine.fields import fidelity_of
 from bellflow_server.engine.path_ids import path_id
 from bellflow_server.engine.to_instance import Job
-from bellflow_server.solver.check import Tally
+from bellflow_server.solver.check import Tally, Trace
 from bellflow_server.solver.model import Floats, Flow, Prices
+
+
+class WrittenPath(NamedTuple):
+    flow: Flow
+    trace: Trace
+    id: str
 
 
 def write_allocation(
@@ -20,7 +26,8 @@ def write_allocation(
     flows: Sequence[Flow],
     sums: Tally,
     shadow_prices: Prices | None = None,
-) -> None:
+) -> list[WrittenPath]:
+    """Returns its paths, from the least loss to the greatest."""
     network = job.instance.network
     worst = max((trace.loss for trace in sums.traces), default=0.0)
     allocation.measure, allocation.total_rate = job.measure, float(sums.demand_rates.sum())
@@ -28,7 +35,7 @@ def write_allocation(
     links = np.flatnonzero(sums.link_load)
     given = job.names.given_link_ids
     link_ids = {link: given[link] or str(link) for link in links.tolist()}
-    _write_demands(allocation, job, flows, sums, link_ids)
+    paths = _write_demands(allocation, job, flows, sums, link_ids)
 
     link_prices = node_prices = None
     if shadow_prices:
@@ -41,6 +48,7 @@ def write_allocation(
         names = (job.node_ids[node] for node in nodes.tolist())
         figures = (sums.node_load, network.node_capacity, node_prices)
         _write_usages(allocation.nodes, names, nodes, *figures)
+    return paths
 
 
 def _write_demands(
@@ -49,17 +57,20 @@ def _write_demands(
     flows: Sequence[Flow],
     sums: Tally,
     link_ids: dict[int, str],
-) -> None:
+) -> list[WrittenPath]:
     node_ids, modes, worst = job.node_ids, job.names.modes, allocation.max_loss
     demands = [
         allocation.demands.add(id=name, rate=rate)
         for name, rate in zip(job.demand_ids, sums.demand_rates.tolist(), strict=True)
     ]
+    written = []
     for flow, trace in sorted(zip(flows, sums.traces, strict=True), key=lambda pair: pair[1].loss):
         links = list(map(link_ids.__getitem__, trace.links))
         hops = [modes.hop(mode) for mode in trace.modes] if modes.setting_ids else []
+        name = path_id(job.demand_ids[flow.demand], links, hops, trace.swap_order)
+        written.append(WrittenPath(flow, trace, name))
         path = demands[flow.demand].paths.add(
-            id=path_id(job.demand_ids[flow.demand], links, hops, trace.swap_order),
+            id=name,
             nodes=list(map(node_ids.__getitem__, trace.nodes)),
             links=links,
             rate=flow.rate,
@@ -72,6 +83,7 @@ def _write_demands(
             path.swap_order.extend(trace.swap_order)
         for setting, rounds in hops:
             path.hops.add(setting=setting, purification_rounds=rounds)
+    return written
 
 
 def _write_usages(

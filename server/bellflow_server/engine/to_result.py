@@ -5,6 +5,7 @@ import math
 from bellflow import v1
 from bellflow_server.engine.explain import explain, warn_of_unserved
 from bellflow_server.engine.fields import fidelity_of
+from bellflow_server.engine.rules import write_plans
 from bellflow_server.engine.to_allocation import write_allocation
 from bellflow_server.engine.to_instance import Job
 from bellflow_server.solver.check import find_fault, tally
@@ -15,7 +16,7 @@ LIMITS = {limit: v1.Limit.Value(f"LIMIT_{limit.name}") for limit in Limit}
 PHASES = {phase: v1.Phase.Value(f"PHASE_{phase.name}") for phase in Phase}
 
 
-def to_result(job: Job, outcome: Outcome) -> v1.Result:
+def to_result(job: Job, outcome: Outcome, include_rules: bool) -> v1.Result:
     """The allocation is recomputed from its paths, and is withheld if it breaks a promise."""
     result = v1.Result(status=STATUSES[outcome.status], warnings=job.warnings + outcome.warnings)
     if outcome.limit:
@@ -31,7 +32,9 @@ def to_result(job: Job, outcome: Outcome) -> v1.Result:
             result.warnings.append(f"The allocation failed its last check: {fault}.")
             result.ClearField("bounds")
             return result
-        write_allocation(result.allocation, job, outcome.flows, sums, outcome.shadow_prices)
+        paths = write_allocation(result.allocation, job, outcome.flows, sums, outcome.shadow_prices)
+        if include_rules:
+            write_plans(result.allocation, job, paths)
         result.warnings.extend(warn_of_unserved(job, outcome))
     certificate = result.certificate
     for prices in outcome.refutation:

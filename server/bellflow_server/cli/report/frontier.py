@@ -2,7 +2,7 @@
 
 from bellflow import v1
 from bellflow._display import Table
-from bellflow._notation import number, unit
+from bellflow._notation import fidelity, number, unit
 from bellflow_server.cli import terminal, wording
 from bellflow_server.cli.report.layout import SCREEN_ROWS, THE_REST, Block, aside, show
 from bellflow_server.cli.report.names import Names
@@ -23,7 +23,7 @@ def print_frontier(problem: v1.Problem, frontier: v1.Frontier) -> None:
     block = "#" if console.options.ascii_only else "\N{FULL BLOCK}"
     rows = [
         [
-            wording.fidelity(point.min_fidelity),
+            fidelity(point.min_fidelity),
             f"{point.max_loss:.6f}",
             number(point.total_rate),
             block * round(_BAR * point.total_rate / greatest) if console.is_terminal else "",

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from bellflow import v1
 from bellflow._display import Table
-from bellflow._notation import number, unit
+from bellflow._notation import describe_limit, fidelity, number, unit
 from bellflow.rows import Row
 from bellflow_server.cli import wording
 from bellflow_server.cli.report.layout import show
@@ -35,8 +35,8 @@ def print_ranking(problem: v1.Problem, kind: str, base: Row, rows: Sequence[Row]
         ("achievable_total_rate", f">Greatest total ({per})", number),
     ]
     costs: _Columns = [
-        ("fidelity", ">Fidelity", wording.fidelity),
-        ("fidelity_lost", ">Fidelity lost", wording.fidelity),
+        ("fidelity", ">Fidelity", fidelity),
+        ("fidelity_lost", ">Fidelity lost", fidelity),
         ("rate", f">Rate ({per})", number),
         ("rate_lost", ">Rate lost", number),
         ("position", ">Position", number),
@@ -46,7 +46,7 @@ def print_ranking(problem: v1.Problem, kind: str, base: Row, rows: Sequence[Row]
 
     intact = f"{wording.rate_goal(problem)} {number(base['rate'])} {per}"
     if base["fidelity"] is not None:
-        intact = f"worst fidelity {wording.fidelity(base['fidelity'])}, {intact}"
+        intact = f"worst fidelity {fidelity(base['fidelity'])}, {intact}"
     verdict = [f"Intact: {intact}."]
     if fatal:
         verdict.append(f"Needed, or the request is infeasible: {wording.count(len(fatal), kind)}.")
@@ -58,7 +58,7 @@ def print_ranking(problem: v1.Problem, kind: str, base: Row, rows: Sequence[Row]
 
 def _remark(row: Row, names: Names) -> str:
     if row["limit"]:
-        return wording.limit(v1.Limit.Value(row["limit"]))
+        return describe_limit(v1.Limit.Value(row["limit"]))
     if lost := row["cut_off"]:
         more = f" and {len(lost) - _MOST_NAMED:,} more" if len(lost) > _MOST_NAMED else ""
         return f"cuts off {', '.join(map(names.demand, lost[:_MOST_NAMED]))}{more}"

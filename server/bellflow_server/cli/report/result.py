@@ -7,7 +7,7 @@ from rich.text import Text
 
 from bellflow import v1
 from bellflow._display import Table
-from bellflow._notation import number, unit, worth
+from bellflow._notation import describe_totals, fidelity, number, unit, worth
 from bellflow.rows import Rows
 from bellflow_server.cli import terminal, wording
 from bellflow_server.cli.report import plans
@@ -34,7 +34,7 @@ def print_result(request: v1.SolveRequest, result: v1.Result, rules_at: str | No
 
 def _verdict(request: v1.SolveRequest, result: v1.Result) -> Iterator[str | Text]:
     problem, found = request.problem, result.HasField("allocation")
-    yield from verdict(problem, result, wording.totals(result.allocation) if found else "")
+    yield from verdict(problem, result, describe_totals(result.allocation) if found else "")
     if result.status != v1.Status.STATUS_OPTIMAL:
         if known := wording.final_bounds(problem, result.bounds):
             yield known
@@ -50,7 +50,7 @@ def _demands(rows: Rows, names: Names, allocation: v1.Allocation) -> Table:
             names.demand(row["demand"]),
             number(row["rate"]),
             number(row["min_rate"]) if row["min_rate"] else "",
-            wording.fidelity(row["fidelity"]) if row["paths"] else "",
+            fidelity(row["fidelity"]) if row["paths"] else "",
             str(row["paths"]),
         ]
         for row in rows.demands()
@@ -69,7 +69,7 @@ def _paths(names: Names, allocation: v1.Allocation) -> Iterator[Block]:
             names.path(demand, path),
             number(path.rate),
             number(path.rate * worth(path)) if per != "pairs/s" else "",
-            wording.fidelity(path.fidelity),
+            fidelity(path.fidelity),
             "worst" * path.worst,
             how_it_runs(path),
         ]

@@ -6,7 +6,7 @@ from rich.text import Text
 
 from bellflow import v1
 from bellflow._display import Table
-from bellflow._notation import number
+from bellflow._notation import describe_limit, describe_status, fidelity, number
 from bellflow_server.cli import flag_names, wording
 from bellflow_server.cli.report.names import Names
 
@@ -20,11 +20,11 @@ _STYLES = {
 def verdict(
     problem: v1.Problem, outcome: v1.Result | v1.Frontier, summary: str
 ) -> Iterator[str | Text]:
-    word = wording.status(outcome.status).capitalize(), _STYLES.get(outcome.status, "bold yellow")
+    word = describe_status(outcome.status).capitalize(), _STYLES.get(outcome.status, "bold yellow")
     took = wording.duration(outcome.stats.solve_seconds)
     yield Text.assemble(word, summary and f": {summary}", (f" ({took})", "dim"))
     if outcome.limit:
-        yield f"Stopped early: {wording.limit(outcome.limit)}."
+        yield f"Stopped early: {describe_limit(outcome.limit)}."
     if outcome.explanation.summary:
         yield flag_names.reword(outcome.explanation.summary, problem)
         requirement = v1.Requirement()
@@ -39,7 +39,7 @@ def verdict(
 def obstacles(names: Names, why: v1.Explanation) -> Iterator[Table]:
     yield Table(["Demand with no path"], [[names.demand(name)] for name in why.unreachable_demands])
     floors = [
-        [names.demand(each.demand), *map(wording.fidelity, (each.best_fidelity, each.min_fidelity))]
+        [names.demand(each.demand), *map(fidelity, (each.best_fidelity, each.min_fidelity))]
         for each in why.missed_floors
     ]
     yield Table(["Demand", ">Best fidelity", ">Floor"], floors)
