@@ -40,7 +40,7 @@ class RemoteBackend:
         async def send(server: Server) -> v1.Result:
             seen.restart()
             # Only a stream shows a server to be too old before it has done all the work.
-            if emit or needs:
+            if emit or not needs.surely_none:
                 with channels.calling(server.allocator.Solve, request, call) as rpc:
                     call.on_stop(partial(stop, rpc, server))
                     result: v1.Result = await self._read(rpc, "result", on_event, needs)

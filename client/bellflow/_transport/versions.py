@@ -3,6 +3,7 @@ answer another question. Later servers name their schema in the response's initi
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 from bellflow import v1
 from bellflow.errors import InvalidRequestError
@@ -11,13 +12,24 @@ from bellflow.service_errors import ServiceError
 TOO_OLD = "UNIMPLEMENTED"  # the code of the error
 _HEADER = "bellflow-schema"
 _PROPORTIONAL_FAIR = v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR
+_QUICKLY_SCANNED_LINKS = 2_000
 
 
 class SchemaNeeds:
-    """What a request uses that the first release lacks. It is false if there is nothing."""
+    """What a request uses that the first release lacks."""
 
     def __init__(self, request: v1.SolveRequest | v1.FrontierRequest, server: str) -> None:
-        problem, network = request.problem, request.problem.network
+        self._request, self._server = request, server
+
+    @property
+    def surely_none(self) -> bool:
+        """A large network is not scanned for settings unless a server proves to be old."""
+        small = len(self._request.problem.network.links) <= _QUICKLY_SCANNED_LINKS
+        return small and not self._features
+
+    @cached_property
+    def _features(self) -> list[str]:
+        problem, network = self._request.problem, self._request.problem.network
         used = {
             "link settings": any(link.settings for link in network.links),
             "purification": network.HasField("purification"),
@@ -26,16 +38,12 @@ class SchemaNeeds:
             "a measure other than pairs": problem.measure
             not in (v1.Measure.MEASURE_UNSPECIFIED, v1.Measure.MEASURE_PAIRS),
             "proportional fairness": problem.objective == _PROPORTIONAL_FAIR,
-            "include_rules": request.options.include_rules,
+            "include_rules": self._request.options.include_rules,
         }
-        self._features = [feature for feature, is_used in used.items() if is_used]
-        self._server = server
-
-    def __bool__(self) -> bool:
-        return bool(self._features)
+        return [feature for feature, is_used in used.items() if is_used]
 
     def check_header(self, header: Iterable[tuple[str, str | bytes]]) -> None:
-        if not any(key == _HEADER for key, _ in header):
+        if not any(key == _HEADER for key, _ in header) and self._features:
             raise self._too_old()
 
     @contextmanager

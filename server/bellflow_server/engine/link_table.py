@@ -23,14 +23,15 @@ def _columns_class() -> Any:
     for field in v1.Link.DESCRIPTOR.fields:
         kind: Any = kinds.TYPE_BYTES if field.message_type else field.type
         columns.field.add(name=field.name, number=field.number, type=kind, label="LABEL_REPEATED")
-    number = v1.Network.LINKS_FIELD_NUMBER
-    file.message_type.add(name="Table").field.add(name="links", number=number, type_name="Columns")
+    network, problem = file.message_type.add(name="Network"), file.message_type.add(name="Problem")
+    network.field.add(name="links", number=v1.Network.LINKS_FIELD_NUMBER, type_name="Columns")
+    problem.field.add(name="network", number=v1.Problem.NETWORK_FIELD_NUMBER, type_name="Network")
     pool = descriptor_pool.DescriptorPool()
     pool.Add(file)
-    return message_factory.GetMessageClass(pool.FindMessageTypeByName("Table"))
+    return message_factory.GetMessageClass(pool.FindMessageTypeByName("Problem"))
 
 
-_Table = _columns_class()
+_ProblemInColumns = _columns_class()
 
 
 class Table:
@@ -54,9 +55,9 @@ class Table:
 
 
 class LinkTable(Table):
-    def __init__(self, network: v1.Network) -> None:
-        super().__init__(network.links)
-        self._columns = _Table.FromString(network.SerializeToString()).links
+    def __init__(self, problem: v1.Problem, encoded: bytes) -> None:
+        super().__init__(problem.network.links)
+        self._columns = _ProblemInColumns.FromString(encoded).network.links
         self.setting_count = len(self._columns.settings)
 
     def column(self, field: str) -> list[Any]:

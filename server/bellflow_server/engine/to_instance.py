@@ -12,6 +12,7 @@ from bellflow import v1
 from bellflow_server.engine import faults as rules
 from bellflow_server.engine.faults import Faults, number, quote, suggest
 from bellflow_server.engine.fields import check_lengths, check_unique, loss_of_fidelity
+from bellflow_server.engine.link_table import LinkTable
 from bellflow_server.engine.to_network import NamedNetwork, to_network
 from bellflow_server.engine.unknown_fields import check_known
 from bellflow_server.limits import Limits, check_size
@@ -88,8 +89,10 @@ def _job(
         field = "problem.network" if request.HasField("problem") else "problem"
         faults.add(field, "is missing; a request needs a network and demands")
         faults.raise_if_any()
-    check_known(problem, faults)
-    names = to_network(problem.network, limits, faults, check_time)
+    encoded = problem.SerializeToString()
+    check_known(problem, encoded, faults)
+    check_time()
+    names = to_network(problem.network, LinkTable(problem, encoded), limits, faults, check_time)
     if not problem.demands:
         faults.add(_DEMANDS, "is empty; give at least one source and target")
     ids = [demand.id or str(index) for index, demand in enumerate(problem.demands)]

@@ -18,6 +18,7 @@ from bellflow_server.limits import Limits, refusal
 from bellflow_server.solver.model import Floats, Ints, Network
 
 _LINKS, _NODES = "problem.network.links", "problem.network.nodes"
+_NAMES_BETWEEN_CHECKS = 100_000
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,11 @@ class NamedNetwork:
 
 
 def to_network(
-    message: v1.Network, limits: Limits, faults: Faults, check_time: Callable[[], None]
+    message: v1.Network,
+    links: LinkTable,
+    limits: Limits,
+    faults: Faults,
+    check_time: Callable[[], None],
 ) -> NamedNetwork:
     """The arrays mean nothing if this adds to `faults`."""
     if not message.HasField("swap_success"):
@@ -42,13 +47,12 @@ def to_network(
         faults.check("problem.network.swap_success", message.swap_success, rules.FRACTION)
     faults.check_enum("problem.network.swapping", message.swapping, v1.Swapping)
     nested = message.swapping == v1.Swapping.SWAPPING_NESTED
-    links = LinkTable(message)
     if not len(links):
         faults.add(_LINKS, "is empty; a network needs at least one link")
 
     check_time()
     listed = [node.id for node in message.nodes]
-    node_index, source, target = _index_nodes(links, listed, limits, faults)
+    node_index, source, target = _index_nodes(links, listed, limits, faults, check_time)
     if nested and len(node_index) > limits.max_nested_nodes:
         found = f"{len(node_index):,} nodes and SWAPPING_NESTED"
         raise refusal("problem.network", found, limits, "max_nested_nodes")
@@ -78,15 +82,25 @@ def to_network(
 
 
 def _index_nodes(
-    links: LinkTable, listed: list[str], limits: Limits, faults: Faults
+    links: LinkTable,
+    listed: list[str],
+    limits: Limits,
+    faults: Faults,
+    check_time: Callable[[], None],
 ) -> tuple[dict[str, int], Ints, Ints]:
     """Number the nodes, those with links first. Also returns each link's two ends."""
     sources, targets = links.column("source"), links.column("target")
     index: dict[str, int] = collections.defaultdict(itertools.count().__next__)
-    source, target, _ = (
-        np.fromiter(map(index.__getitem__, names), np.int32, len(names))
-        for names in (sources, targets, listed)
-    )
+
+    def numbers(names: list[str]) -> Ints:
+        found, each = np.empty(len(names), np.int32), map(index.__getitem__, names)
+        for start in range(0, len(names), _NAMES_BETWEEN_CHECKS):
+            check_time()
+            part = found[start : start + _NAMES_BETWEEN_CHECKS]
+            part[:] = np.fromiter(each, np.int32, len(part))
+        return found
+
+    source, target, _ = map(numbers, (sources, targets, listed))
     if len(index) > limits.max_nodes:
         raise refusal("problem.network", f"{len(index):,} nodes", limits, "max_nodes")
     if "" in index or max(map(len, index), default=0) > limits.max_id_length:

@@ -115,3 +115,17 @@ def test_todays_server_is_believed_even_when_it_refuses(connect, server):
         request.problem.network.links[0].werner = 2
         with pytest.raises(bellflow.InvalidRequestError, match="werner is 2"):
             client.solve(request)
+
+
+def test_a_large_network_is_scanned_for_settings_once_a_server_proves_old(connect):
+    request = paper()
+    links = request.problem.network.links
+    links.extend([links[0]] * 5_000)
+    with (
+        scripted_server(Solve=lambda *_: iter([v1.SolveResponse(result=OPTIMAL)])) as address,
+        connect(address) as client,
+    ):
+        assert client.solve(request) == OPTIMAL
+        links[-1].settings.add(id="slow", capacity=1, fidelity=0.99)
+        with pytest.raises(bellflow.ServiceError, match=r"too old .* link settings"):
+            client.solve(request)

@@ -32,8 +32,10 @@ _EASY_LABELS = 2**15
 _MOST_STEPS = 2**24
 # An LP usually gets about 15% more rate than the greedy fill from the same paths.
 _GREEDY_SHARE = 1.15
-# After n > 2 passes in a row, the threshold drops by this x 2^n of the gap, up to half.
+# After n > 2 creeping passes in a row, the threshold drops by this x 2^n of the gap, up to half.
 _FIRST_STRIDE = 0.04
+# A pass creeps unless its surplus of share is under this, and under half that of the last pass.
+_SMALL_SURPLUS = 0.005
 # Bisect once this many tests have not halved the gap between the bounds.
 _PATIENCE = 6
 
@@ -107,7 +109,7 @@ class ThresholdSearch:
         monitor.phase = Phase.TIGHTENING
         failed = _Sample(monitor.lower, 0.0)
         passed = _Sample(monitor.upper, 1.0 if warm else _GREEDY_SHARE)
-        gaps, passes = [math.inf] * _PATIENCE, 0  # passes in a row
+        gaps, passes = [math.inf] * _PATIENCE, 0  # creeping passes in a row
         while monitor.upper > monitor.lower * (1 + max(epsilon, TIE)):
             if self.rounding and monitor.upper <= monitor.lower * (1 + OPTIMALITY_GAP / 2):
                 break
@@ -130,7 +132,8 @@ class ThresholdSearch:
             if found.allocation is None:
                 failed, passes = _Sample(monitor.lower, found.share), 0
             else:
-                passed, passes = _Sample(threshold, found.share), passes + 1
+                creeps = found.share - 1 > min(_SMALL_SURPLUS, (passed.share - 1) / 2)
+                passed, passes = _Sample(threshold, found.share), (passes + 1) * creeps
         if monitor.upper <= monitor.lower * (1 + 2 * TIE):
             monitor.improve(lower=monitor.upper)
         # With a tolerance, raising the rates afterwards is worth only easy searches.
