@@ -102,7 +102,7 @@ class Faults:
 
     def check_enum(self, field: str, value: int, enum: Any, zero: bool = True) -> None:
         """`zero` says whether the unspecified value is allowed."""
-        if value not in enum.values() or not (value or zero):
+        if value not in enum.DESCRIPTOR.values_by_number or not (value or zero):
             self.add(
                 field, f"is {value or 'missing'}; it must be one of {', '.join(enum.keys()[1:])}"
             )
@@ -111,7 +111,7 @@ class Faults:
         self, field: FieldName, values: Floats, allowed: Range, given: np.ndarray | bool = True
     ) -> None:
         above = values >= allowed.low if allowed.low_included else values > allowed.low
-        bad = np.flatnonzero(given & ~(above & (values <= allowed.high)))
+        (bad,) = (given & ~(above & (values <= allowed.high))).nonzero()
         for index in bad[:_MOST_LISTED].tolist():
             self.check(field(index), values[index], allowed)
         self._count += len(bad[_MOST_LISTED:])

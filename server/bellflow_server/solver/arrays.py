@@ -12,6 +12,11 @@ def indices_of(mask: NDArray[Any]) -> Ints:
     return mask.nonzero()[0].astype(np.int32)
 
 
+def distinct(indices: Ints) -> Ints:
+    """Sorted."""
+    return indices_of(np.bincount(indices) > 0)
+
+
 def widened(array: NDArray[Any], size: int) -> NDArray[Any]:
     """A copy with room for at least `size` entries. The new ones are not set."""
     wider = np.empty(max(size, len(array)), array.dtype)

@@ -25,7 +25,7 @@ class Duals:
 
     def __post_init__(self) -> None:
         # Not `@`, which would wake the BLAS threads.
-        self.capacity_value = float(np.einsum("i,i", self.prices, self.pool.finite_capacity))
+        self.capacity_value = float((self.prices * self.pool.finite_capacity).sum())
 
     def tariff(self, margin: float) -> Tariff:
         """A column is profitable at this tariff only if it beats its price by the margin."""

@@ -16,6 +16,7 @@ from bellflow_server.solver.master.duals import Duals
 from bellflow_server.solver.master.kernels.matrix import profits
 from bellflow_server.solver.master.restricted import MasterSolution, RestrictedMaster
 from bellflow_server.solver.model import (
+    OPTIMALITY_GAP,
     Bools,
     Floats,
     Flow,
@@ -84,7 +85,8 @@ class ColumnGenerator:
         while True:
             rounds += 1
             solution = master.solve()
-            if suffices and suffices(solution.allocation):
+            may_suffice = solution.objective >= refutes_below * (1 - OPTIMALITY_GAP)
+            if may_suffice and suffices and suffices(solution.allocation):
                 return Optimum(solution.objective, solution)
             duals = master.duals(solution)
             # Columns that beat their price by less than the objective falls short cannot close

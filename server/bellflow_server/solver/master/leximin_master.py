@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.arrays import distinct, indices_of
 from bellflow_server.solver.highs import Solution, Sparse, one_vector
 from bellflow_server.solver.master.column_pool import ColumnPool
 from bellflow_server.solver.master.duals import Duals
@@ -61,7 +61,7 @@ class LeximinMaster(RestrictedMaster):
     def add(self, indices: Ints, limits: Floats) -> int:
         """A column that an earlier level rules out stays out of the LP, but counts as added."""
         indices = indices[self._pool.within(indices, limits)]
-        self._in_window = np.union1d(self._in_window, indices)
+        self._in_window = distinct(np.concatenate([self._in_window, indices]))
         is_open, newly_closed = self._face.sort_out(indices)
         return super().add(indices[is_open], limits) + newly_closed
 

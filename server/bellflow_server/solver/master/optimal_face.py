@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.arrays import distinct, indices_of
 from bellflow_server.solver.master.column_pool import ColumnPool
 from bellflow_server.solver.master.kernels.matrix import profits
 from bellflow_server.solver.model import Bools, Floats, Ints
@@ -60,7 +60,7 @@ class OptimalFace:
         if missing := self._pool.count - len(self._known):
             self._known = np.append(self._known, np.zeros(missing, np.bool_))
             self._closed = np.append(self._closed, np.zeros(missing, np.bool_))
-        new = undecided = np.unique(columns[~self._known[columns]])
+        new = undecided = distinct(columns[~self._known[columns]])
         self._known[new] = True
         for level in self._levels:
             if not len(undecided):

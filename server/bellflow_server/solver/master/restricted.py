@@ -99,24 +99,51 @@ class RestrictedMaster(abc.ABC):
     def duals(self, solution: MasterSolution) -> Duals: ...
 
     def solve(self) -> MasterSolution:
-        solution = self._run()
-        return MasterSolution(solution.objective, self._allocation(solution), solution)
+        """The rows are known to be feasible, so any other verdict is down to rounding."""
+        failure = None
+        # HiGHS can cycle on a degenerate LP, and no honest run takes this long.
+        size = self._lp.rows + self._lp.columns
+        self._lp.configure({"simplex_iteration_limit": 1000 + 10 * size})
+        first, second = (_PRIMAL, _DUAL) if self._primal_feasible else (_DUAL, _PRIMAL)
+        first, self._interior_next = _INTERIOR if self._interior_next else first, False
+        attempts = ((first, 0.0), (second, 0.0), *_RESCUES)
+        for attempt, (method, ease) in enumerate(attempts, 1):
+            self._lp.configure(method)
+            if attempt > 2:
+                self.tighten_dual_tolerance(False)
+                self._lp.forget_basis()
+            if ease:
+                self._ease(1 - ease)
+            try:
+                solution = self._lp.solve(lambda lp: self._holds(self._read(lp)))
+            except LimitReached as error:
+                if error.limit != Limit.NUMERICAL:
+                    raise
+                failure = error
+                continue
+            if not solution:
+                continue
+            # The last attempt stands even if it misses a row: callers check what they return.
+            found, trusted = (
+                self._read(solution),
+                attempt == len(attempts) or not self._has_no_slack,
+            )
+            if trusted or self._holds(found):
+                self._primal_feasible = True
+                return found
+        raise failure or LimitReached(Limit.NUMERICAL, "HiGHS lost a feasible point")
 
     def admit(self, limits: Floats) -> None:
         """Allow exactly the pool's columns that are within these loss limits."""
-        self._allow(self._pool.within(self._columns, limits))
-        if len(self._columns) < self._pool.count:
-            self.add(np.arange(self._pool.count, dtype=np.int32), limits)
+        within = self._pool.within(np.arange(self._pool.count, dtype=np.int32), limits)
+        self._allow(within[self._columns])
+        self._add_new(within)
 
     def add(self, indices: Ints, limits: Floats) -> int:
         """Add those of the pool's columns that are new and within the limits. Returns how many."""
-        fresh = np.zeros(self._pool.count, np.bool_)
-        fresh[indices[self._pool.within(indices, limits)]] = True
-        fresh[self._columns] = False
-        if len(new := indices_of(fresh)):
-            self._add_capacity_rows(new)
-            self._add_columns(new)
-        return len(new)
+        wanted = np.zeros(self._pool.count, np.bool_)
+        wanted[indices] = self._pool.within(indices, limits)
+        return self._add_new(wanted)
 
     def use_interior_point_next(self) -> None:
         """With crossover, that beats a cold simplex on a crowded network."""
@@ -143,6 +170,13 @@ class RestrictedMaster(abc.ABC):
             upper = allowed[changed].astype(np.float64)
             self._lp.set_column_bounds(self._places[changed], np.zeros(len(changed)), upper)
         self._allowed = allowed
+
+    def _add_new(self, wanted: Bools) -> int:
+        wanted[self._columns] = False
+        if len(new := indices_of(wanted)):
+            self._add_capacity_rows(new)
+            self._add_columns(new)
+        return len(new)
 
     def _add_capacity_rows(self, new: Ints) -> None:
         full = 1 - 1e-12 if self._bounds_are_rows else 1 + 1e-12
@@ -176,6 +210,11 @@ class RestrictedMaster(abc.ABC):
         self._places = np.concatenate([self._places, places])
         self._columns = np.concatenate([self._columns, new])
         self._allowed = np.concatenate([self._allowed, np.ones(len(new), np.bool_)])
+
+    def _read(self, solution: Solution) -> MasterSolution:
+        if (scale := self._cost_scale) != 1:
+            solution = Solution(solution.objective / scale, solution.values, solution.duals / scale)
+        return MasterSolution(solution.objective, self._allocation(solution), solution)
 
     def _allocation(self, solution: Solution) -> Allocation:
         amounts, stored = solution.values[self._places] * self._allowed, self._pool.stored
@@ -240,40 +279,10 @@ class RestrictedMaster(abc.ABC):
         """By rate row, what it must count at this solution's y."""
         return self._fixed_rhs()
 
-    def _holds(self, solution: Solution) -> bool:
+    def _holds(self, solution: MasterSolution) -> bool:
         """Whether the rate rows hold in relative terms, once any overload has been cut."""
-        given = self._rows.activity(self._allocation(solution).demand_rates)
-        return bool((given >= self._rhs_at(solution) * (1 - 1e-8)).all())
-
-    def _run(self) -> Solution:
-        """Solve. The rows are known to be feasible, so any other verdict is down to rounding."""
-        failure = LimitReached(Limit.NUMERICAL, "HiGHS lost a feasible point")
-        # HiGHS can cycle on a degenerate LP, and no honest run takes this long.
-        size = self._lp.rows + self._lp.columns
-        self._lp.configure({"simplex_iteration_limit": 1000 + 10 * size})
-        first, second = (_PRIMAL, _DUAL) if self._primal_feasible else (_DUAL, _PRIMAL)
-        first, self._interior_next = _INTERIOR if self._interior_next else first, False
-        attempts = ((first, 0.0), (second, 0.0), *_RESCUES)
-        for attempt, (method, ease) in enumerate(attempts, 1):
-            self._lp.configure(method)
-            if attempt > 2:
-                self.tighten_dual_tolerance(False)
-                self._lp.forget_basis()
-            if ease:
-                self._ease(1 - ease)
-            try:
-                solution = self._lp.solve(self._holds)
-            except LimitReached as error:
-                if error.limit != Limit.NUMERICAL:
-                    raise
-                failure = error
-                continue
-            # The last attempt stands even if it misses a row: callers check what they return.
-            trusted = attempt == len(attempts) or not self._has_no_slack
-            if solution and (trusted or self._holds(solution)):
-                self._primal_feasible, scale = True, self._cost_scale
-                return Solution(solution.objective / scale, solution.values, solution.duals / scale)
-        raise failure
+        given = self._rows.activity(solution.allocation.demand_rates)
+        return bool((given >= self._rhs_at(solution.lp) * (1 - 1e-8)).all())
 
     def _ease(self, factor: float) -> None:
         self._rows.lower *= factor

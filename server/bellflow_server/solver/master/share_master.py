@@ -48,15 +48,15 @@ class ShareMaster(RestrictedMaster):
         self._scale_rate_unit(self._greatest_cost() or 1.0)
 
     def solve(self) -> MasterSolution:
-        solution = self._run()
+        solution = super().solve()
         if self._weight is not None and 0 < solution.objective < 1e-2:
             # The tolerances are absolute, so keep the objective near 1.
             shrink = max(solution.objective, self._greatest_cost() / 1e9)
             if shrink < 0.5:
                 self._scale_rate_unit(shrink)
-                solution = self._run()
+                solution = super().solve()
         objective = max(solution.objective, 0.0) * self._rate_unit
-        return MasterSolution(objective, self._allocation(solution), solution)
+        return MasterSolution(objective, solution.allocation, solution.lp)
 
     def duals(self, solution: MasterSolution) -> Duals:
         rate_duals = self._rate_duals(solution.lp)

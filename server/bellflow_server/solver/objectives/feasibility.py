@@ -76,10 +76,11 @@ class Requirement:
 
     def test(self, window: LossWindow) -> Feasibility:
         instance, generator = self.instance, self.generator
-        stranded = (instance.min_rate > 0) & ~generator.pricer.reachable(window.limits)
-        if stranded.any():
-            values = (stranded & (instance.max_rate > 0)).astype(np.float64)
-            return Feasibility(refutation=[unpriced(values)], share=0.0)
+        if self.has_minimums:
+            stranded = (instance.min_rate > 0) & ~generator.pricer.reachable(window.limits)
+            if stranded.any():
+                values = (stranded & (instance.max_rate > 0)).astype(np.float64)
+                return Feasibility(refutation=[unpriced(values)], share=0.0)
         allocation, share = generator.pool.nothing(), math.nan
         if self.has_minimums or instance.total_rate:
             # With no threshold, failure is final, and its explanation needs the exact share.

@@ -58,6 +58,7 @@ class Pricer:
         self.instance = instance
         self.most_labels = MOST_LABELS
         self.least_loss = np.full(instance.demand_count, math.nan)  # known once seeded
+        self._least_useful_loss = self.least_loss  # NaN for a demand that can get no rate
         self._budget = instance.loss_budget
         nodes = (network.swap_loss, network.swap_success, network.node_capacity)
         rules = (int(instance.measure), network.nested)
@@ -77,6 +78,8 @@ class Pricer:
         """Find each demand's least loss, and return the paths that have it."""
         found = self._exact.least_losses()
         self.least_loss = found.score
+        useful = (found.score < math.inf) & (self.instance.max_rate > 0)
+        self._least_useful_loss = np.where(useful, found.score, math.nan)
         return self._columns(found.records)
 
     def columns_of(self, flows: Sequence[Flow]) -> Columns:
@@ -85,8 +88,7 @@ class Pricer:
 
     def reachable(self, limits: Floats) -> Bools:
         """Which demands can get any rate at all."""
-        has_path = (self.least_loss <= limits) & (self.least_loss < math.inf)
-        return has_path & (self.instance.max_rate > 0)
+        return self._least_useful_loss <= limits
 
     def window(self, threshold: float = math.inf, slack: float = 0.0) -> LossWindow:
         """With slack, searches may round so coarsely that a path is that far past the threshold."""

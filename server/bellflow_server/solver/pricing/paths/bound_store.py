@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bellflow_server.solver.arrays import widened
+from bellflow_server.solver.arrays import distinct, widened
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.graph import Graph
 from bellflow_server.solver.pricing.paths.kernels.bounds import (
@@ -39,7 +39,7 @@ class BoundStore:
         small = wanted[slots] > self._sizes[slots]
         if not small.any():
             return False
-        slots = np.unique(slots[small])
+        slots = distinct(slots[small])
         sizes = wanted[slots].astype(np.int64)
         work = int(sizes.sum())
         if self._used and self._used + work > _MOST_ENTRIES:

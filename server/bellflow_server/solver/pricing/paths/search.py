@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.arrays import distinct, indices_of
 from bellflow_server.solver.measures import PAIRS
 from bellflow_server.solver.model import Bools, Floats, Flow, Ints
 from bellflow_server.solver.pricing.interface import (
@@ -60,8 +60,8 @@ class PathSearch:
         instance, graph = setup.instance, setup.graph
         self._setup, self._workspaces = setup, Workspaces(setup)
         self._counts_gain, self._exponent = exponent is None, exponent or 1.0
-        targets, slot = np.unique(instance.target, return_inverse=True)
-        self._slot = slot.astype(np.int32)
+        targets = distinct(instance.target)
+        self._slot = targets.searchsorted(instance.target).astype(np.int32)
         self._can_swap = (graph.swap_success > 0).astype(np.float64)
         self._nodes = len(graph.swap_success)
         self._free_nodes, self._free_modes = np.zeros(self._nodes), np.zeros(len(setup.mode_loss))
