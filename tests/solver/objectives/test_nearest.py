@@ -7,6 +7,7 @@ import pytest
 import bellflow
 from bellflow import v1
 from bellflow_server import engine
+from bellflow_server.solver.master import restricted
 from tests.engine.support import triangle
 from tests.oracle import brute_force
 from tests.oracle.compare import solve_and_compare
@@ -26,6 +27,12 @@ def test_the_change_is_the_least_that_brute_force_finds(seed):
     links = request.problem.network.links
     links[seed % len(links)].capacity *= (0, 0.5, 3, 1, 0.9)[seed % 5]
     solve_and_compare(request, brute_force.solve(request, least_change=True))
+
+
+@pytest.mark.parametrize("seed", range(1000, 1020))
+def test_interior_point_finds_the_least_change_too(seed, monkeypatch):
+    monkeypatch.setattr(restricted, "_MANY_COLUMNS", 0)
+    test_the_change_is_the_least_that_brute_force_finds(seed)
 
 
 @pytest.mark.parametrize("swapping", ["at_once", "nested"])

@@ -53,6 +53,8 @@ _INTERIOR: dict[str, Option] = {"solver": "ipx", "simplex_strategy": 1}
 _RESCUES = ((_INTERIOR | _SCALED, 0.0), (_PRIMAL | _SCALED, 1e-9))
 # HiGHS's dual tolerance cannot be set much lower, so it is tightened by scaling the costs up.
 _TIGHT_COST_SCALE = 1e4
+# With more columns than this in use, interior point with crossover beats a cold simplex.
+_MANY_COLUMNS = 500
 
 
 class OwnVariables(NamedTuple):
@@ -145,9 +147,9 @@ class RestrictedMaster(abc.ABC):
         wanted[indices] = self._pool.within(indices, limits)
         return self._add_new(wanted)
 
-    def use_interior_point_next(self) -> None:
-        """With crossover, that beats a cold simplex on a crowded network."""
-        self._interior_next = True
+    def expect_in_use(self, columns: int) -> None:
+        """Say about how many columns the next solve, a cold one, will use."""
+        self._interior_next = columns > _MANY_COLUMNS
 
     def tighten_dual_tolerance(self, tight: bool) -> None:
         """Make HiGHS heed smaller duals, which matter beside huge coefficients. It is slower."""

@@ -60,6 +60,7 @@ def move_towards(
         master = DistanceMaster(
             pool, generator.monitor, rows, old, old_pairs[old].astype(float), unit
         )
+        master.expect_in_use(len(optimum))
         generator.optimize(master, window, offer)
 
 

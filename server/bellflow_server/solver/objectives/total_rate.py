@@ -10,8 +10,6 @@ from bellflow_server.solver.objectives.feasibility import Requirement
 from bellflow_server.solver.objectives.incumbent import Incumbent
 from bellflow_server.solver.pricing.pricer import LossWindow
 
-# With more columns than this in use on a crowded network, interior point beats simplex.
-_MANY_COLUMNS = 500
 # In rounds x columns in use. Past it, a tolerance ends the work once ten rounds gain too little.
 _MUCH_WORK = 40_000
 
@@ -65,5 +63,4 @@ def _gather_cheaply(
         start = generator.fill((), minimums, math.inf, window.limits, by_gain=True)
         offer(start)
     generator.add_best_gains(window)
-    if gather_columns(generator, window, start, offer, best.on_bound) > _MANY_COLUMNS:
-        requirement.master.use_interior_point_next()
+    requirement.master.expect_in_use(gather_columns(generator, window, start, offer, best.on_bound))
