@@ -8,7 +8,7 @@ from tests.servers import running_server
 from tests.service.unruly import MIB, peak_mib
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def tight():
     """It has 256 MiB, for requests of up to 8 MiB, and 256 open files."""
     flags = ["--memory-mib", 256, "--max-request-bytes", 8 * MIB, "--max-links", 100_000]
