@@ -1,6 +1,11 @@
 """Fixtures for every test."""
 
+import signal
+
 import pytest
+
+# A background job ignores Ctrl-C, and so would the commands that tests start and interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

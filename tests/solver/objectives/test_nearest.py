@@ -35,6 +35,21 @@ def test_interior_point_finds_the_least_change_too(seed, monkeypatch):
     test_the_change_is_the_least_that_brute_force_finds(seed)
 
 
+def test_a_path_stays_even_if_most_of_the_rate_must_move():
+    links = [("a", "b", 40, 0.99), ("a", "x", 40, 1), ("x", "b", 40, 1), ("c", "d", 0, 0.99)]
+    request = bellflow.build_request(
+        bellflow.build_network(links, swap_success=1),
+        [v1.Demand(source="a", target="b", max_rate=2), ("c", "d")],
+        objective="max_total_rate",
+    )
+    direct, by_x, _, other = request.problem.network.links
+    for down in (direct, by_x):  # so that one of the two is not what a cold solve would choose
+        down.capacity = other.capacity = 0
+        request.warm_start.CopyFrom(engine.solve(request).allocation)
+        down.capacity, other.capacity = 40, 100
+        assert [change.new_rate for change in engine.solve(request).changes] == [100]
+
+
 @pytest.mark.parametrize("swapping", ["at_once", "nested"])
 @pytest.mark.parametrize("objective", v1.Objective.values()[1:])
 def test_when_an_unused_link_fails_nothing_moves(objective, swapping):

@@ -85,8 +85,8 @@ class ColumnGenerator:
         while True:
             rounds += 1
             solution = master.solve()
-            may_suffice = solution.objective >= refutes_below * (1 - OPTIMALITY_GAP)
-            if may_suffice and suffices and suffices(solution.allocation):
+            falls_short = 0 <= solution.objective < refutes_below * (1 - OPTIMALITY_GAP)
+            if suffices and not falls_short and suffices(solution.allocation):
                 return Optimum(solution.objective, solution)
             duals = master.duals(solution)
             # Columns that beat their price by less than the objective falls short cannot close
