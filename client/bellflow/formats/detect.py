@@ -20,12 +20,14 @@ from bellflow.formats.files import Source, read_bytes
 from bellflow.formats.tables.delimited import read_delimited
 from bellflow.formats.tables.grids import Grid
 
+_XML = re.compile(r"<(\?xml|graphml|!|[\w:]+\s+[\w:]+=|[\w:]+>\s*<[\w:]+[\s/>].*</)", re.DOTALL)
 _GML = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE | re.IGNORECASE)
 _YAML = re.compile(
     r"^(---(?![ \t]*[-|:+])|- +\w+:|(problem|network|links|edges|demands) *:(\s|$))", re.MULTILINE
 )
 _EDGE_LIST = re.compile(r"(#.*\s+)*+[^{}#\r\n]+[ \t,;]\{('.*)?\}\s*?$", re.MULTILINE)
 _SUFFIXES = {".json": "json", ".yaml": "yaml", ".yml": "yaml", ".gml": "gml", ".graphml": "xml"}
+_OF_GRAPH = {"nodes", "links", "edges", "adjacency", "directed", "demands"}
 _OF_REQUEST = ["problem", "options", "solve_id", "labels", "warm_start"]
 _OF_PROBLEM = ["network", "demands", "requirement", "objective", "measure"]
 _OF_NETWORK = ["links", "nodes", "swap_success", "swapSuccess", "swapping", "purification"]
@@ -100,7 +102,7 @@ def _blame_spaces(
 def _syntax(text: str, suffix: str) -> str:
     head = text[:10_000].lstrip().replace("\r", "\n")
     named = _SUFFIXES.get(suffix)
-    if re.match(r"<(\?xml|graphml|!|[\w:]+\s+xmlns)", head) or (suffix, head[:1]) == (".xml", "<"):
+    if _XML.match(head) or (suffix, head[:1]) == (".xml", "<"):
         return "xml"
     if named != "yaml" and re.match(r'\{|\[\s*[\[{"\]]', head):
         return "json"
@@ -115,7 +117,8 @@ def _syntax(text: str, suffix: str) -> str:
 
 def _from_document(document: Any, kind: Kind, settings: Settings) -> Topology:
     if isinstance(document, list):
-        document = {kind: document}
+        is_matrix = kind == "links" and _is_distances(document)
+        document = {"adjacency" if is_matrix else kind: document}
     if not isinstance(document, dict):
         raise FormatError(f"the file holds only {shown(document)}; it must hold an object")
     foreign.check_document(document)
@@ -123,12 +126,10 @@ def _from_document(document: Any, kind: Kind, settings: Settings) -> Topology:
         from bellflow.formats.graphs.sequence import read_sequence
 
         return read_sequence(document, settings)
-    if _is_bare_adjacency(document):
-        document = {"adjacency": document}
-    if _is_node_link(document, settings):
+    if _is_node_link(graph := _as_graph(document, kind), settings):
         from bellflow.formats.graphs.node_link import read_node_link
 
-        return read_node_link(document, settings)
+        return read_node_link(graph, settings)
 
     topology = Topology(native=True)
     problem = topology.request.problem
@@ -143,12 +144,39 @@ def _from_document(document: Any, kind: Kind, settings: Settings) -> Topology:
     return topology
 
 
-def _is_bare_adjacency(document: dict[str, Any]) -> bool:
-    """Each node's neighbours by its name. A misspelt field of ours must not pass for a node."""
+def _is_distances(rows: list[Any]) -> bool:
+    """A square with nothing on its diagonal. Three edges with lengths are square too."""
+    return len(rows) > 1 and all(
+        isinstance(row, list)
+        and len(row) == len(rows)
+        and not row[index]
+        and not any(isinstance(cell, str | dict | list) for cell in row)
+        for index, row in enumerate(rows)
+    )
+
+
+def _as_graph(document: dict[str, Any], kind: Kind) -> dict[str, Any]:
+    """The document with a graph's keys in lower case, and out of any one object that wraps it."""
+    if len(document) == 1 and not document.keys() & {"problem", "network"}:
+        ((name, inner),) = document.items()
+        if isinstance(inner, dict) and inner:
+            has_links = any(key.lower() in ("links", "edges", "adjacency") for key in inner)
+            is_named = name.lower() == "graph" or name.lower().startswith("adj")
+            document = inner if has_links or (is_named and _is_by_node(inner)) else document
+    keys = {key: key.lower() for key in document if key.lower() in _OF_GRAPH}
+    if len(set(keys.values())) == len(keys):
+        document = {keys.get(key, key): value for key, value in document.items()}
+    if not _is_by_node(document):
+        return document
+    return {"graph": {}, "adjacency" if kind == "links" else kind: document}
+
+
+def _is_by_node(document: dict[str, Any]) -> bool:
+    """Whether each key names a node. A misspelt field of ours must not pass for a node."""
     words = [*_OF_REQUEST, *_OF_PROBLEM, *_OF_NETWORK, "edges", "graph", "adjacency", "allocation"]
     return (
-        bool(document)
-        and all(isinstance(value, dict | list) for value in document.values())
+        any(value is not None for value in document.values())
+        and all(isinstance(value, dict | list | None) for value in document.values())
         and not document.keys() & words
         and not all(difflib.get_close_matches(key[:80], words, cutoff=0.8) for key in document)
     )
@@ -159,6 +187,8 @@ def _is_node_link(document: dict[str, Any], settings: Settings) -> bool:
     if "problem" in document or "network" in document:
         return False
     if document.keys() & {"edges", "graph", "multigraph", "directed", "adjacency"}:
+        return True
+    if isinstance(nodes := document.get("nodes"), list) and nodes and isinstance(nodes[0], str):
         return True
     if _keys(document, "nodes") & {"pos", "position", "name", "label", "lat", "lon", "Latitude"}:
         return True

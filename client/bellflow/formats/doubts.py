@@ -8,7 +8,7 @@ from bellflow.formats.core.messages import counted, shown
 from bellflow.formats.core.topology import Settings, Topology, Unitless
 
 CLEAREST_FIBRE = 0.01  # dB/km; no fibre loses less, and hardly any loses as much in a metre
-_SEPARABLE = math.log(3)  # from this loss on, a pair holds no entanglement
+_POOR = 0.5  # a loss that leaves a fidelity of 0.7, which few links are built for
 _TELECOM = 0.15  # dB/km, about the least that telecom fibre loses
 
 
@@ -16,11 +16,12 @@ def question(topology: Topology, settings: Settings) -> None:
     _attenuation(topology, settings)
     _optical_loss(topology, settings)
     _listed_both_ways(topology, settings)
+    _struck_out(topology, settings)
 
 
 def _attenuation(topology: Topology, settings: Settings) -> None:
     """With no unit, a tiny value is in dB/m, as SeQUeNCe writes it beside a length in km."""
-    converted, stated = [], []
+    converted, stated, dark = [], [], []
     for span in topology.spans:
         value = span.hardware.get("attenuation", 0)
         if 0 < value < CLEAREST_FIBRE and isinstance(value, Unitless):
@@ -28,6 +29,8 @@ def _attenuation(topology: Topology, settings: Settings) -> None:
             converted.append(value)
         elif 0 < value < CLEAREST_FIBRE:
             stated.append(value)
+        elif value >= 1 and isinstance(value, Unitless):
+            dark.append(value)
     if converted:
         settings.note(
             f"attenuation is read as dB/m for {counted(len(converted), 'link')}, since no fibre "
@@ -36,15 +39,19 @@ def _attenuation(topology: Topology, settings: Settings) -> None:
         )
     if stated:
         settings.note(f"attenuation {stated[0]:g} dB/km is less than any fibre's; is it in dB/m?")
+    if dark:
+        settings.note(
+            f"attenuation is read as dB/km, and {max(dark):g} is far more than telecom fibre's; if "
+            f"it is the whole link's, give {flag('attenuation', 'attenuation (dB)')}"
+        )
 
 
 def _optical_loss(topology: Topology, settings: Settings) -> None:
-    pairs = zip(topology.network.links, topology.spans, strict=True)
-    losses = [(link, span) for link, span in pairs if link.HasField("loss")]
-    worst = max((link.loss for link, _ in losses), default=0)
+    losses = [link for link in topology.network.links if link.HasField("loss")]
+    worst = max((link.loss for link in losses), default=0)
     # A file that leaves the rates to the fibre model is describing fibre.
-    of_fibre = all(link.loss >= _TELECOM and not link.HasField("capacity") for link, _ in losses)
-    if worst >= _SEPARABLE or (losses and of_fibre):
+    of_fibre = not any(link.HasField("capacity") for link in losses)
+    if worst >= (_TELECOM if of_fibre else _POOR):
         unit = "dB" if worst >= 0.5 else "dB/km"
         settings.note(
             f"loss is read as -ln w, so {worst:g} is a fidelity of "
@@ -67,6 +74,13 @@ def _listed_both_ways(topology: Topology, settings: Settings) -> None:
             f"directions, as {a} to {b} and {b} to {a}, and so each counts twice; a link serves "
             "both ways, so list it once, or mark both as directed"
         )
+
+
+def _struck_out(topology: Topology, settings: Settings) -> None:
+    links = topology.network.links
+    marked = [link.source for link in links if link.source.startswith("#")]
+    if marked and not any(link.target.startswith("#") for link in links):
+        settings.note(f"{shown(marked[0])} is read as a node; a comment needs a space after its #")
 
 
 def one_way(topology: Topology, settings: Settings) -> None:

@@ -64,7 +64,8 @@ def check_text(text: str) -> None:
 
 def check_document(document: dict[str, Any]) -> None:
     kind = document.get("type")
-    if kind in ("FeatureCollection", "Feature", "GeometryCollection", "LineString"):
+    is_shape = document.keys() - {"bbox", "crs"} == {"type", "coordinates"}
+    if is_shape or kind in ("FeatureCollection", "Feature", "GeometryCollection", "LineString"):
         raise unread("GeoJSON")
     if kind == "Topology" and "arcs" in document:
         raise unread("TopoJSON")

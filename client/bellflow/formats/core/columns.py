@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 from bellflow.errors import FormatError
-from bellflow.formats.core import vocabulary
+from bellflow.formats.core import quantities, vocabulary
 from bellflow.formats.core.messages import shown, some, suggestion
 from bellflow.formats.core.vocabulary import KINDS, Kind, Meaning, Tier
 
@@ -82,9 +82,16 @@ def resemblance(name: str, kind: Kind) -> str | None:
     synonyms = vocabulary.synonyms(kind)
     if near := difflib.get_close_matches("".join(words), synonyms, n=1, cutoff=0.8):
         return synonyms[near[0]].field
-    return next(
-        (synonyms[word].field for word in words if len(word) > 3 and word in synonyms), None
-    )
+    named = (synonyms[word].field for word in words if len(word) > 3 and word in synonyms)
+    return next(named, None) or _by_unit(name, kind)
+
+
+def _by_unit(name: str, kind: Kind) -> str | None:
+    """The field that a name's unit suits, as in `Throughput (pairs/s)` and `Route km`."""
+    unit = quantities.unit_name(re.split(r"[(\[ _]", name[:80].rstrip(")] "))[-1])
+    if unit in quantities.RATE.units:
+        return "min_rate" if kind == "demands" else "capacity"
+    return "length" if kind == "links" and unit in quantities.LENGTH.units else None
 
 
 def ignored_note(what: str, names: Iterable[str], kind: Kind, given: Collection[str]) -> str:

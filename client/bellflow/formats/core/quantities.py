@@ -33,7 +33,15 @@ _PAIRS = [
     )
     for plural in ("", "s")
 ]
-_RATES = {"hz": "1", "khz": "1e3", "mhz": "1e6", "ghz": "1e9", "s-1": "1", "cps": "1"} | {
+_RATES = {
+    "hz": "1",
+    "khz": "1e3",
+    "mhz": "1e6",
+    "ghz": "1e9",
+    "s-1": "1",
+    "cps": "1",
+    "kcps": "1e3",
+} | {
     f"{prefix}{thing}{per}": str(Decimal(size) / seconds)
     for prefix, size in (("", 1), ("k", 1000))
     for thing in ("", "1", *_PAIRS)
@@ -77,6 +85,7 @@ _DIGITS = {
     for mark, group in (".,", ",.")
 }
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none"}
+_NOTHING = re.compile(r"(0+[.,]?0*|[.,]0+)(e[+-]?\d+)?|x|false|inf|infinity|\u221e")
 ONE_WAY = {"directed", "one-way", "unidirectional"}
 BOTH_WAYS = {"undirected", "mutual", "two-way", "bidirectional"}
 _YES = {"1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "ja", *ONE_WAY}
@@ -89,11 +98,16 @@ def is_missing(value: object) -> bool:
     return value is None or (isinstance(value, str) and value.strip().lower() in _MISSING)
 
 
+def is_nothing(entry: object) -> bool:
+    """Whether a matrix's entry says that there is no link or demand."""
+    return is_missing(entry) or bool(_NOTHING.fullmatch(str(entry).strip().lower()))
+
+
 def unit_name(text: str) -> str:
     if "mHz" in text:
         return "millihertz"  # not to be taken for MHz
     words = re.split(r"[\s_^]+|-(?=[a-z])", text.lower().replace("\u2212", "-").strip())
-    return "".join("/" if word == "per" else word for word in words if word != "in")
+    return "".join("/" if word in ("per", "a", "an") else word for word in words if word != "in")
 
 
 def _parts(text: str) -> re.Match[str] | None:
@@ -130,7 +144,8 @@ def number(
     if isinstance(value, str):
         exact, own_unit = _read(value, place, decimal)
         if own_unit and own_unit not in quantity.units:
-            raise FormatError(f"{place} is {shown(value)}; it must be a number{_in(quantity)}")
+            hint = _in(quantity, own_unit)
+            raise FormatError(f"{place} is {shown(value)}; it must be a number{hint}")
         unit = own_unit or unit
     elif isinstance(value, int | float) and not isinstance(value, bool):
         exact = Decimal(repr(value)) if unit or isinstance(value, int) else value
@@ -150,7 +165,9 @@ def number(
     return result
 
 
-def _in(quantity: Quantity) -> str:
+def _in(quantity: Quantity, unit: str) -> str:
+    if quantity is AMOUNT and unit.startswith("db"):
+        return "; for light lost in the fibre, put the unit in the name, as in 'Loss (dB)'"
     return {RATE: ", in pairs/s, Hz or kHz", LENGTH: ", in km, m or miles"}.get(quantity, "")
 
 

@@ -41,7 +41,7 @@ class Tier(enum.IntEnum):
 
 def _compounds(roles: str, marks: str) -> str:
     """Names such as `from_site`, `location_a` and `router 2`."""
-    things = "node site city location loc station router vertex host end endpoint side id name"
+    things = "node site city location loc station router user vertex host end endpoint side id name"
     return " ".join(
         word
         for thing in things.split()
@@ -54,12 +54,12 @@ def _compounds(roles: str, marks: str) -> str:
 _ENDS = {
     "source": "source from src origin node1 nodea sourcenode fromnode srcnode sourceid fromid "
     "sourcename site1 sitea fromsite fromcity city1 citya aend enda endpoint1 endpointa "
-    "| a u start startnode sender alice s n1 | i tail von van de "
+    "| a u start startnode sender alice s n1 | i tx tail von van de "
     + _compounds("source src from origin start", "1 a i"),
     "target": "target to dst dest destination node2 nodeb targetnode tonode dstnode destnode "
     "destinationnode targetid toid targetname site2 siteb tosite tocity city2 cityb bend zend "
     "endb endpoint2 endpointb tgt | b v z end endnode receiver bob sink t n2 "
-    "| j head nach naar vers " + _compounds("target dst dest destination to end", "2 b z j"),
+    "| j rx head nach naar vers " + _compounds("target dst dest destination to end", "2 b z j"),
 }
 _NAMES: dict[Kind, dict[str, str]] = {
     "links": {
@@ -79,7 +79,7 @@ _NAMES: dict[Kind, dict[str, str]] = {
         "setting": "| setting settingid settingname linksetting",
     },
     "nodes": {
-        "id": "node id nodeid | name nodename label site city",
+        "id": "node id nodeid | name nodename label site city location station",
         "latitude": "latitude lat |",
         "longitude": "longitude lon lng long |",
         "swap_success": "swapsuccess swapprobability swapsuccessprobability | q",

@@ -6,17 +6,24 @@ from typing import Any
 
 from bellflow.errors import FormatError
 from bellflow.formats.core.messages import counted, shown
-from bellflow.formats.core.quantities import label
+from bellflow.formats.core.quantities import is_nothing, label
 from bellflow.formats.core.topology import Settings
 from bellflow.formats.graphs.graph import BARE, Edge, Graph
+
+_NEIGHBOUR = ("target", "to", "dst", "dest", "destination", "neighbor", "neighbour", "node", "name")
 
 
 def edges(adjacency: object, graph: Graph, settings: Settings) -> list[Edge]:
     """An undirected edge stands under both of its ends, and is kept once."""
     listed = list(_listed(adjacency, [node.key for node in graph.nodes]))
+    # Among numbers, 0 or null is no link, as in a matrix: pandas writes one as nested objects.
+    kept = [edge for edge in listed if not is_nothing(edge.attributes.get(BARE, 1))]
+    if len(kept) < len(listed) and any(BARE in edge.attributes for edge in kept):
+        settings.note("a neighbour with 0 or null is no link")
+        listed = kept
     if graph.directed:
         return listed
-    kept: list[Edge] = []
+    kept = []
     unmatched: Counter[tuple[object, object, str]] = Counter()
     for edge in listed:
         data = repr(sorted(edge.attributes.items()))
@@ -73,8 +80,13 @@ def _neighbours(given: object, place: str) -> Iterator[tuple[object, dict[str, A
     elif isinstance(given, list):
         for item in given:
             if isinstance(item, dict):
-                key = next((k for k in ("id", "target", "to", "node", "name") if k in item), "id")
-                yield item.get(key), {name: v for name, v in item.items() if name != key}
+                keys = {name.lower(): name for name in item}
+                key = next((keys[word] for word in ("id", *_NEIGHBOUR) if word in keys), None)
+                if key is None:
+                    raise FormatError(
+                        f"one of {place} has no name; give each an 'id' or a 'target'"
+                    )
+                yield item[key], {name: v for name, v in item.items() if name != key}
             elif isinstance(item, list) and len(item) == 2:
                 yield item[0], _data(item[1])
             else:

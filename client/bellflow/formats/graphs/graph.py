@@ -1,6 +1,7 @@
 """From a graph with attributes (GML, GraphML, node-link JSON) to a topology."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from bellflow.formats.graphs import positions, repeaters
 from bellflow.formats.graphs.attributes import AttributeReader, Attributes, values_of
 
 BARE = "#bare"  # stands for the name of a number that an edge has in place of attributes
+_UNITS = re.compile(r"(^|[\W_]|length|distance)units?$", re.IGNORECASE)
 _LABELS = ("label", "Label", "LABEL", "name", "Name", "NAME")
 # Read by other means, or only for drawing, or written by us beside an allocation.
 _EXPECTED = {
@@ -102,6 +104,7 @@ def _read_overall(attributes: Attributes, network: v1.Network, settings: Setting
         if name not in (used, *ignored, *_OF_GRAPHS) and quantities.is_number(value)
         if {resemblance(name, "links"), resemblance(name, "nodes")} & QUANTITIES.keys()
     ]
+    ignored += [name for name in attributes if _UNITS.search(name) and name not in _OF_GRAPHS]
     if ignored:
         chances = [name for name in ignored if resemblance(name, "nodes") == "swap_success"]
         settings.note(

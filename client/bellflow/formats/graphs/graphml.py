@@ -13,6 +13,7 @@ from bellflow.formats.graphs.attributes import Attributes
 from bellflow.formats.graphs.graph import Edge, Graph, Node, to_topology
 
 _NO_ENTITIES = "the XML declares entities or attribute defaults, which are not allowed"
+_ENDS = ("source", "target", "sourceport", "targetport")
 _ENDS_EARLY = {3, 5, 6, 20}  # expat's codes: no element, unclosed token, character or CDATA
 
 
@@ -52,7 +53,7 @@ def read_graphml(text: str, settings: Settings) -> Topology:
     for index, node in enumerate(root.iter("node"), 1):
         graph.nodes.append(Node(node.get("id"), attributes(node), f"node number {index}"))
     for index, edge in enumerate(root.iter("edge"), 1):
-        values = {name: edge.get(name) for name in ("id", "directed")} | attributes(edge)
+        values = {k: v for k, v in edge.attrib.items() if k not in _ENDS} | attributes(edge)
         place = f"edge number {index}"
         ends = edge.get("source"), edge.get("target")
         graph.edges.append(Edge(*ends, values, place, directed.get(edge)))

@@ -27,16 +27,22 @@ def read_node_link(document: dict[str, Any], settings: Settings) -> Topology:
         graph.edges = list(_edges(document.get(keys[0]), keys[0], "links", settings))
     # D3's files give no ids: links point at nodes by position, or else by name.
     by_name = keys == ["adjacency"] or any(isinstance(edge.source, str) for edge in graph.edges)
-    for index, (node, place) in enumerate(_items(document.get("nodes"), "nodes")):
+    if isinstance(nodes := document.get("nodes"), dict):
+        nodes = [
+            as_object(data, f"nodes[{shown(key)}]") | {"id": key} for key, data in nodes.items()
+        ]
+    for index, (node, place) in enumerate(_items(nodes, "nodes")):
         data = node if isinstance(node, dict) else {"id": node}
         key = data.get("id", data.get("name") if by_name else index)
         graph.nodes.append(Node(key, data, place))
     if keys == ["adjacency"]:
         graph.edges = adjacency.edges(document["adjacency"], graph, settings)
     topology, names = to_topology(graph, settings)
-    known = (*_LISTS, "nodes", "demands")
-    if unread := [shown(k) for k, v in document.items() if k not in known and _is_objects(v)]:
-        settings.note(f"lists ignored: {some(unread)}")
+    known = (*_LISTS, "nodes", "demands", "graph", "purification")
+    unread = {k: v for k, v in document.items() if k not in known and _holds_data(v)}
+    for what, form in ("lists", list), ("objects", dict):
+        if found := [shown(key) for key, value in unread.items() if isinstance(value, form)]:
+            settings.note(f"{what} ignored: {some(found)}")
 
     given = about.get("demands")
     if isinstance(given, list) and not all(map(_is_matrix_row, given)):
@@ -53,8 +59,10 @@ def _graph_attributes(value: Any) -> dict[str, Any]:
     return as_object(value or None, "graph")
 
 
-def _is_objects(value: object) -> bool:
-    return isinstance(value, list) and any(isinstance(item, dict) for item in value[:1])
+def _holds_data(value: object) -> bool:
+    """Text alone, such as a list of authors, is about the file."""
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return any(not isinstance(item, str) for item in items)
 
 
 def _items(value: object, place: str) -> Iterator[tuple[Any, str]]:

@@ -142,9 +142,30 @@ def _note_reading(
     rest = [name for template in templates.values() for name in _unread(template, settings)]
     if rest := rest + [shown(key) for key in document if key not in _OF_FILE]:
         settings.note(f"also ignored: {some(list(dict.fromkeys(rest)), 12)}")
+    if idle := _idle_blocks(document, templates):
+        settings.note(
+            f"no effect: {some(idle)}; memories and swaps come from a router's template, and "
+            "detectors from a BSM node's or a connection's"
+        )
     per_metre = [s.decibels / s.length / 1000 for s in topology.spans if s.decibels and s.length]
     if (worst := max(per_metre, default=0)) > _OPAQUE:
         settings.note(f"SeQUeNCe's attenuation is in dB/m, so {worst:g} is {worst * 1000:g} dB/km")
+
+
+def _idle_blocks(document: Object, templates: Object) -> list[str]:
+    """Blocks that would be read, had a part of the right kind named their template."""
+    used = {
+        (q.label(item.get("template"), place), key != "nodes" or item.get("type") == "BSMNode")
+        for key in ("nodes", "qconnections")
+        for item, place in objects(document.get(key), key)
+    }
+    return [
+        f"{shown(block)} in the template {shown(name)}"
+        for name, template in templates.items()
+        if isinstance(template, dict)
+        for block in ("MemoryArray", "EntanglementSwapping", _Part(template, "", True).bsm_block)
+        if block in template and (name, block.endswith("BSM")) not in used
+    ]
 
 
 def _unread(template: object, settings: Settings) -> Iterator[str]:

@@ -16,7 +16,7 @@ from bellflow.formats.tables.headings import TITLE_ROWS, names_a_table
 _DELIMITERS = ",;\t|"
 _LONGEST_SAMPLE = 5000  # characters of a line
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_COMMENT = re.compile(r"^\s*(#|%\s|%$).*|\s#\s.*")
+_COMMENT = re.compile(r"^\s*(#|//|%\s|%$).*|\s#\s.*")
 
 
 def read_delimited(text: str, kind: Kind, columns: Columns) -> Grid:
@@ -30,7 +30,7 @@ def read_delimited(text: str, kind: Kind, columns: Columns) -> Grid:
         data = [line for line in lines if not is_filler(_words(line))]
         if (delimiter := _by_rows(data)) is None:
             # Two words and then numbers are an edge list; more words are names with spaces.
-            is_plain = all(_is_value(cell) for line in data[1:] for cell in _words(line)[2:])
+            is_plain = all(_is_value(cell) for line in data for cell in _words(line)[2:])
             split = _words if is_plain or not all(_phrases(s)[1:] for s in data) else _phrases
             return Grid([split(line) for line in text.splitlines()], delimiter=" ")
     rows: list[Row] = []

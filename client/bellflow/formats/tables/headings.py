@@ -14,6 +14,7 @@ from bellflow.formats.tables.grids import Grid, Row, cell_at, folded, is_blank
 
 TITLE_ROWS = 100
 _NUMBERED = re.compile(r"(node|site|city|end|endpoint|router|host|station|location)[12abz]")
+_YEAR = re.compile(r"(19|20)\d\d")
 _THIRD = {"links": ("length", "each link's length in km"), "demands": ("min_rate", "its min_rate")}
 
 
@@ -45,7 +46,7 @@ def find(grid: Grid, kind: Kind, columns: Columns, nodes: Collection[str] = ()) 
         if not names_a_table(row, kind, columns):
             continue
         ends = [] if kind == "nodes" else _doubtful_ends(row, kind, columns)
-        if ends and _is_data(grid, index, ends, nodes):
+        if (ends and _is_data(grid, index, ends, nodes)) or _is_link(grid, index, kind, columns):
             return None
         below = grid.rows[index + 1] if index + 1 < len(grid.rows) else []
         has_units = _is_units_row(below, _meanings(row, kind, columns), kind)
@@ -81,9 +82,21 @@ def _is_data(grid: Grid, index: int, ends: list[int], nodes: Collection[str]) ->
     others = [cell for place, cell in enumerate(row) if place not in ends and not is_blank(cell)]
     if others:
         return any(map(quantities.is_number, others))
-    names = {folded(row[end]) for end in ends}
-    if nodes:
-        return all(name in nodes for name in names)
+    return all(folded(row[end]) in nodes for end in ends) if nodes else _recur(grid, row, ends)
+
+
+def _is_link(grid: Grid, index: int, kind: Kind, columns: Columns) -> bool:
+    """Whether a row such as `src,dst,40` holds a number, and nodes that other rows name too."""
+    row = grid.rows[index]
+    if kind == "nodes" or not any(map(quantities.is_number, row)):
+        return False
+    known = enumerate(_meanings(row, kind, columns))
+    ends = [place for place, found in known if found and found.field in ENDS]
+    return len(ends) == 2 and _recur(grid, row, ends)
+
+
+def _recur(grid: Grid, row: Row, ends: list[int]) -> bool:
+    names = {folded(cell_at(row, end)) for end in ends}
     rest = (other for _, other in grid.filled_rows() if other != row)
     return any(folded(cell_at(other, end)) in names for other in rest for end in ends)
 
@@ -165,4 +178,6 @@ def _is_edge_list(grid: Grid, index: int, left: int, kind: Kind) -> bool:
     later = [other[left : left + 2] for _, other in grid.filled_rows(index + 1)]
     if any(folded(cell) in names for other in later for cell in other):
         return "" not in names
-    return len(later) < 2 and any(map(quantities.is_number, rest))
+    is_node = len(set(map(quantities.is_number, ends))) > 1  # a name and its coordinates
+    is_title = any(_YEAR.fullmatch(folded(cell)) for cell in rest)
+    return (len(later) < 2 or not (is_node or is_title)) and any(map(quantities.is_number, rest))

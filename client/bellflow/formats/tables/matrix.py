@@ -9,6 +9,7 @@ from bellflow.errors import FormatError
 from bellflow.formats.core import quantities, vocabulary
 from bellflow.formats.core.columns import Columns, flag
 from bellflow.formats.core.messages import counted, shown, some
+from bellflow.formats.core.quantities import is_nothing
 from bellflow.formats.core.topology import Settings, value_of
 from bellflow.formats.core.vocabulary import Kind, Meaning, Tier
 from bellflow.formats.tables.grids import (
@@ -25,7 +26,6 @@ from bellflow.formats.tables.grids import (
 from bellflow.formats.tables.headings import names_a_table
 
 _TITLE_ROWS = 10
-_NOTHING = re.compile(r"(0+[.,]?0*|[.,]0+)(e[+-]?\d+)?|x|inf|infinity|\u221e")
 
 
 @dataclasses.dataclass
@@ -109,7 +109,8 @@ def _with_labels(grid: Grid, top: int, cells: Row, side: int) -> Matrix | None:
     lacking = [name for name in names if name not in found and name not in TOTALS]
     if not lacking and len(found) == len(set(found)) and names.keys() >= set(found):
         return Matrix(grid, list(names.values()), [(i, names[n], row) for i, n, row in rows])
-    is_numeric = all(_is_entry(cell) for *_, entries in rows for cell in entries)
+    square = rows[: len(names)]  # a second matrix may follow, with headings of its own
+    is_numeric = all(_is_entry(cell) for *_, entries in square for cell in entries)
     is_near = 2 * len(lacking) < len(names) or (len(found) > 1 and names.keys() >= set(found))
     if len(names) > 2 and is_near and is_numeric and _has_words(names):
         extra = [i for n, (i, name, _) in enumerate(rows) if name not in names or name in found[:n]]
@@ -143,12 +144,7 @@ def _by_diagonal(grid: Grid) -> Matrix | None:
         return None
     names = [quantities.label(label, "a label") for label in labels]
     matrix = Matrix(grid, names, [(i, n, row) for n, (i, row) in zip(names, rows, strict=True)])
-    square = [row for _, row in rows]
-    # Three columns of numbers are more often an edge list.
-    is_clear = (
-        width > 3 or _has_words(names) or square == list(map(list, zip(*square, strict=True)))
-    )
-    return matrix if is_clear and _is_numeric(matrix) and _has_empty_diagonal(matrix) else None
+    return matrix if _is_numeric(matrix) and _has_empty_diagonal(matrix) else None
 
 
 def _trimmed(row: Row) -> Row:
@@ -166,17 +162,13 @@ def _has_words(labels: Sequence[str] | dict[str, str]) -> bool:
     return not any(map(quantities.is_number, labels))
 
 
-def _is_nothing(cell: object) -> bool:
-    return quantities.is_missing(cell) or bool(_NOTHING.fullmatch(str(cell).strip().lower()))
-
-
 def _is_entry(cell: object) -> bool:
-    return _is_nothing(cell) or quantities.is_number(cell)
+    return is_nothing(cell) or quantities.is_number(cell)
 
 
 def _has_empty_diagonal(matrix: Matrix) -> bool:
     return all(
-        _is_nothing(cell)
+        is_nothing(cell)
         for _, name, entries in matrix.rows
         for label, cell in zip(matrix.labels, entries, strict=False)
         if label == name
@@ -231,14 +223,23 @@ def records(matrix: Matrix, kind: Kind, settings: Settings) -> list[Record]:
 
 
 def _meaning(matrix: Matrix, settings: Settings) -> Meaning | None:
-    """What the user or the corner says that the entries are."""
-    corner = matrix.corner.strip("()[]")
-    is_unit = quantities.unit_name(corner) in quantities.LENGTH.units
-    found = settings.columns.chosen("entries", "links")
-    found = found or vocabulary.meaning(f"length ({corner})" if is_unit else matrix.corner, "links")
-    if found and found.field in vocabulary.QUANTITIES and not vocabulary.is_classical(found):
-        return found
+    """What the user, the corner or a title says that the entries are."""
+    above = (
+        [str(c) for c in row if not is_blank(c)] for row in matrix.grid.rows[: matrix.rows[0][0]]
+    )
+    titles = [" ".join(cells) for cells in above if matrix.labels[-1] not in map(str.strip, cells)]
+    said = map(_named, (matrix.corner, *titles))
+    for found in settings.columns.chosen("entries", "links"), *said:
+        if found and found.field in vocabulary.QUANTITIES and not vocabulary.is_classical(found):
+            return found
     return None
+
+
+def _named(text: str) -> Meaning | None:
+    """A field's name, or any words that end with a unit of length."""
+    last = re.split(r"[\s(\[]", text.rstrip(")]: "))[-1]
+    is_unit = quantities.unit_name(last) in quantities.LENGTH.units
+    return vocabulary.meaning(f"length ({last})" if is_unit else text, "links")
 
 
 def _entries(
@@ -267,5 +268,5 @@ def _cells(matrix: Matrix) -> Iterator[tuple[int, str, str, object]]:
         if not (grid.delimiter == " " and is_lower):
             grid.check_width(index, len(grid.rows[index]) - len(entries) + size)
         for label, is_wanted, cell in zip(matrix.labels, wanted, entries, strict=False):
-            if is_wanted and label != name and not _is_nothing(cell) and folded(name) not in TOTALS:
+            if is_wanted and label != name and not is_nothing(cell) and folded(name) not in TOTALS:
                 yield index, name, label, cell

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from bellflow.errors import FormatError
 from bellflow.formats.core import vocabulary
 from bellflow.formats.core.columns import IGNORE, flag, ignored_note
-from bellflow.formats.core.messages import shown
+from bellflow.formats.core.messages import counted, shown
+from bellflow.formats.core.quantities import is_number
 from bellflow.formats.core.topology import QUALITIES, Settings, value_of
 from bellflow.formats.core.vocabulary import ENDS, Kind, Meaning, Tier
 from bellflow.formats.foreign import READ
@@ -23,6 +24,7 @@ from bellflow.formats.tables.grids import (
     decimal_marks,
     folded,
     is_blank,
+    is_filler,
 )
 from bellflow.formats.tables.headings import Headings
 
@@ -60,6 +62,11 @@ def _records(
 ) -> Iterator[Record]:
     if top.note:
         settings.note(top.note)
+    if above := [index for index in range(top.row) if _holds_data(grid.rows[index])]:
+        settings.note(
+            f"{counted(len(above), 'row')} with numbers above the table of {kind} ignored, "
+            f"from {grid.place(above[0])}"
+        )
     keys = ("id",) if kind == "nodes" else ENDS
     repeated = grid.rows[top.row] if top.start > top.row else None
     body = [(index, row) for index, row in grid.filled_rows(top.start) if row != repeated]
@@ -95,6 +102,11 @@ def _records(
         if is_named and (first := ids.setdefault(values["id"], index)) != index:
             raise FormatError(f"{place}: {shown(values['id'])} is already on row {first + 1}")
         yield values, place
+
+
+def _holds_data(row: Row) -> bool:
+    cells = [cell for cell in row if not is_blank(cell)]
+    return len(cells) > 1 and not is_filler(row) and any(map(is_number, cells))
 
 
 def _is_aside(row: Row, keys: list[_Column]) -> bool:
