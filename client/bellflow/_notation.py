@@ -3,6 +3,9 @@
 Names stand as the user gave them: escape the text for wherever it goes.
 """
 
+import collections
+from collections.abc import Container
+
 from bellflow import v1
 
 _STATUSES = {
@@ -45,9 +48,30 @@ def describe_totals(allocation: v1.Allocation) -> str:
     return f"{worst}, {total}" if allocation.total_rate else total
 
 
-def describe_path(path: v1.Path) -> str:
+def is_leximin(problem: v1.Problem) -> bool:
+    fair = problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR
+    return fair or bool(problem.requirement.fair_rates)
+
+
+def rate_goal(problem: v1.Problem) -> str:
+    """The figure of the rates that is maximised: under best fidelity, once that is settled."""
+    weighted = any(demand.HasField("weight") for demand in problem.demands)
+    if is_leximin(problem):
+        return "least rate / weight" if weighted else "least rate"
+    proportional = problem.objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR
+    return "weighted " * weighted + ("geometric mean rate" if proportional else "total rate")
+
+
+def describe_optimum(problem: v1.Problem, result: v1.Result) -> str:
+    """A sentence on what an optimal result maximised, or "" if its totals say that."""
+    if not result.bounds.HasField("rate") or (name := rate_goal(problem)) == "total rate":
+        return ""
+    return f"The {name} is {number(result.bounds.rate.lower)} {unit(problem.measure)}."
+
+
+def describe_path(path: v1.Path, parallel: Container[str] = ()) -> str:
     """A path on one line, such as `a > [b] > c > d (a > b: 2 rounds)`."""
-    tree, notes = swap_tree(path), hop_notes(path)
+    tree, notes = swap_tree(path), hop_notes(path, parallel)
     return f"{tree} ({notes})" if notes else tree
 
 
@@ -69,11 +93,21 @@ def swap_tree(path: v1.Path) -> str:
     return " > ".join(words)
 
 
-def hop_notes(path: v1.Path) -> str:
-    """The hops that use a setting or purify, such as `a > b: setting slow, 2 rounds`, or ""."""
-    notes = []
-    for start, end, hop in zip(path.nodes, path.nodes[1:], path.hops, strict=False):
-        parts = [f"setting {hop.setting}"] if hop.setting else []
+def parallel_links(network: v1.Network) -> set[str]:
+    """The ids of the links that their ends do not tell from another."""
+    ends = [frozenset((link.source, link.target)) for link in network.links]
+    count = collections.Counter(ends)
+    return {network.links[n].id or str(n) for n, pair in enumerate(ends) if count[pair] > 1}
+
+
+def hop_notes(path: v1.Path, parallel: Container[str] = ()) -> str:
+    """What the route does not tell, such as `a > b: link 7, setting slow, 2 rounds`, or ""."""
+    notes, nodes = [], list(path.nodes)
+    links, hops = path.links or [""] * len(nodes), path.hops or [v1.Hop()] * len(nodes)
+    for start, end, link, hop in zip(nodes, nodes[1:], links, hops, strict=False):
+        parts = [f"link {link}"] if link in parallel else []
+        if hop.setting:
+            parts.append(f"setting {hop.setting}")
         if rounds := hop.purification_rounds:
             parts.append(f"{rounds} round{'' if rounds == 1 else 's'}")
         if parts:

@@ -1,6 +1,7 @@
 """A result as flat rows, one dict each, which `pandas.DataFrame` takes as they are."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, Literal, get_args
 
 from bellflow import _notation, v1
@@ -43,6 +44,7 @@ class Rows:
     ) -> None:
         problem = problem_of(request)
         self._problem, self._allocation = problem, allocation
+        self._warm_start = getattr(request, "warm_start", v1.Allocation())
         self._unit = _notation.unit(allocation.measure)
         self._demands = {each.id or str(n): each for n, each in enumerate(problem.demands)}
         self._links = {each.id or str(n): each for n, each in enumerate(problem.network.links)}
@@ -71,7 +73,7 @@ class Rows:
             hops = path.hops or [v1.Hop()] * len(path.links)
             yield self._demand(demand) | {
                 "path_id": path.id or None,
-                "route": _notation.describe_path(path),
+                "route": self._route(path),
                 "rate": path.rate,
                 "worth": _notation.worth(path),
                 "value": path.rate * _notation.worth(path),
@@ -114,16 +116,24 @@ class Rows:
                     yield row | {"path_id": rule.path_id} | self._demand(demands.get(rule.path_id))
 
     def changes(self, result: v1.Result) -> Iterator[Row]:
-        """A path that is no longer used has no route here: the warm start has it."""
-        paths = {path.id: path for _, path in self._paths}
+        """A path that is no longer used has a route only if the request holds the warm start."""
+        paths = {path.id: path for served in self._warm_start.demands for path in served.paths}
+        paths |= {path.id: path for _, path in self._paths}
         for change in result.changes:
             path = paths.get(change.path_id)
             yield self._demand(change.demand) | {
                 "path_id": change.path_id,
-                "route": path and _notation.describe_path(path),
+                "route": path and self._route(path),
                 "old_rate": change.old_rate,
                 "new_rate": change.new_rate,
             }
+
+    def _route(self, path: v1.Path) -> str:
+        return _notation.describe_path(path, self._parallel)
+
+    @cached_property
+    def _parallel(self) -> set[str]:
+        return _notation.parallel_links(self._problem.network)
 
     def _demand(self, name: str | None) -> Row:
         demand = self._demands.get(name or "")  # a change may name one that has been removed

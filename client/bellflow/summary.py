@@ -7,6 +7,7 @@ from bellflow._display import Block, Table
 from bellflow._display import Summary as Summary
 from bellflow._notation import (
     describe_limit,
+    describe_optimum,
     describe_status,
     describe_totals,
     fidelity,
@@ -55,6 +56,8 @@ def _verdict(problem: v1.Problem, outcome: v1.Result | v1.Frontier) -> Iterator[
         yield from _bound("fidelity", outcome.bounds.fidelity, fidelity)
         rate_unit = unit(problem.measure)
         yield from _bound("rate", outcome.bounds.rate, lambda rate: f"{number(rate)} {rate_unit}")
+    elif isinstance(outcome, v1.Result) and (optimum := describe_optimum(problem, outcome)):
+        yield optimum
     yield from (f"Warning: {warning}" for warning in outcome.warnings)
     if outcome.explanation.summary:
         yield outcome.explanation.summary

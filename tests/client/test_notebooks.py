@@ -190,3 +190,16 @@ def test_a_picture_takes_an_allocation_or_a_result(client):
     )
     assert len(part.get_children()) == len(whole.get_children())
     assert [ax.get_title("left") for ax in (whole, part)] == ["Optimal allocation", "Allocation"]
+
+
+def test_a_dropped_path_keeps_its_route_and_the_mean_is_given(client):
+    network = bellflow.build_network([("a", "b", 4, 1), ("a", "b", 9, 1)], swap_success=1)
+    request = bellflow.build_request(network, [("a", "b")], objective="proportional_fair")
+    request.warm_start.CopyFrom(client.solve(request).allocation)
+    request.problem.network.links[0].capacity = 0
+    result = client.solve(request)
+    (row,) = bellflow.to_rows(request, result, "changes")
+    assert (row["route"], row["new_rate"]) == ("a > b (a > b: link 0)", 0)
+    assert "The geometric mean rate is 9 pairs/s." in str(bellflow.summarize(request, result))
+    with pytest.raises(TypeError, match="expected a Result"):
+        bellflow.verify(request, result.allocation)

@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+import bellflow
 from bellflow import v1
 from bellflow_server import engine
 from bellflow_server.generate import random_request
@@ -156,3 +157,32 @@ def test_a_shadow_price_predicts_the_gain_from_a_small_upgrade(problem):
         gain = objective(engine.solve(request).allocation) - objective(before)
         part.capacity = usage.capacity
         assert gain / 1e-3 == pytest.approx(usage.shadow_price, abs=1e-5)
+
+
+def test_a_minimum_that_only_one_demand_has_is_put_down_to_it():
+    request = triangle(requirement={})
+    request.problem.demands[0].min_rate = 22
+    request.problem.demands.add(source="Leiden", target="Utrecht")
+    assert "11 of the 22 pairs/s for demand 'main'" in explained(request).summary
+
+
+def test_advice_on_a_total_owns_up_to_the_fair_rates():
+    request = triangle(requirement={"total_rate": 100, "fair_rates": [7, 7]})
+    request.problem.demands.add(source="Leiden", target="Utrecht")
+    assert "19 pairs/s can be delivered, even with no fair rates" in explained(request).summary
+    request.problem.requirement.total_rate = 19
+    summary = explained(request).summary
+    assert "while the other required rates are" in summary and "3 of 7 pairs/s" in summary
+
+
+def test_a_bottleneck_is_told_from_a_parallel_link():
+    links = [("a", "b", 9, 0.8), ("b", "a", 2, 0.99), ("b", "c", 100, 1)]
+    network = bellflow.build_network(links, swap_success=1)
+    request = bellflow.build_request(network, [("a", "c")], total_rate=5, min_fidelity=0.9)
+    assert "the capacity of link '1: b - a'." in explained(request).summary
+
+
+def test_an_empty_frontier_says_why():
+    problem = triangle(requirement={"min_fidelity": 0.95}).problem
+    frontier = engine.frontier(v1.FrontierRequest(problem=problem))
+    assert not frontier.points and "short of its floor of 0.95" in frontier.warnings[0]

@@ -24,6 +24,8 @@ def verify(
     Stops after `time_limit` seconds (None: never) and says what was left unproved. A wrong result
     gives a Verdict; only a request that has no meaning raises, with InvalidRequestError.
     """
+    if not isinstance(result, v1.Result):
+        raise TypeError(f"expected a Result, which holds the proof, not {type(result).__name__}")
     if time_limit is not None and not time_limit > 0:
         raise ValueError(f"time_limit is {time_limit}; it must be above 0 seconds, or None")
     audit = Audit(request, result, Clock(time_limit))

@@ -38,7 +38,7 @@ _TERM = re.compile(
 )
 _PHRASES = {  # the parameter that the command must have, and the new words
     "problem.requirement": ("total_rate", "the request"),
-    "Purification is off": ("purify", "Purification (--purify dejmps) is off"),
+    "Purification is off": ("purify", "Purification ({switch}) is off"),
     "labels": ("labels", "--label"),
 }
 _READER_KEYWORD = re.compile(r"(swap_success|max_rounds|round_werner)(?= (?:is|needs) )")
@@ -47,6 +47,8 @@ _READER_KEYWORD = re.compile(r"(swap_success|max_rounds|round_werner)(?= (?:is|n
 def reword(message: str, problem: v1.Problem | None = None) -> str:
     """An error, a warning or an explanation, with options as flags and demands by their ends."""
     demands = problem.demands if problem else ()
+    has_protocol = problem and problem.network.HasField("purification")
+    switch = "--max-rounds" if has_protocol else "--purify dejmps"
 
     def replace(term: re.Match[str]) -> str:
         if term["id"] and " to " not in term["id"]:  # the verifier names demands by id alone
@@ -61,7 +63,7 @@ def reword(message: str, problem: v1.Problem | None = None) -> str:
         if term["enum"] and (flag := _flag(term["enum"].lower())):
             return f"{flag} {term['member'].lower().replace('_', '-')}"
         if term["phrase"] and _flag(_PHRASES[term["phrase"]][0]):
-            return _PHRASES[term["phrase"]][1]
+            return _PHRASES[term["phrase"]][1].format(switch=switch)
         return term[0]
 
     return _TERM.sub(replace, message)

@@ -1,7 +1,7 @@
 """Bounds and progress in plain words."""
 
 from bellflow import v1
-from bellflow._notation import fidelity, number, unit
+from bellflow._notation import fidelity, is_leximin, number, rate_goal, unit
 
 _SETTLED = 1e-6  # the gap within which a solve is optimal
 _PHASES = {
@@ -20,15 +20,6 @@ def count(how_many: int, noun: str) -> str:
 
 def duration(seconds: float) -> str:
     return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.1f} s"
-
-
-def rate_goal(problem: v1.Problem) -> str:
-    """The figure of the rates that is maximised: under best fidelity, once that is settled."""
-    weighted = any(demand.HasField("weight") for demand in problem.demands)
-    if _is_leximin(problem):
-        return "least rate / weight" if weighted else "least rate"
-    proportional = problem.objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR
-    return "weighted " * weighted + ("geometric mean rate" if proportional else "total rate")
 
 
 def gap(known: v1.Bounds) -> str:
@@ -52,7 +43,7 @@ def progress(problem: v1.Problem, event: v1.Progress) -> str:
     if gap(event.bounds) != "settled":
         line = f"{phase}: {known}" if known else phase
     else:
-        left = "raising higher levels" if _is_leximin(problem) else "finishing"
+        left = "raising higher levels" if is_leximin(problem) else "finishing"
         left = left if event.bounds.HasField("rate") else "raising rates"
         line = f"{known.capitalize()}; {left}"
     return f"{line} ({event.elapsed_seconds:.1f} s)"
@@ -65,7 +56,7 @@ def final_bounds(problem: v1.Problem, known: v1.Bounds) -> str:
         return text and f"Bounds on the optimum: {text}."
     if not known.HasField("rate"):
         return f"The {text}, but the rates may not be the best."
-    return f"The {text}{', but higher levels may not be' * _is_leximin(problem)}."
+    return f"The {text}{', but higher levels may not be' * is_leximin(problem)}."
 
 
 def _bounds(problem: v1.Problem, known: v1.Bounds, rate_name: str) -> str:
@@ -80,8 +71,3 @@ def _bounds(problem: v1.Problem, known: v1.Bounds, rate_name: str) -> str:
     if interval.HasField("upper"):
         return f"{name} at most {upper}{per}"
     return f"{name} at least {lower}{per}" if interval.HasField("lower") else ""
-
-
-def _is_leximin(problem: v1.Problem) -> bool:
-    fair = problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR
-    return fair or bool(problem.requirement.fair_rates)

@@ -86,14 +86,17 @@ def _shortfall(job: Job, obstacles: Obstacles) -> list[str]:
     if share is None:
         return []
     percent = _digits(100 * share, 100)
-    if obstacles.unfair:
-        return [
-            f"The fair rates cannot be met. At most {percent}% of the first one missed can be had."
-        ]
     minimums, total = instance.min_rate[instance.min_rate > 0], instance.total_rate
+    if missed := obstacles.missed_fair_rate:
+        held = " while the other required rates are" if total or len(minimums) else ""
+        return [
+            f"The fair rates cannot be met{held}. At most {percent}% of the first one missed can "
+            f"be had: {_digits(share * missed, missed)} of {missed:,.10g} {per}."
+        ]
     sentences = []
     if obstacles.total_rate is not None:
         held = " while the minimum rates are met" if len(minimums) else ""
+        held += ", even with no fair rates" if instance.fair_rates is not None else ""
         sentences.append(
             f"The required total rate is {total:,.10g} {per}, but at most "
             f"{_digits(obstacles.total_rate, total)} {per} can be delivered{held}."
@@ -104,8 +107,9 @@ def _shortfall(job: Job, obstacles: Obstacles) -> list[str]:
     if len(minimums) and total:
         detail = ", with the total and the minimums cut alike"
     elif len(minimums) and minimums.min() == minimums.max():
-        asked = float(minimums[0])
-        detail = f": {_digits(share * asked, asked)} of the {asked:,.10g} {per} for each"
+        asked, owed = float(minimums[0]), np.flatnonzero(instance.min_rate).tolist()
+        whom = "each" if len(owed) == instance.demand_count else _demands(job, owed)
+        detail = f": {_digits(share * asked, asked)} of the {asked:,.10g} {per} for {whom}"
     return [*sentences, f"At most {percent}% of the required rates can be met{detail}."]
 
 
@@ -141,12 +145,16 @@ def _bottleneck(job: Job, prices: Prices, explanation: v1.Explanation) -> list[s
 
 
 def _links(job: Job, links: list[int]) -> str:
-    """An id that is only an index means little to a reader, so give the ends instead."""
+    """An id that is only an index means little to a reader, so give the ends, and it if need be."""
     network, given, node_ids = job.instance.network, job.names.given_link_ids, job.node_ids
-    names = [
-        given[e] or f"{node_ids[network.source[e]]} - {node_ids[network.target[e]]}" for e in links
-    ]
-    return f"{_plural('link', links)} {few(names)}"
+
+    def name(link: int) -> str:
+        ends = (network.source[link], network.target[link])
+        alike = np.isin(network.source, ends) & np.isin(network.target, ends)
+        index = f"{link}: " if np.count_nonzero(alike) > 1 else ""
+        return quote(given[link] or f"{index}{node_ids[ends[0]]} - {node_ids[ends[1]]}")
+
+    return f"{_plural('link', links)} {listed(links, name)}"
 
 
 def _demands(job: Job, demands: list[int]) -> str:

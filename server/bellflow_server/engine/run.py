@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 from bellflow import v1
 from bellflow_server.engine import warm_start
-from bellflow_server.engine.explain import explain
+from bellflow_server.engine.explain import explain, warn_of_unserved
 from bellflow_server.engine.faults import Faults
 from bellflow_server.engine.fields import fidelity_of
 from bellflow_server.engine.to_allocation import write_allocation
@@ -114,7 +114,7 @@ def frontier(
 
     outcome = trace_frontier(job.instance, request.max_points, monitor, add)
     answer.status = STATUSES[outcome.status]
-    answer.warnings.extend(job.warnings + outcome.warnings)
+    answer.warnings.extend(job.warnings + outcome.warnings + warn_of_unserved(job, outcome))
     if outcome.limit:
         answer.limit = LIMITS[outcome.limit]
     if outcome.status == Status.INFEASIBLE:

@@ -35,7 +35,7 @@ def read(allocation: v1.Allocation, job: Job) -> WarmStart:
     # The solver itself drops a path through something that is down or never swaps.
     traces = tally(job.instance, flows).traces
     flows = [flow for flow, trace in zip(flows, traces, strict=True) if trace.valid]
-    return WarmStart(flows, whole=len(flows) == sum(len(d.paths) for d in allocation.demands))
+    return WarmStart(flows, lost=sum(len(d.paths) for d in allocation.demands) - len(flows))
 
 
 def _to_words(path: v1.Path, link_index: dict[str, int], job: Job) -> list[int]:

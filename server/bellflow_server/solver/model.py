@@ -213,7 +213,7 @@ class Obstacles:
     share: float | None
     prices: Prices | None  # those that hold the share down
     total_rate: float | None = None  # the greatest with the minimum rates held, if T is past it
-    unfair: bool = False  # only fair_rates fails, and the share is of that
+    missed_fair_rate: float = 0.0  # set if only fair_rates fails; the share is then of this entry
 
 
 @dataclass

@@ -50,7 +50,7 @@ _RATE_OBJECTIVES = {
 
 class WarmStart(NamedTuple):
     flows: Sequence[Flow] = ()
-    whole: bool = False  # none of its paths has ceased to exist
+    lost: int = 0  # its paths that have ceased to exist
 
 
 def solve(instance: Instance, tolerance: Tolerance, monitor: Monitor, warm: WarmStart) -> Outcome:
@@ -107,7 +107,7 @@ class _Solve:
         window = self._generator.pricer.window(threshold)
         maximize(self._requirement, window, self.rates)
         self._rates_are_best = not self.rates.stopped_short
-        if flows and self._rates_are_best:
+        if (flows or self._warm.lost) and self._rates_are_best:
             nearest.move_towards(flows, self._requirement, window, self.rates, rates_are_unique)
 
     def report(self, outcome: Outcome) -> None:
@@ -126,7 +126,7 @@ class _Solve:
 
     def _warm_start_is_good_enough(self) -> bool:
         """If so, it is now the monitor's allocation."""
-        if not (self.has_tolerance and self._warm.whole):
+        if self._warm.lost or not (self.has_tolerance and self._warm.flows):
             return False
         budget = self._generator.instance.loss_budget
         same = nearest.unchanged(self._generator, self._warm.flows, budget)

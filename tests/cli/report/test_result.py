@@ -99,3 +99,17 @@ def test_changes_from_a_result_of_the_first_release():
     rows = run("solve", f"{old}.request.json", *flags).stdout.partition("Changed path")[2]
     dropped = [row for row in rows.splitlines() if row.endswith(" 0")]
     assert dropped and all(" > " in row for row in dropped)
+
+
+def test_paths_over_parallel_links_are_told_apart(saved):
+    links = [("a", "b", 3, 0.9), ("b", "a", 4, 0.9), ("b", "c", 9, 1)]
+    network = bellflow.build_network(links, swap_success=1)
+    text = run("solve", saved(bellflow.build_request(network, [("a", "c")], total_rate=7))).stdout
+    for link, rate in (("0", "3"), ("1", "4")):
+        assert has_row(text, "a > b > c", rate, "0.900000", "worst", f"a > b: link {link}")
+
+
+def test_the_hint_on_purification_names_the_flag_that_keeps_it_off():
+    flags = ["solve", PAPER, "--min-fidelity", 0.9999]
+    assert "(--purify dejmps) is off" in run(*flags).stdout
+    assert "(--max-rounds) is off" in run(*flags, "--purify", "bbpssw", "--max-rounds", 0).stdout

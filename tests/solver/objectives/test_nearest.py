@@ -50,6 +50,19 @@ def test_a_path_stays_even_if_most_of_the_rate_must_move():
         assert [change.new_rate for change in engine.solve(request).changes] == [100]
 
 
+def test_with_every_old_path_gone_the_fewest_pairs_are_nearest():
+    network = bellflow.build_network(
+        [("a", "b", 100, 0.95)], swap_success=1, purify="dejmps", max_rounds=1
+    )
+    demand = v1.Demand(source="a", target="b", max_rate=5)
+    request = bellflow.build_request(
+        network, [demand], objective="max_min_fair", measure="secret_key"
+    )
+    request.warm_start.demands.add(id="0").paths.add(links=["gone"], rate=1)
+    (path,) = engine.solve(request).allocation.demands[0].paths
+    assert path.hops[0].purification_rounds == 1
+
+
 @pytest.mark.parametrize("swapping", ["at_once", "nested"])
 @pytest.mark.parametrize("objective", v1.Objective.values()[1:])
 def test_when_an_unused_link_fails_nothing_moves(objective, swapping):

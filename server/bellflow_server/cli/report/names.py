@@ -5,21 +5,9 @@ import re
 from functools import cached_property
 
 from bellflow import v1
-from bellflow._notation import hop_notes, swap_tree
+from bellflow._notation import hop_notes, parallel_links, swap_tree
 
 _MOST_SPELT_OUT = 2  # hops
-
-
-def how_it_runs(path: v1.Path) -> str:
-    """A path's settings and purification. If many links have some, as lists along the path."""
-    if sum(hop != v1.Hop() for hop in path.hops) <= _MOST_SPELT_OUT:
-        return hop_notes(path)
-    parts = []
-    if any(hop.setting for hop in path.hops):
-        parts.append(f"settings by link: {', '.join(hop.setting or '-' for hop in path.hops)}")
-    if any(rounds := [hop.purification_rounds for hop in path.hops]):
-        parts.append(f"rounds by link: {', '.join(map(str, rounds))}")
-    return "; ".join(parts)
 
 
 class Names:
@@ -52,6 +40,21 @@ class Names:
     def path(self, demand: str, path: v1.Path) -> str:
         """Its route tells its demand, unless two demands have the same ends."""
         return f"{demand}: {swap_tree(path)}" if self._has_twin(demand) else swap_tree(path)
+
+    def how_it_runs(self, path: v1.Path) -> str:
+        """What its route does not tell. Settings and rounds on many links are given as lists."""
+        if sum(hop != v1.Hop() for hop in path.hops) <= _MOST_SPELT_OUT:
+            return hop_notes(path, self._parallel)
+        parts = [hop_notes(v1.Path(nodes=path.nodes, links=path.links), self._parallel)]
+        if any(hop.setting for hop in path.hops):
+            parts.append(f"settings by link: {', '.join(hop.setting or '-' for hop in path.hops)}")
+        if any(rounds := [hop.purification_rounds for hop in path.hops]):
+            parts.append(f"rounds by link: {', '.join(map(str, rounds))}")
+        return "; ".join(filter(None, parts))
+
+    @cached_property
+    def _parallel(self) -> set[str]:
+        return parallel_links(self._problem.network)
 
     def _has_twin(self, name: str) -> bool:
         _, demand = self._demands.get(name, (0, v1.Demand()))

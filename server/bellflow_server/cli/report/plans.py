@@ -9,7 +9,7 @@ from bellflow._notation import number
 from bellflow.rows import Row, Rows
 from bellflow_server.cli import wording
 from bellflow_server.cli.report.layout import Block, WholeTable, aside
-from bellflow_server.cli.report.names import Names, how_it_runs
+from bellflow_server.cli.report.names import Names
 
 
 def rules(
@@ -66,7 +66,9 @@ def changes(request: v1.SolveRequest, result: v1.Result, names: Names) -> Table:
     for change in sorted(result.changes, key=_size, reverse=True):
         path = paths.get(change.path_id, v1.Path())
         route = names.path(change.demand, path) if path.nodes else names.demand(change.demand)
-        rows.append([route, number(change.old_rate), number(change.new_rate), how_it_runs(path)])
+        rows.append(
+            [route, number(change.old_rate), number(change.new_rate), names.how_it_runs(path)]
+        )
     return Table(["Changed path", ">Old pairs/s", ">New pairs/s", ""], rows)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from bellflow import v1
 from bellflow._display import Table
-from bellflow._notation import describe_limit, fidelity, number, unit
+from bellflow._notation import describe_limit, fidelity, number, rate_goal, unit
 from bellflow.rows import Row
 from bellflow_server.cli import wording
 from bellflow_server.cli.report.layout import show
@@ -44,7 +44,7 @@ def print_ranking(problem: v1.Problem, kind: str, base: Row, rows: Sequence[Row]
     fatal = [row for row in rows if row["status"] == _INFEASIBLE]
     borne = [row for row in rows if row["solved"] and row["status"] != _INFEASIBLE]
 
-    intact = f"{wording.rate_goal(problem)} {number(base['rate'])} {per}"
+    intact = f"{rate_goal(problem)} {number(base['rate'])} {per}"
     if base["fidelity"] is not None:
         intact = f"worst fidelity {fidelity(base['fidelity'])}, {intact}"
     verdict = [f"Intact: {intact}."]

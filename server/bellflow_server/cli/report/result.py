@@ -7,12 +7,20 @@ from rich.text import Text
 
 from bellflow import v1
 from bellflow._display import Table
-from bellflow._notation import describe_totals, fidelity, number, unit, worth
+from bellflow._notation import (
+    describe_optimum,
+    describe_totals,
+    fidelity,
+    number,
+    rate_goal,
+    unit,
+    worth,
+)
 from bellflow.rows import Rows
 from bellflow_server.cli import terminal, wording
 from bellflow_server.cli.report import plans
 from bellflow_server.cli.report.layout import SCREEN_ROWS, Block, aside, show
-from bellflow_server.cli.report.names import Names, how_it_runs
+from bellflow_server.cli.report.names import Names
 from bellflow_server.cli.report.verdict import obstacles, verdict
 
 _BUSIEST = 8
@@ -38,8 +46,8 @@ def _verdict(request: v1.SolveRequest, result: v1.Result) -> Iterator[str | Text
     if result.status != v1.Status.STATUS_OPTIMAL:
         if known := wording.final_bounds(problem, result.bounds):
             yield known
-    elif result.bounds.HasField("rate") and (name := wording.rate_goal(problem)) != "total rate":
-        yield f"The {name} is {number(result.bounds.rate.lower)} {unit(problem.measure)}."
+    elif optimum := describe_optimum(problem, result):
+        yield optimum
     if found and request.HasField("warm_start"):
         yield from plans.change_in_all(result)
 
@@ -71,7 +79,7 @@ def _paths(names: Names, allocation: v1.Allocation) -> Iterator[Block]:
             number(path.rate * worth(path)) if per != "pairs/s" else "",
             fidelity(path.fidelity),
             "worst" * path.worst,
-            how_it_runs(path),
+            names.how_it_runs(path),
         ]
         for demand, path in paths
     ]
@@ -103,5 +111,5 @@ def _usage(problem: v1.Problem, names: Names, allocation: v1.Allocation) -> Iter
         yield Table([title, ">Load (pairs/s)", ">Capacity", ">Used", ">Shadow price"], rows)
         priced |= any(row[-1] for row in rows)
     if priced:
-        gain = f"{unit(problem.measure)} of {wording.rate_goal(problem)}"
+        gain = f"{unit(problem.measure)} of {rate_goal(problem)}"
         yield aside(f"Shadow price: the most {gain} gained for each pair/s of capacity.")

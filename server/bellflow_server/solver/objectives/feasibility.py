@@ -28,7 +28,7 @@ class Feasibility:
     allocation: Allocation | None = None
     refutation: list[Prices] = field(default_factory=list)
     share: float = math.nan  # of the rates required, that the columns in hand can meet
-    unfair: bool = False  # fair_rates is what failed, and the share is of that
+    missed_fair_rate: float = 0.0  # as in Obstacles
 
 
 class Infeasible(Exception):
@@ -128,5 +128,5 @@ class Requirement:
             if len(missed := entries[entries * (1 - RATE_TOLERANCE) > level.rate]):
                 if level.bound >= missed[0] * (1 - 1e-9):
                     break
-                return Feasibility(refutation=proof, share=level.rate / missed[0], unfair=True)
+                return Feasibility(None, proof, level.rate / missed[0], float(missed[0]))
         raise LimitReached(Limit.NUMERICAL, "fair_rates was neither met nor refuted")

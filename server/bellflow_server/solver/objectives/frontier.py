@@ -40,6 +40,7 @@ def trace_frontier(
     ):
         try:
             generator.seed()
+            outcome.least_loss = generator.pricer.least_loss
             for loss, rate in _steps(Requirement(generator), max_points):
                 outcome.status = Status.FEASIBLE
                 on_point(loss, rate)

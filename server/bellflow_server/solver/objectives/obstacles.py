@@ -15,17 +15,17 @@ from bellflow_server.solver.objectives.levels import LevelSearch
 def infeasible_outcome(generator: ColumnGenerator, failure: Feasibility) -> Outcome:
     """A limit that strikes here costs some of the explanation, but not the proof."""
     least_loss, prices = generator.pricer.least_loss, failure.refutation[-1]
-    obstacles = Obstacles(least_loss, None, prices, unfair=failure.unfair)
+    obstacles = Obstacles(least_loss, None, prices, missed_fair_rate=failure.missed_fair_rate)
     with contextlib.suppress(LimitReached):
         obstacles = _with_share(generator, failure, obstacles)
-        if generator.instance.total_rate and not failure.unfair:
+        if generator.instance.total_rate and not failure.missed_fair_rate:
             total = _greatest_total(generator, obstacles.share or 0.0)
             obstacles = dataclasses.replace(obstacles, total_rate=total)
     return Outcome(Status.INFEASIBLE, refutation=failure.refutation, obstacles=obstacles)
 
 
 def _with_share(generator: ColumnGenerator, failure: Feasibility, known: Obstacles) -> Obstacles:
-    if failure.unfair or failure.share > 1e-2:
+    if failure.missed_fair_rate or failure.share > 1e-2:
         return dataclasses.replace(known, share=failure.share)
     instance, window = generator.instance, generator.pricer.window()
     reachable = generator.pricer.reachable(window.limits)
