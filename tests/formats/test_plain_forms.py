@@ -117,3 +117,11 @@ def test_what_is_dropped_or_doubtful_is_noted(tmp_path, content, words):
 )
 def test_a_refusal_names_its_cause(tmp_path, content, words):
     assert words in refusal(save(tmp_path, "t.txt", content))
+
+
+def test_a_graphml_value_wrapped_in_more_xml_is_noted(tmp_path):
+    text = """<graphml><key id="c" attr.name="capacity"/><key id="l" attr.name="length"/>
+        <graph><node id="A"/><node id="B"/><edge source="A" target="B">
+        <data key="l">10</data><data key="c"><value>7</value></data></edge></graph></graphml>"""
+    _, notes = network(save(tmp_path, "t.graphml", text))
+    assert "hold XML and not a plain value: 'capacity'" in notes

@@ -8,6 +8,7 @@ from defusedxml.ElementTree import iterparse
 
 from bellflow.errors import FormatError
 from bellflow.formats import foreign
+from bellflow.formats.core.messages import shown, some
 from bellflow.formats.core.topology import MAX_DEPTH, Settings, Topology
 from bellflow.formats.graphs.attributes import Attributes
 from bellflow.formats.graphs.graph import Edge, Graph, Node, to_topology
@@ -39,6 +40,9 @@ def read_graphml(text: str, settings: Settings) -> Topology:
             if wanted and len(values) < (48 if found else 16):
                 values[name] = default
 
+    named = {key.get("id") for key in root.findall("key") if key.get("attr.name")}
+    nested: dict[str, None] = {}
+
     def attributes(element: Element) -> Attributes:
         values = dict(defaults[element.tag])
         for data in element.findall("data"):
@@ -46,6 +50,8 @@ def read_graphml(text: str, settings: Settings) -> Topology:
                 values[names.get(data.get("key")) or data.get("key", "")] = data.text
             elif drawn := data.findtext(".//NodeLabel") or data.findtext(".//EdgeLabel"):  # yEd
                 values.setdefault("label", drawn)
+            elif data.get("key") in named and "".join(data.itertext()).strip():
+                nested[names[data.get("key")]] = None
         return values
 
     graph = Graph(attributes(graphs[0]))
@@ -57,6 +63,8 @@ def read_graphml(text: str, settings: Settings) -> Topology:
         place = f"edge number {index}"
         ends = edge.get("source"), edge.get("target")
         graph.edges.append(Edge(*ends, values, place, directed.get(edge)))
+    if listed := some(list(map(shown, nested))):
+        settings.note(f"ignored attributes that hold XML and not a plain value: {listed}")
     return to_topology(graph, settings)[0]
 
 

@@ -40,7 +40,7 @@ def add_links(topology: Topology, rows: Iterable[Record], settings: Settings) ->
     if promoted:
         settings.note(
             f"for {counted(promoted, 'link')} every row names a setting, so the first is the "
-            "link's own, which results do not name"
+            "link's own (or the first that is up), which results do not name"
         )
 
 
