@@ -34,6 +34,13 @@ def _large_nested(seed: int) -> v1.SolveRequest:
     return request
 
 
+def _tunable(seed: int) -> v1.SolveRequest:
+    request = fibre.leximin(SURFNET[1], SURFNET[2], seed)
+    request.problem.network.CopyFrom(with_single_click(request.problem.network, 8))
+    request.problem.requirement.min_fidelity = 0.6
+    return fibre.best_fidelity(request, 0.5)
+
+
 def _proportional(
     make: Callable[[int], v1.SolveRequest], seed: int, settings: int = 0
 ) -> v1.SolveRequest:
@@ -56,11 +63,8 @@ def speed_rows() -> Iterator[list[str]]:
     large = partial(random_request, "erdos-renyi", 1_000, problem="max-min-fair", demands=50)
     cases += [
         ("TataNld / 20, nested", partial(_fidelity, "topozoo/TataNld", 20, "nested"), 5),
-        (
-            "Gabriel 500 / 50, nested, to 1%",
-            _large_nested,
-            1,
-        ),
+        ("Gabriel 500 / 50, nested, to 1%", _large_nested, 1),
+        ("SURFnet / 8, at once, 8 settings", _tunable, 3),
         ("SURFnet / 20, proportional", partial(_proportional, surfnet), 9),
         (
             "SURFnet / 20, proportional key, 8 settings",

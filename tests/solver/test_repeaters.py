@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from bellflow import v1, with_single_click
+from bellflow import read_request, v1, with_single_click
 from bellflow.verification import verify
 from bellflow_server import engine
 from bellflow_server.generate import random_request as paper_request
@@ -13,10 +13,11 @@ from bellflow_server.solver.master.generation import ColumnGenerator
 from bellflow_server.solver.measures import worth
 from bellflow_server.solver.model import GREATEST_USEFUL_LOSS, Measure
 from bellflow_server.solver.objectives.fidelity import ThresholdSearch
-from bellflow_server.solver.pricing import pricer
+from bellflow_server.solver.pricing import pricer, tuning
 from bellflow_server.solver.pricing.interface import NO_RECORDS
 from bellflow_server.solver.pricing.paths import search
 from bellflow_server.solver.pricing.trees.search import TreeSearch
+from tests.client.support import ROOT
 from tests.oracle import brute_force
 from tests.oracle.checker import check_allocation
 from tests.oracle.compare import check_brackets, solve_and_compare
@@ -36,6 +37,7 @@ def exact_searches_alone(monkeypatch):
     monkeypatch.setattr(search, "_ARCS_A_LABEL", -1e-9)
     monkeypatch.setattr(ColumnGenerator, "fill", lambda self, *_, **__: self.pool.nothing())
     monkeypatch.setattr(TreeSearch, "_promising_routes", lambda *_: NO_RECORDS)
+    monkeypatch.setattr(tuning.Tuner, "_retune", lambda *_: NO_RECORDS)
 
 
 @pytest.mark.parametrize("seed", range(MIXES))
@@ -50,6 +52,22 @@ def test_every_mix_in_any_unit(seed):
 def test_the_exact_searches_need_no_help(seed, exact_searches_alone):
     request = mixed(seed)
     solve_and_compare(request, brute_force.solve(request))
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(MIXES) if (seed // 4 + 1) % 4])
+def test_the_heuristics_for_many_modes_change_no_answer(seed, monkeypatch):
+    monkeypatch.setattr(pricer, "_FEW_EXTRA_MODES", -1)
+    monkeypatch.setattr(tuning, "_MANY_MODES", 1)
+    monkeypatch.setattr(search, "_COSTLY_LABELS", 0)
+    request, unit = mixed(seed), (1, 1e-20, 1e20)[seed % 3]
+    solve_and_compare(scaled(request, unit), brute_force.solve(request), unit)
+
+
+def test_a_real_network_of_tunable_links_is_solved_with_a_proof():
+    request = read_request(ROOT / "examples/surfnet.json", single_click=16, min_fidelity=0.85)
+    request.problem.objective = v1.Objective.OBJECTIVE_MAX_TOTAL_RATE
+    result = engine.solve(request)
+    assert result.status == v1.Status.STATUS_OPTIMAL and verify(request, result).holds
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """What a search is asked and what it answers. A new kind of path is a new Search."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -14,6 +14,12 @@ from bellflow_server.solver.pricing.threads import SearchThreads
 NO_RECORDS: Ints = np.empty(0, np.int32)
 # A label takes about 70 bytes, so this holds a search to about 600 MB.
 MOST_LABELS = 2**23
+
+
+def records_of(flows: Iterable[Flow]) -> Ints:
+    """See kernels/records.py."""
+    words = [w for flow in flows for w in (flow.demand, len(flow.path), *flow.path.tolist())]
+    return np.array(words, np.int32)
 
 
 class TooManyLabels(LimitReached):

@@ -22,6 +22,7 @@ from bellflow_server.solver.pricing.interface import (
     Search,
     Setup,
     Shortfall,
+    records_of,
 )
 from bellflow_server.solver.pricing.kernels.graph import build_graph
 from bellflow_server.solver.pricing.kernels.records import Hardware, describe
@@ -29,6 +30,7 @@ from bellflow_server.solver.pricing.paths.catalogue import Catalogue
 from bellflow_server.solver.pricing.paths.search import PathSearch
 from bellflow_server.solver.pricing.threads import SearchThreads
 from bellflow_server.solver.pricing.trees.search import TreeSearch
+from bellflow_server.solver.pricing.tuning import Tuner
 
 # Up to this many paths, giving the master all of them costs less than the pricing that it saves.
 _FEW_PATHS = 1000
@@ -68,6 +70,7 @@ class Pricer:
         self._kind = TreeSearch if network.nested else PathSearch
         self._exact: Search = self._kind(self._setup)
         self._rounded = (0.0, self._exact)
+        self._tuner = Tuner(self._setup) if len(modes.link) > network.link_count else None
         self._catalogue: Catalogue | None = None
         self._listed_up_to = -math.inf
 
@@ -83,8 +86,7 @@ class Pricer:
         return self._columns(found.records)
 
     def columns_of(self, flows: Sequence[Flow]) -> Columns:
-        words = [w for flow in flows for w in (flow.demand, len(flow.path), *flow.path.tolist())]
-        return self._columns(np.array(words, np.int32))
+        return self._columns(records_of(flows))
 
     def reachable(self, limits: Floats) -> Bools:
         """Which demands can get any rate at all."""
@@ -213,6 +215,8 @@ class Pricer:
                 query = query._replace(demands=demands)
                 if by_loss:
                     found = search.least_profitable_losses(query)
+                elif self._tuner:
+                    found = self._tuner.most_profitable(search, query, in_use)
                 else:
                     found = search.most_profitable(query, in_use)
                 records.append(found.records)

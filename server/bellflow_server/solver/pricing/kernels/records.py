@@ -48,7 +48,7 @@ def follow(hardware: Hardware, demand: int, modes: Ints, nodes: Ints) -> None:
 
 
 @kernel
-def _count_nested_pairs(order: Ints, nodes: Ints, swap_success: Floats, pairs: Floats) -> None:
+def count_nested_pairs(order: Ints, nodes: Ints, swap_success: Floats, pairs: Floats) -> None:
     """Divide each hop's pairs by the chance of every swap above it."""
     other_end = np.empty((len(order) + 2, 2), np.int64)  # of the segments that meet at a position
     for at in range(len(other_end)):
@@ -101,7 +101,7 @@ def describe(
             loss += modes.loss[path[hop]]
             pairs[hop] = 1.0
         if nested:
-            _count_nested_pairs(path[hops:], nodes, hardware.swap_success, pairs)
+            count_nested_pairs(path[hops:], nodes, hardware.swap_success, pairs)
 
         first = end = wide(start[count])
         for hop in range(hops):

@@ -28,6 +28,7 @@ from bellflow_server.solver.pricing.paths.kernels.greedy import fill_greedily
 from bellflow_server.solver.pricing.paths.kernels.labels import (
     BEST_BOUND,
     BEST_BOUND_ANY_LOSS,
+    BEST_BOUND_COARSE,
     COMPLETE,
     LABELS_USED,
     LEAST_LOSS,
@@ -89,8 +90,10 @@ class PathSearch:
     def most_profitable(self, query: Query, in_use: Sequence[Flow] = ()) -> Found:
         earnings = self._earnings(query)
         if self._heuristic_first:
+            # Where links have modes the cheapest is the noisiest, so loss cannot be ignored.
+            order = BEST_BOUND_COARSE if self._has_modes else BEST_BOUND_ANY_LOSS
             net, _ = self._search_graph(query.demands, True, self._counts_gain)
-            if len(records := self._search_once(net, query, earnings, BEST_BOUND_ANY_LOSS)):
+            if len(records := self._search_once(net, query, earnings, order)):
                 return Found(records, self._state[SCORE].copy(), False)
         return self._search_to_the_end(query, earnings, BEST_BOUND, self._counts_gain)
 
@@ -215,6 +218,7 @@ class PathSearch:
         used = self._state[LABELS_USED, demands]
         if self._has_modes:
             self._state[NEEDS_LINES, demands[overflowed | (used > self._labels_worth_lines)]] = 1
+            self._heuristic_first = was_constrained and used.max() > _COSTLY_LABELS / 4
         elif was_constrained:
             self._heuristic_first = used.mean() > _COSTLY_LABELS
         # A target's bounds grow once its searches have cost more than larger bounds would.

@@ -49,11 +49,13 @@ from bellflow_server.solver.pricing.paths.kernels.workspace import (
 # that is settled earlier at a node then has no more loss, so dominance need not look at it.
 LEAST_LOSS = 0  # Stop at the first profitable path.
 RISING_LOSS = 1  # Go on to the most profitable one.
-# The other two take the best profit bound first, which ends sooner.
+# The others take the best profit bound first, which ends sooner.
 BEST_BOUND = 2  # Dominance needs loss too, so its lists grow long on hard networks.
 # Dominance ignores loss. That is a heuristic, but exact with no loss limit, which only plain pairs
 # can have.
 BEST_BOUND_ANY_LOSS = 3
+BEST_BOUND_COARSE = 4  # Dominance ignores small differences in loss, which is a heuristic too.
+_COARSENESS = 1 / 128  # of the loss limit
 
 # The rows of the state that is kept from one search to the next, with a column for each demand.
 LABELS_USED, COMPLETE, SCORE, NEEDS_LINES = 0, 1, 2, 3
@@ -144,6 +146,8 @@ def _set_labels(
     by_bound = order >= BEST_BOUND
     # Adding infinity to a loss takes it out of a test of dominance.
     leeway = 0.0 if order == BEST_BOUND else math.inf
+    if order == BEST_BOUND_COARSE:
+        leeway = limit * _COARSENESS
     loose_limit = limit * (1 + 1e-12)  # a completion bound sums the same losses in another order
     most_income = income(earnings, value, 0.0)
 
@@ -192,7 +196,7 @@ def _set_labels(
             settled, newest = wide(at_node[head, FIRST_SETTLED]), wide(at_node[head, NEWEST])
             if _any_dominates(totals, pointers, settled, new_loss + leeway, gain, new_price):
                 continue
-            loss_to_beat = math.inf if order == BEST_BOUND_ANY_LOSS else new_loss
+            loss_to_beat = new_loss + leeway if by_bound else new_loss
             if newest >= 0 and _dominates(totals, newest, loss_to_beat, gain, new_price):
                 continue
             if with_lines and head != target:  # the dearest test, so the last

@@ -1,0 +1,89 @@
+"""Fewer and cheaper rounds of pricing, where links have several modes.
+
+A link with no price is free in every mode, so an exact search takes its slowest, and finds a
+column that can carry almost nothing. It then takes hundreds of rounds to balance a route's modes,
+each round a search of the whole network. Two things help, and neither affects the answer:
+
+- Most rounds only choose new modes for the routes that are in use.
+- Every link is charged a little for its time. The charge falls to 0 as columns run out.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bellflow_server.solver.model import Flow, Ints
+from bellflow_server.solver.pricing.interface import (
+    NO_RECORDS,
+    Found,
+    Query,
+    Search,
+    Setup,
+    records_of,
+)
+from bellflow_server.solver.pricing.kernels.earnings import Earnings
+from bellflow_server.solver.pricing.kernels.retuning import retune
+
+# The charge for the whole of any link, over the mean link's price: the most, and the least but 0.
+_MOST_CHARGE, _LEAST_CHARGE = 0.5, 0.002
+_ROUNDS_A_SEARCH = 4
+# With fewer modes than this on the mean link, the charge costs more rounds than it saves.
+_MANY_MODES = 5
+_BRIEF_WORK = 100_000  # in hops x modes; less needs no watching
+
+
+class Tuner:
+    def __init__(self, setup: Setup) -> None:
+        network = setup.instance.network
+        self._setup = setup
+        strain = network.modes.load / network.capacity[network.modes.link]
+        self._usable = (strain > 0) & (strain < math.inf)
+        self._strain = np.where(self._usable, strain, 0.0)
+        self._most_modes = int(np.diff(network.modes.first).max())
+        # The swap-tree search makes a charge of its own.
+        pays = len(strain) >= _MANY_MODES * network.link_count and not network.nested
+        self._charge = self._most_charge = _MOST_CHARGE if pays else 0.0
+        self._rounds = 0
+
+    def most_profitable(self, search: Search, query: Query, in_use: Sequence[Flow]) -> Found:
+        """The same as the search's own."""
+        unbounded = np.zeros(len(query.values))
+        retuned = self._retune(self._charged(query), in_use)
+        self._rounds += 1
+        if len(retuned) and self._rounds % _ROUNDS_A_SEARCH:
+            return Found(retuned, unbounded, False)
+        while self._charge:
+            if len(records := search.most_profitable(self._charged(query), in_use).records):
+                self._charge = min(1.5 * self._charge, self._most_charge)
+                return Found(np.concatenate([retuned, records]), unbounded, False)
+            self._charge = self._charge / 8 if self._charge >= 8 * _LEAST_CHARGE else 0.0
+        found = search.most_profitable(query, in_use)
+        if not len(found.records):
+            self._charge = self._most_charge  # the next tariff is of a new question
+        return found._replace(records=np.concatenate([retuned, found.records]))
+
+    def _charged(self, query: Query) -> Query:
+        if not self._charge:
+            return query
+        whole_links = query.prices[self._usable] / self._strain[self._usable]
+        charge = self._charge * float(whole_links.sum()) / max(len(whole_links), 1)
+        extra = np.nan_to_num(charge * self._strain, posinf=0.0)
+        return query._replace(prices=query.prices + extra)
+
+    def _retune(self, query: Query, in_use: Sequence[Flow]) -> Ints:
+        setup, link = self._setup, self._setup.hardware.modes.link
+        limits = query.limits[query.demands]
+        wanted = set(query.demands[(limits > 0) & (limits < math.inf)].tolist())
+
+        def route(flow: Flow) -> tuple[int, bytes, bytes]:
+            hops = (len(flow.path) + 1) // 2 if setup.hardware.nested else len(flow.path)
+            return flow.demand, link[flow.path[:hops]].tobytes(), flow.path[hops:].tobytes()
+
+        if not wanted:
+            return NO_RECORDS
+        records = records_of({route(f): f for f in in_use if f.demand in wanted}.values())
+        earnings = Earnings(setup.hardware.measure, query.pair_price, 1.0)
+        terms = (query.prices, earnings, query.values, query.limits, setup.threads.stop)
+        brief = len(records) * self._most_modes < _BRIEF_WORK
+        return setup.threads.run([lambda: retune(records, setup.hardware, *terms)], brief)[0]
