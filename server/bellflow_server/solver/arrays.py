@@ -7,9 +7,16 @@ from numpy.typing import NDArray
 
 from bellflow_server.solver.model import Ints
 
+_MOST_FOR_ONE_THREAD = 10_000  # in OpenBLAS
+
 
 def indices_of(mask: NDArray[Any]) -> Ints:
     return mask.nonzero()[0].astype(np.int32)
+
+
+def dot(first: NDArray[Any], second: NDArray[Any]) -> float:
+    """On long vectors `@` wakes BLAS's threads, which then spin, heeding no CPU quota."""
+    return float(first @ second if len(first) <= _MOST_FOR_ONE_THREAD else (first * second).sum())
 
 
 def distinct(indices: Ints) -> Ints:

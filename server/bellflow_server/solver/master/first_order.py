@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.arrays import dot, indices_of
 from bellflow_server.solver.master.column_pool import Allocation
 from bellflow_server.solver.master.duals import Duals
 from bellflow_server.solver.master.generation import ColumnGenerator, OnBound
@@ -75,7 +75,7 @@ def gather_columns(
         )
         value, committed = (
             (weight + of_minimum) / unit,
-            float(of_minimum @ instance.min_rate) / unit,
+            dot(of_minimum, instance.min_rate) / unit,
         )
         if not math.isfinite(prices.max() + value.max()):
             break

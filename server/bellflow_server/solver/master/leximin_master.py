@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bellflow_server.solver.arrays import distinct, indices_of
+from bellflow_server.solver.arrays import distinct, dot, indices_of
 from bellflow_server.solver.highs import Solution, Sparse, one_vector
 from bellflow_server.solver.master.column_pool import ColumnPool
 from bellflow_server.solver.master.duals import Duals
@@ -70,7 +70,7 @@ class LeximinMaster(RestrictedMaster):
         self._face.make_valid(duals)
         rate_duals = duals[self._face_rows] * self._units
         prices = duals[: self._face.first_rate_row]
-        return self._feasible_duals(prices, rate_duals, float(rate_duals @ self._rises))
+        return self._feasible_duals(prices, rate_duals, dot(rate_duals, self._rises))
 
     def step_duals(self, solution: MasterSolution) -> Floats:
         """By demand: how much of the blame for the level is its own. They add up to 1."""

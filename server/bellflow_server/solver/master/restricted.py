@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.arrays import dot, indices_of
 from bellflow_server.solver.highs import LinearProgram, Option, Solution, Sparse, empty_vectors
 from bellflow_server.solver.master.column_pool import Allocation, ColumnPool
 from bellflow_server.solver.master.duals import Duals
@@ -266,7 +266,7 @@ class RestrictedMaster(abc.ABC):
         """`reward` and `pair_price` are the two parts of c, for each unit of rate and each pair."""
         pool, values = self._pool, self._rows.values(rate_duals) + reward
         make_dual_feasible(pool.stored, self._columns_in_window(), values, pair_price, prices)
-        committed = float(rate_duals @ np.maximum(self._fixed_rhs(), 0.0))
+        committed = dot(rate_duals, np.maximum(self._fixed_rhs(), 0.0))
         total_value = float(sum(rate_duals[row] / unit for row, unit in self._rows.totals))
         duals = Duals(pool, prices, values, committed, per_objective, total_value, pair_price)
         if not math.isfinite(duals.capacity_value + values.max()):

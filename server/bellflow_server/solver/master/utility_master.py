@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from bellflow_server.solver.arrays import dot
 from bellflow_server.solver.highs import Sparse
 from bellflow_server.solver.master.column_pool import ColumnPool
 from bellflow_server.solver.master.duals import Duals
@@ -27,7 +28,7 @@ _MOST_REFINEMENTS = 30
 
 
 def geometric_mean(rates: Floats, weight: Floats) -> float:
-    return float(np.exp(np.log(rates) @ (weight / weight.sum())))
+    return float(np.exp(dot(np.log(rates), weight / weight.sum())))
 
 
 class UtilityMaster(RestrictedMaster):

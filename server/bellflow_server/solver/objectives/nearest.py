@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bellflow_server.solver.arrays import indices_of
+from bellflow_server.solver.arrays import dot, indices_of
 from bellflow_server.solver.master.column_pool import Allocation
 from bellflow_server.solver.master.distance_master import DistanceMaster
 from bellflow_server.solver.master.generation import ColumnGenerator
@@ -74,5 +74,5 @@ def _optimality_rows(
         rows.add_each(rates, 1.0)
     else:
         rows = RateRows.of_requirement(instance, requirement.share_met_by(optimum))
-        rows.add_total(float(instance.weight @ rates), 1.0, instance.weight)
+        rows.add_total(dot(instance.weight, rates), 1.0, instance.weight)
     return rows

@@ -2,6 +2,7 @@
 
 import math
 
+from bellflow_server.solver.arrays import dot
 from bellflow_server.solver.master.column_pool import Allocation
 from bellflow_server.solver.master.first_order import gather_columns
 from bellflow_server.solver.master.generation import Suffices
@@ -18,7 +19,7 @@ def maximize_total(requirement: Requirement, window: LossWindow, best: Incumbent
     generator, weight = requirement.generator, requirement.instance.weight
 
     def total(allocation: Allocation) -> float:
-        return float(weight @ allocation.demand_rates)
+        return dot(weight, allocation.demand_rates)
 
     def offer(allocation: Allocation) -> bool:
         if total(allocation) > total(best.allocation) and requirement.is_met_by(allocation):
