@@ -7,6 +7,7 @@ The parts are overhead, soak, unruly (each unruly caller alone) and storm (all o
 
 import argparse
 import contextlib
+import gc
 import random
 import statistics
 import sys
@@ -239,6 +240,7 @@ def main() -> None:
     if arguments.calls < 10:
         parser.error("--calls must be at least 10")
     cases = make_cases(min(20, arguments.calls // 10))
+    gc.freeze()  # a sweep of Numba's objects would stall the health probe, which runs here
     if "overhead" in arguments.parts:
         with running_server("--workers", arguments.workers) as server:
             overhead(server, cases, arguments.calls // 10)

@@ -20,9 +20,7 @@ def check(request: v1.SolveRequest, result: v1.Result) -> float:
         check_allocation(request, result.allocation)
     began = time.perf_counter()
     verdict = verify(request, result, time_limit=None)
-    if not verdict.holds:  # allowed only where the result itself warns of a weak leximin proof
-        assert not verdict.failed and any("leximin" in each for each in result.warnings), verdict
-        print(f"Not proved: {verdict.unproved}", file=sys.stderr)
+    assert verdict.holds, verdict
     assert not result.limit
     return time.perf_counter() - began
 
