@@ -75,6 +75,7 @@ def test_each_bad_line_gets_its_own_error(tmp_path, monkeypatch):
         assert expected in (value["status"] if key == "result" else value)
 
 
+@pytest.mark.slow
 def test_a_batch_survives_ctrl_c_a_kill_and_a_dead_worker(tmp_path):
     count, out = 900, tmp_path / "out.jsonl"
     arguments = write_requests(tmp_path / "in.jsonl", count), "--out", out, "--workers", 2

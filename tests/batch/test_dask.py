@@ -21,6 +21,8 @@ from tests.batch.support import (
 )
 from tests.oracle.random_cases import random_request
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_batch_equals_the_local_one(cluster, tmp_path):
     source = tmp_path / "in.jsonl"

@@ -55,6 +55,7 @@ def assert_equals_cold(sweep, request, nodes):
 
 @pytest.mark.parametrize("nodes", [False, True])
 @pytest.mark.parametrize("goal", ["MAX_FIDELITY", "fair_rates", "MAX_TOTAL_RATE", "MAX_MIN_FAIR"])
+@pytest.mark.slow
 def test_the_surfnet_ranking_equals_solving_each_case_cold(pool, goal, nodes):
     request = read_request(SURFNET)
     request.options.epsilon = 0.5

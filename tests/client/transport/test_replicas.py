@@ -25,6 +25,8 @@ from tests.client.support import (
 from tests.servers import environment, running_server, wait_until
 from tests.service.calls import slow
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def second():

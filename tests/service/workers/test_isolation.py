@@ -25,6 +25,8 @@ from tests.service.calls import (
 )
 from tests.service.unruly import padded
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def lone():
@@ -142,7 +144,6 @@ if "--multiprocessing-fork" in sys.argv and os.path.exists(os.environ["BROKEN_IF
 """
 
 
-@pytest.mark.slow
 def test_health_fails_while_no_worker_can_start_and_calls_wait(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(BROKEN)
     env = {"PYTHONPATH": str(tmp_path), "BROKEN_IF": str(tmp_path / "broken")}
@@ -156,7 +157,6 @@ def test_health_fails_while_no_worker_can_start_and_calls_wait(tmp_path):
         wait_until(lambda: health(stub) == "SERVING")
 
 
-@pytest.mark.slow
 def test_a_worker_that_is_reading_a_large_request_has_longer_to_stop():
     request = padded(40 * 2**20)
     with running_server() as server, connect(server.address) as stub:

@@ -8,6 +8,8 @@ import pytest
 
 from benchmarks.section9 import report, runs
 
+pytestmark = pytest.mark.slow
+
 RUN = runs.Run(20, 0, 0, "ors", 0.5, "dual")
 
 
