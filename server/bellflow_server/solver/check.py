@@ -46,7 +46,7 @@ class Tally:
 @np.errstate(all="ignore")
 def tally(instance: Instance, flows: Sequence[Flow]) -> Tally:
     network, nodes = instance.network, instance.network.node_count
-    routes = [f.path[: (len(f.path) + 1) // 2] if network.nested else f.path for f in flows]
+    routes = [flow.modes(network.nested) for flow in flows]
     modes: Ints = np.concatenate([np.empty(0, np.int32), *routes])
     hops = np.array([len(route) for route in routes], np.int32)
     traces = _trace(instance, flows, modes, hops)

@@ -187,6 +187,10 @@ class Flow:
     path: Ints
     rate: float
 
+    def modes(self, nested: bool) -> Ints:
+        """The path without its swap order."""
+        return self.path[: (len(self.path) + 1) // 2] if nested else self.path
+
 
 @dataclass(frozen=True)
 class Prices:

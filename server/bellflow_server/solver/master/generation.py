@@ -85,6 +85,7 @@ class ColumnGenerator:
         while True:
             rounds += 1
             solution = master.solve()
+            # Not worth judging. A master with nothing to refute may have a negative objective.
             falls_short = 0 <= solution.objective < refutes_below * (1 - OPTIMALITY_GAP)
             if suffices and not falls_short and suffices(solution.allocation):
                 return Optimum(solution.objective, solution)

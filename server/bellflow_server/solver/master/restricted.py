@@ -125,11 +125,9 @@ class RestrictedMaster(abc.ABC):
                 continue
             if not solution:
                 continue
+            found = self._read(solution)
             # The last attempt stands even if it misses a row: callers check what they return.
-            found, trusted = (
-                self._read(solution),
-                attempt == len(attempts) or not self._has_no_slack,
-            )
+            trusted = attempt == len(attempts) or not self._has_no_slack
             if trusted or self._holds(found):
                 self._primal_feasible = True
                 return found

@@ -128,5 +128,9 @@ class Requirement:
             if len(missed := entries[entries * (1 - RATE_TOLERANCE) > level.rate]):
                 if level.bound >= missed[0] * (1 - 1e-9):
                     break
-                return Feasibility(None, proof, level.rate / missed[0], float(missed[0]))
+                return Feasibility(
+                    refutation=proof,
+                    share=level.rate / missed[0],
+                    missed_fair_rate=float(missed[0]),
+                )
         raise LimitReached(Limit.NUMERICAL, "fair_rates was neither met nor refuted")

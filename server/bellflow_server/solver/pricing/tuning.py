@@ -77,8 +77,8 @@ class Tuner:
         wanted = set(query.demands[(limits > 0) & (limits < math.inf)].tolist())
 
         def route(flow: Flow) -> tuple[int, bytes, bytes]:
-            hops = (len(flow.path) + 1) // 2 if setup.hardware.nested else len(flow.path)
-            return flow.demand, link[flow.path[:hops]].tobytes(), flow.path[hops:].tobytes()
+            modes = flow.modes(setup.hardware.nested)
+            return flow.demand, link[modes].tobytes(), flow.path[len(modes) :].tobytes()
 
         if not wanted:
             return NO_RECORDS

@@ -115,8 +115,8 @@ class TreeSearch:
         wanted, words = set(query.demands.tolist()), []
         for flow in in_use:
             if flow.demand in wanted:
-                hops = (len(flow.path) + 1) // 2
-                words += [flow.demand, hops, *flow.path[:hops].tolist()]
+                modes = flow.modes(nested=True).tolist()
+                words += [flow.demand, len(modes), *modes]
         return np.concatenate([np.array(words, np.int32), self._short_routes(query)])
 
     def _short_routes(self, query: Query) -> Ints:
