@@ -25,15 +25,15 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62\x65llflow/v1/options.proto\x12\x0b\x62\x65llflow.v1\x1a\x1egoogle/protobuf/duration.proto\"\xf1\x01\n\x07Options\x12\x11\n\x07\x65psilon\x18\x01 \x01(\x01H\x00\x12\x0f\n\x05\x64\x65lta\x18\x02 \x01(\x01H\x00\x12-\n\ntime_limit\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x1a\n\x12stream_allocations\x18\x04 \x01(\x08\x12#\n\x06method\x18\x05 \x01(\x0e\x32\x13.bellflow.v1.Method\x12\x15\n\rinclude_rules\x18\x06 \x01(\x08\x12\x1b\n\x0erate_tolerance\x18\x07 \x01(\x01H\x01\x88\x01\x01\x42\x0b\n\ttoleranceB\x11\n\x0f_rate_tolerance*M\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x10\n\x0cMETHOD_PATHS\x10\x01\x12\x19\n\x15METHOD_EXPANDED_GRAPH\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62\x65llflow/v1/options.proto\x12\x0b\x62\x65llflow.v1\x1a\x1egoogle/protobuf/duration.proto\"\x83\x02\n\x07Options\x12\x11\n\x07\x65psilon\x18\x01 \x01(\x01H\x00\x12\x0f\n\x05\x64\x65lta\x18\x02 \x01(\x01H\x00\x12-\n\ntime_limit\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x1a\n\x12stream_allocations\x18\x04 \x01(\x08\x12#\n\x06method\x18\x05 \x01(\x0e\x32\x13.bellflow.v1.Method\x12\x15\n\rinclude_rules\x18\x06 \x01(\x08\x12\x1b\n\x0erate_tolerance\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x08\x66\x61llback\x18\x08 \x01(\x08\x42\x0b\n\ttoleranceB\x11\n\x0f_rate_tolerance*M\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x10\n\x0cMETHOD_PATHS\x10\x01\x12\x19\n\x15METHOD_EXPANDED_GRAPH\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'bellflow.v1.options_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_METHOD']._serialized_start=318
-  _globals['_METHOD']._serialized_end=395
+  _globals['_METHOD']._serialized_start=336
+  _globals['_METHOD']._serialized_end=413
   _globals['_OPTIONS']._serialized_start=75
-  _globals['_OPTIONS']._serialized_end=316
+  _globals['_OPTIONS']._serialized_end=334
 # @@protoc_insertion_point(module_scope)

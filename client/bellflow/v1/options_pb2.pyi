@@ -59,6 +59,7 @@ class Options(_message.Message):
     METHOD_FIELD_NUMBER: _builtins.int
     INCLUDE_RULES_FIELD_NUMBER: _builtins.int
     RATE_TOLERANCE_FIELD_NUMBER: _builtins.int
+    FALLBACK_FIELD_NUMBER: _builtins.int
     epsilon: _builtins.float
     """Stop once loss <= (1 + epsilon) x the optimum. At least 0, without unit."""
     delta: _builtins.float
@@ -76,6 +77,10 @@ class Options(_message.Message):
     the rates at the fidelity reached. What is left of the allowance goes to
     dropping the paths that carry least. Requirements and floors still hold.
     """
+    fallback: _builtins.bool
+    """True: an infeasible result also has a plan to run meanwhile, in
+    Result.fallback. Only Solve heeds this.
+    """
     @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
         """After this long, the best allocation so far comes back with its bounds.
@@ -92,10 +97,11 @@ class Options(_message.Message):
         method: Global___Method.ValueType = ...,
         include_rules: _builtins.bool = ...,
         rate_tolerance: _builtins.float | None = ...,
+        fallback: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_rate_tolerance", b"_rate_tolerance", "delta", b"delta", "epsilon", b"epsilon", "rate_tolerance", b"rate_tolerance", "time_limit", b"time_limit", "tolerance", b"tolerance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rate_tolerance", b"_rate_tolerance", "delta", b"delta", "epsilon", b"epsilon", "include_rules", b"include_rules", "method", b"method", "rate_tolerance", b"rate_tolerance", "stream_allocations", b"stream_allocations", "time_limit", b"time_limit", "tolerance", b"tolerance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rate_tolerance", b"_rate_tolerance", "delta", b"delta", "epsilon", b"epsilon", "fallback", b"fallback", "include_rules", b"include_rules", "method", b"method", "rate_tolerance", b"rate_tolerance", "stream_allocations", b"stream_allocations", "time_limit", b"time_limit", "tolerance", b"tolerance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__rate_tolerance: _TypeAlias = _typing.Literal["rate_tolerance"]  # noqa: Y015
     _WhichOneofArgType__rate_tolerance: _TypeAlias = _typing.Literal["_rate_tolerance", b"_rate_tolerance"]  # noqa: Y015

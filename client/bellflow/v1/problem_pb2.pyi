@@ -121,6 +121,7 @@ class Demand(_message.Message):
     MIN_FIDELITY_FIELD_NUMBER: _builtins.int
     MAX_LOSS_FIELD_NUMBER: _builtins.int
     WEIGHT_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """A unique name. Default: the demand's index, as text."""
     source: _builtins.str
@@ -141,6 +142,10 @@ class Demand(_message.Message):
     PROPORTIONAL_FAIR maximises the sum of weight x ln rate. Refused with
     MAX_FIDELITY or fair_rates.
     """
+    priority: _builtins.int
+    """In a fallback, the minimum rates of a higher priority are met first.
+    Default: 0. It has no effect on a feasible request.
+    """
     def __init__(
         self,
         *,
@@ -152,10 +157,11 @@ class Demand(_message.Message):
         min_fidelity: _builtins.float = ...,
         max_loss: _builtins.float = ...,
         weight: _builtins.float | None = ...,
+        priority: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_rate", b"_max_rate", "_min_rate", b"_min_rate", "_weight", b"_weight", "floor", b"floor", "max_loss", b"max_loss", "max_rate", b"max_rate", "min_fidelity", b"min_fidelity", "min_rate", b"min_rate", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_rate", b"_max_rate", "_min_rate", b"_min_rate", "_weight", b"_weight", "floor", b"floor", "id", b"id", "max_loss", b"max_loss", "max_rate", b"max_rate", "min_fidelity", b"min_fidelity", "min_rate", b"min_rate", "source", b"source", "target", b"target", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_rate", b"_max_rate", "_min_rate", b"_min_rate", "_weight", b"_weight", "floor", b"floor", "id", b"id", "max_loss", b"max_loss", "max_rate", b"max_rate", "min_fidelity", b"min_fidelity", "min_rate", b"min_rate", "priority", b"priority", "source", b"source", "target", b"target", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_rate: _TypeAlias = _typing.Literal["max_rate"]  # noqa: Y015
     _WhichOneofArgType__max_rate: _TypeAlias = _typing.Literal["_max_rate", b"_max_rate"]  # noqa: Y015

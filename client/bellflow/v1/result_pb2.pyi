@@ -150,6 +150,7 @@ class Result(_message.Message):
     EXPLANATION_FIELD_NUMBER: _builtins.int
     CHANGES_FIELD_NUMBER: _builtins.int
     REACHED_SHARE_FIELD_NUMBER: _builtins.int
+    FALLBACK_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """What was established."""
     limit: Global___Limit.ValueType
@@ -184,7 +185,24 @@ class Result(_message.Message):
 
     @_builtins.property
     def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___PathChange]:
-        """With a warm start: each path whose rate moved from it."""
+        """With a warm start: each path whose rate moved from it, in the allocation or
+        the fallback.
+        """
+
+    @_builtins.property
+    def fallback(self) -> _allocation_pb2.Allocation:
+        """With STATUS_INFEASIBLE and Options.fallback: the best allocation for the
+        nearest request that can be met. Floors and maximum rates are never relaxed.
+        1. Minimum rates are lowered. For each priority in turn, keeping what the
+           higher ones got, its demands get the leximin of rate / minimum rate, each
+           capped at 1.
+        2. With those as the minimums, total_rate is lowered to the most that is
+           left, and unmet fair_rates to the leximin rates.
+        3. The request's own objective is maximised. Under MAX_FIDELITY, if no rate
+           is required any more, the allocation is empty.
+        Lowered figures may be eased by a relative 1e-5. If a limit strikes first, a
+        warning says so, and this is the best found by then, or is unset.
+        """
 
     def __init__(
         self,
@@ -199,10 +217,11 @@ class Result(_message.Message):
         explanation: _explanation_pb2.Explanation | None = ...,
         changes: _abc.Iterable[Global___PathChange] | None = ...,
         reached_share: _builtins.float | None = ...,
+        fallback: _allocation_pb2.Allocation | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_reached_share", b"_reached_share", "allocation", b"allocation", "bounds", b"bounds", "certificate", b"certificate", "explanation", b"explanation", "reached_share", b"reached_share", "stats", b"stats"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_reached_share", b"_reached_share", "allocation", b"allocation", "bounds", b"bounds", "certificate", b"certificate", "explanation", b"explanation", "fallback", b"fallback", "reached_share", b"reached_share", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reached_share", b"_reached_share", "allocation", b"allocation", "bounds", b"bounds", "certificate", b"certificate", "changes", b"changes", "explanation", b"explanation", "limit", b"limit", "reached_share", b"reached_share", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reached_share", b"_reached_share", "allocation", b"allocation", "bounds", b"bounds", "certificate", b"certificate", "changes", b"changes", "explanation", b"explanation", "fallback", b"fallback", "limit", b"limit", "reached_share", b"reached_share", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__reached_share: _TypeAlias = _typing.Literal["reached_share"]  # noqa: Y015
     _WhichOneofArgType__reached_share: _TypeAlias = _typing.Literal["_reached_share", b"_reached_share"]  # noqa: Y015
