@@ -113,8 +113,8 @@ def _ids_have_shifted(problem: Problem, warm_start: v1.Allocation) -> bool:
 
 def _identity(demand: str, path: v1.Path, by_nodes: bool) -> Hashable:
     hops = [(hop.setting, hop.purification_rounds) for hop in path.hops]
-    hops = hops or [("", 0)] * len(path.links)
-    names = [demand, *path.links]
+    unusual = [(at, hop) for at, hop in enumerate(hops) if any(hop)]
+    names = [demand, *(path.links or path.nodes)]
     if by_nodes:
         names = [*path.nodes, *("" if name.isdecimal() else name for name in names)]
-    return tuple(names), tuple(hops), tuple(path.swap_order), tuple(path.link_order)
+    return tuple(names), tuple(unusual), tuple(path.swap_order), tuple(path.link_order)

@@ -3,6 +3,7 @@
 import math
 
 from bellflow import v1
+from bellflow._shared.warm_starts import completed
 from bellflow.verification._allocation import Achieved, check_allocation
 from bellflow.verification._audit import Audit
 from bellflow.verification._bounds import SETTLED, check_bounds, check_status, ends
@@ -83,9 +84,8 @@ def _check_plans_and_changes(audit: Audit, achieved: Achieved) -> None:
     named = any(route.path.id for route in routes)
     if request.HasField("warm_start") and (named or result.changes):
         with audit.claim("The changes"):
-            audit.kept_warm_start = check_changes(
-                audit.problem, request.warm_start, routes, result.changes
-            )
+            earlier = completed(request.problem, request.warm_start)
+            audit.kept_warm_start = check_changes(audit.problem, earlier, routes, result.changes)
             audit.proved.append("The changes lead from the warm start to the allocation.")
     elif result.changes:
         audit.notes.append("The changes were not checked: the request has no warm_start.")

@@ -29,4 +29,5 @@ def id_of_message(demand: str, path: v1.Path) -> str:
     if is_swap_order(order, len(path.links)):
         order = canonical(order)
     hops = [(hop.setting, hop.purification_rounds) for hop in path.hops]
-    return path_id(demand, path.links, hops, order, path.link_order)
+    route = path.links or path.nodes  # a warm start may give a path by its nodes alone
+    return path_id(demand, route, hops, order, path.link_order)

@@ -84,9 +84,8 @@ def solve(
             on_progress(progress)
 
     monitor.listener = report if on_progress else None
-    old = request.warm_start
-    renamed = warm_start.under_todays_ids(old, checked)
-    warm = warm_start.read(renamed, checked)
+    earlier = warm_start.read(request, checked)
+    warm = earlier.usable
     if request.options.method == v1.Method.METHOD_EXPANDED_GRAPH:
         outcome = _find_outcome(lambda: _solve_by_expanded_graph(checked, monitor), pace)
     else:
@@ -103,7 +102,7 @@ def solve(
         with compiler.paced(pace):
             advise(result.explanation, request.problem, checked, monitor)
     if result.HasField("allocation") and request.HasField("warm_start"):
-        warm_start.write_changes(result, old, renamed)
+        warm_start.write_changes(result, earlier)
     result.stats.lp_solves = monitor.lp_solves
     result.stats.solve_seconds = time.monotonic() - began
     return result

@@ -4,10 +4,13 @@ import collections
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from bellflow import v1
+from bellflow._shared.warm_starts import completed
+from bellflow._shared.wording import counted, quote
 from bellflow_server.engine.path_ids import id_of_message
 from bellflow_server.engine.shifted_ids import find_shifts
 from bellflow_server.engine.to_instance import CheckedRequest
@@ -20,56 +23,146 @@ from bellflow_server.solver.swap_trees import canonical, is_swap_order, signed_o
 _MOST_HOPS = 2_000_000
 
 
-def under_todays_ids(old: v1.Allocation, checked: CheckedRequest) -> v1.Allocation:
-    """`old` itself, unless default ids have shifted. Then `checked.warnings` says so."""
-    if not old.demands:
-        return old
-    shifts = find_shifts(old, checked)
-    checked.warnings.extend(shifts.warnings())
-    return shifts.apply(old)
+class Earlier(NamedTuple):
+    """A request's warm start."""
+
+    given: v1.Allocation  # with what it left out filled in
+    renamed: v1.Allocation  # under today's ids; `given` itself unless default ids have shifted
+    usable: WarmStart
 
 
-def read(allocation: v1.Allocation, checked: CheckedRequest) -> WarmStart:
-    """Only the paths that still exist are kept."""
-    if not allocation.demands:
-        return WarmStart()
-    demand_index = {name: index for index, name in enumerate(checked.demand_ids)}
-    link_index = {
-        name or str(index): index for index, name in enumerate(checked.names.given_link_ids)
-    }
-    flows = []
-    hops = 0
-    for demand in allocation.demands:
-        for path in demand.paths if demand.id in demand_index else ():
-            if (hops := hops + len(path.links) + 1) > _MOST_HOPS:
-                break
-            if 0 < path.rate < math.inf and (words := _to_words(path, link_index, checked)):
-                flows.append(Flow(demand_index[demand.id], np.array(words, np.int32), path.rate))
-    # The solver itself drops a path through something that is down or never swaps.
-    traces = tally(checked.instance, flows).traces
-    flows = [flow for flow, trace in zip(flows, traces, strict=True) if trace.valid]
-    return WarmStart(flows, lost=sum(len(d.paths) for d in allocation.demands) - len(flows))
+class _UnusableError(Exception):
+    """Why a path cannot be used. `reason` has a {} for each of the names."""
+
+    def __init__(self, reason: str, *names: str) -> None:
+        self.reason = reason
+        self.names = names
 
 
-def _to_words(path: v1.Path, link_index: dict[str, int], checked: CheckedRequest) -> list[int]:
-    """The path as Flow has it, or nothing if the network cannot run it that way."""
-    network = checked.instance.network
-    modes = [link_index.get(name, -1) for name in path.links]
-    order = list(path.swap_order)
-    if -1 in modes or len(path.hops) not in (0, len(modes)):
-        return []
-    if path.hops or checked.names.modes.setting_ids:
-        hops = zip(modes, path.hops or [v1.Hop()] * len(modes), strict=True)
+def read(request: v1.SolveRequest, checked: CheckedRequest) -> Earlier:
+    """Adds to `checked.warnings` if ids have shifted, or if some paths cannot be used."""
+    if not request.warm_start.demands:
+        return Earlier(request.warm_start, request.warm_start, WarmStart())
+    given = completed(request.problem, request.warm_start)
+    shifts = find_shifts(given, checked)
+    renamed = shifts.apply(given)
+    reader = _PathReader(checked)
+    flows = reader.flows_of(renamed)
+    checked.warnings.extend(shifts.warnings() + reader.warnings())
+    lost = sum(len(demand.paths) for demand in given.demands) - len(flows)
+    return Earlier(given, renamed, WarmStart(flows, lost))
+
+
+class _PathReader:
+    """Turns paths into flows, and notes why any cannot be."""
+
+    def __init__(self, checked: CheckedRequest) -> None:
+        self._checked = checked
+        self._network = checked.instance.network
+        self._demand_index = {name: index for index, name in enumerate(checked.demand_ids)}
+        self._link_index = {
+            name or str(index): index for index, name in enumerate(checked.names.given_link_ids)
+        }
+        self._counts: collections.Counter[str] = collections.Counter()  # by reason
+        self._examples: dict[str, tuple[v1.Path, tuple[str, ...]]] = {}
+
+    def flows_of(self, allocation: v1.Allocation) -> list[Flow]:
+        """The solver itself drops a path that misses its floor, or takes a link that is down."""
+        paths = []
+        flows = []
+        hops = 0
+        for demand in allocation.demands:
+            for path in demand.paths:
+                hops += len(path.links) + 1
+                try:
+                    if hops > _MOST_HOPS:
+                        raise _UnusableError(f"only the first {_MOST_HOPS:,} hops are read")
+                    flows.append(self._flow(demand.id, path))
+                    paths.append(path)
+                except _UnusableError as error:
+                    self._note(path, error.reason, error.names)
+        traces = tally(self._checked.instance, flows).traces
+        for path, trace in zip(paths, traces, strict=True):
+            if not trace.valid:
+                self._note(path, "the network cannot run it from its demand's source to its target")
+        return [flow for flow, trace in zip(flows, traces, strict=True) if trace.valid]
+
+    def warnings(self) -> list[str]:
+        """One for each reason."""
+        warnings = []
+        for reason, (path, names) in self._examples.items():
+            route = quote(" > ".join(path.nodes) or ", ".join(path.links))
+            why = reason.format(*map(quote, names))
+            warning = f"The warm start's path {route} was not used: {why}."
+            if others := self._counts[reason] - 1:
+                warning += f" The same kind of fault rules out {counted(others, 'more path')}."
+            warnings.append(warning)
+        return warnings
+
+    def _note(self, path: v1.Path, reason: str, names: tuple[str, ...] = ()) -> None:
+        self._counts[reason] += 1
+        self._examples.setdefault(reason, (path, names))
+
+    def _flow(self, demand: str, path: v1.Path) -> Flow:
+        modes = self._modes(path, self._links(path))
+        if not demand:
+            raise _UnusableError("its demand has no id, and its ends do not single one out")
+        if demand not in self._demand_index:
+            raise _UnusableError("its demand is not in the request")
+        if not 0 < path.rate < math.inf:
+            raise _UnusableError("its rate is missing, or is not a positive number")
+        words = np.array(modes + self._order(path), np.int32)
+        return Flow(self._demand_index[demand], words, path.rate)
+
+    def _links(self, path: v1.Path) -> list[int]:
+        links = [self._link_index.get(name, -1) for name in path.links]
+        if links and -1 not in links:
+            return links
+        for node in path.nodes:
+            if node not in self._checked.names.node_index:
+                raise _UnusableError("{} is not a node of the network", node)
+        if not links:
+            raise _UnusableError(
+                "it lists no links, and its nodes are not joined by exactly one link at each hop"
+            )
+        hop = links.index(-1)
+        if len(path.nodes) == len(links) + 1:
+            ends = path.nodes[hop : hop + 2]
+            raise _UnusableError("its link from {} to {} is not in the network", *ends)
+        raise _UnusableError("{} is not a link of the network", path.links[hop])
+
+    def _modes(self, path: v1.Path, links: list[int]) -> list[int]:
+        named = self._checked.names.modes
+        if not (path.hops or named.setting_ids):
+            return links
+        hops = path.hops or [v1.Hop()] * len(links)
+        if len(hops) != len(links):
+            raise _UnusableError("it does not have one entry in hops for each link")
         modes = [
-            checked.names.modes.find(e, hop.setting, hop.purification_rounds) for e, hop in hops
+            named.find(link, hop.setting, hop.purification_rounds)
+            for link, hop in zip(links, hops, strict=True)
         ]
-    fits = is_swap_order(order, len(modes)) if network.nested else not order
-    if not fits or -1 in modes:
-        return []
-    if not network.decay:
-        return [] if path.link_order else modes + canonical(order)
-    signed = signed_order(order, path.link_order)
-    return [] if signed is None else modes + canonical(signed)
+        if -1 in modes:
+            raise _UnusableError("it has a setting or rounds of purification that its link lacks")
+        return modes
+
+    def _order(self, path: v1.Path) -> list[int]:
+        """The swap order, as Flow has it."""
+        order = list(path.swap_order)
+        if path.link_order and not self._network.decay:
+            raise _UnusableError("it has a link_order, but memories do not decay")
+        if not self._network.nested:
+            if order:
+                raise _UnusableError("it has a swap_order, but swaps are made at once")
+            return []
+        if not is_swap_order(order, len(path.links)):
+            raise _UnusableError("nested swapping needs a swap_order with each inner node once")
+        if not self._network.decay:
+            return canonical(order)
+        signed = signed_order(order, path.link_order)
+        if signed is None:
+            raise _UnusableError("memories that decay need a link_order that fits its swap_order")
+        return canonical(signed)
 
 
 def keep_old_rates(flows: Sequence[Flow], old: Sequence[Flow]) -> list[Flow]:
@@ -83,8 +176,10 @@ def keep_old_rates(flows: Sequence[Flow], old: Sequence[Flow]) -> list[Flow]:
     return kept
 
 
-def write_changes(result: v1.Result, old: v1.Allocation, renamed: v1.Allocation) -> None:
+def write_changes(result: v1.Result, earlier: Earlier) -> None:
     """A path that is dropped is listed under its old ids, and any other under today's."""
+    old = earlier.given
+    renamed = earlier.renamed
     old_rate: dict[tuple[str, str], float] = collections.defaultdict(float)
     old_ids = {}
     for demand, same_demand in zip(old.demands, renamed.demands, strict=True):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from bellflow import v1
 from bellflow._shared.display import Table
 from bellflow._shared.notation import number
+from bellflow._shared.warm_starts import completed
 from bellflow._shared.wording import counted
 from bellflow_server.cli.report.layout import Block, WholeTable, aside
 from bellflow_server.cli.report.names import Names
@@ -81,7 +82,8 @@ def change_in_all(result: v1.Result) -> Iterator[str]:
 
 def changes(request: v1.SolveRequest, result: v1.Result, names: Names) -> Table:
     """The paths whose rates moved, the greatest move first."""
-    demands = (*request.warm_start.demands, *result.allocation.demands) if result.changes else ()
+    earlier = completed(request.problem, request.warm_start)
+    demands = (*earlier.demands, *result.allocation.demands) if result.changes else ()
     paths = {path.id or _id(demand.id, path): path for demand in demands for path in demand.paths}
     rows = []
     for change in sorted(result.changes, key=_size, reverse=True):
