@@ -5,6 +5,7 @@ import math
 
 from bellflow_server.engine.to_instance import CheckedRequest
 from bellflow_server.solver.check import Trace
+from bellflow_server.solver.swap_timing import time_and_loss
 from bellflow_server.solver.swap_trees import swaps_of
 
 MOST_COUNT = 2**31 - 1  # that the schema's integers hold
@@ -55,6 +56,7 @@ def _holding_time(checked: CheckedRequest, trace: Trace) -> float:
     openings = network.modes.raw_pairs[mode] * decay.mode_openings[mode]
     time[opener] = max(time[opener] - float(openings * decay.mode_time[mode - rounds]), 0.0)
     for swap in swaps_of(trace.swap_order):
-        one_try = time[swap.left] + time[swap.middle] + decay.swap_time
-        time[swap.left] = one_try / network.swap_success.item(trace.nodes[swap.middle])
+        success = network.swap_success.item(trace.nodes[swap.middle])
+        left, right = time[swap.left], time[swap.middle]
+        time[swap.left], _ = time_and_loss(left, right, 0.0, 0.0, decay.swap_time, success)
     return time[0]

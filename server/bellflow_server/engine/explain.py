@@ -19,6 +19,7 @@ from bellflow_server.solver.model import (
     Obstacles,
     Outcome,
     Prices,
+    ResourceKind,
 )
 
 _MOST_SPELT_OUT = 3
@@ -138,13 +139,13 @@ def _digits(value: float, asked: float) -> str:
 
 def _bottleneck(checked: CheckedRequest, prices: Prices, explanation: v1.Explanation) -> list[str]:
     network = checked.instance.network
-    by_resource = np.zeros(len(network.resource_capacity))
-    capacity = network.resource_capacity[prices.resources]
-    by_resource[prices.resources] = prices.resource_price * capacity
+    price = prices.by_resource(network)
+    by_resource = price * np.where(price > 0, network.resource_capacity, 0.0)
     value = network.by_kind(by_resource)
     least = 1e-7 * by_resource.sum()
-    links = _weightiest(value.links + value.urgent if network.decay else value.links, least)
-    nodes = _weightiest(value.nodes, least)
+    by_link = value[ResourceKind.LINK]
+    links = _weightiest(by_link + value[ResourceKind.URGENT] if network.decay else by_link, least)
+    nodes = _weightiest(value[ResourceKind.NODE], least)
     explanation.bottleneck_links.extend(map(checked.names.link_id, links))
     explanation.bottleneck_nodes.extend(checked.node_ids[node] for node in nodes)
     explanation.capped_demands.extend(checked.demand_ids[demand] for demand in prices.capped)

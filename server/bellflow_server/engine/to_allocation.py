@@ -12,7 +12,7 @@ from bellflow_server.engine.fields import fidelity_of
 from bellflow_server.engine.path_ids import path_id
 from bellflow_server.engine.to_instance import CheckedRequest
 from bellflow_server.solver.check import Tally, Trace
-from bellflow_server.solver.model import ByKind, Flow, Prices
+from bellflow_server.solver.model import ByKind, Flow, Prices, ResourceKind
 
 # A load of this share of its limit is at it.
 _FULL = 1 - 1e-6
@@ -41,11 +41,7 @@ def write_allocation(
     allocation.min_fidelity = fidelity_of(allocation.max_loss)
     given = checked.names.given_link_ids
     link_ids = {link: given[link] or str(link) for link in np.flatnonzero(sums.link_load).tolist()}
-    prices = None
-    if shadow_prices:
-        by_resource = np.zeros(len(network.resource_capacity))
-        by_resource[shadow_prices.resources] = shadow_prices.resource_price
-        prices = network.by_kind(by_resource)
+    prices = network.by_kind(shadow_prices.by_resource(network)) if shadow_prices else None
     _write_links(allocation, checked, link_ids, sums, prices)
     _write_nodes(allocation, checked, sums, prices)
     return _write_demands(allocation, checked, flows, sums, link_ids)
@@ -120,9 +116,11 @@ def _write_links(
             continue
         usage.saturated = True
         if prices:
-            usage.shadow_price = prices.links.item(link)
+            usage.shadow_price = prices[ResourceKind.LINK].item(link)
         if prices and network.decay:
-            usage.shadow_price += network.decay.urgent_share * prices.urgent.item(link)
+            usage.shadow_price += network.decay.urgent_share * prices[ResourceKind.URGENT].item(
+                link
+            )
 
 
 def _write_nodes(
@@ -135,4 +133,4 @@ def _write_nodes(
         )
         usage.saturated = usage.load >= usage.capacity * _FULL
         if usage.saturated and prices:
-            usage.shadow_price = prices.nodes.item(node)
+            usage.shadow_price = prices[ResourceKind.NODE].item(node)

@@ -10,7 +10,15 @@ from bellflow_server.engine.rules import write_plans
 from bellflow_server.engine.to_allocation import write_allocation
 from bellflow_server.engine.to_instance import CheckedRequest
 from bellflow_server.solver.check import find_fault, tally
-from bellflow_server.solver.model import Limit, Objective, Outcome, Phase, Prices, Status
+from bellflow_server.solver.model import (
+    Limit,
+    Objective,
+    Outcome,
+    Phase,
+    Prices,
+    ResourceKind,
+    Status,
+)
 
 STATUSES = {status: v1.Status.Value(f"STATUS_{status.name}") for status in Status}
 LIMITS = {limit: v1.Limit.Value(f"LIMIT_{limit.name}") for limit in Limit}
@@ -110,15 +118,14 @@ def write_bounds(bounds: v1.Bounds, checked: CheckedRequest, lower: float, upper
 
 def _write_prices(message: v1.Prices, checked: CheckedRequest, prices: Prices) -> None:
     network = checked.instance.network
-    first_node = network.link_count
-    first_urgent = first_node + network.node_count
-    for index, price in zip(prices.resources.tolist(), prices.resource_price.tolist(), strict=True):
-        if index < first_node:
-            message.links.add(id=checked.names.link_id(index), value=price)
-        elif index < first_urgent:
-            message.nodes.add(id=checked.node_ids[index - first_node], value=price)
-        else:
-            message.urgent_links.add(id=checked.names.link_id(index - first_urgent), value=price)
+    by_kind = network.by_kind(prices.by_resource(network))
+    for kind, field, id_of in (
+        (ResourceKind.LINK, message.links, checked.names.link_id),
+        (ResourceKind.NODE, message.nodes, checked.node_ids.__getitem__),
+        (ResourceKind.URGENT, message.urgent_links, checked.names.link_id),
+    ):
+        for index in by_kind[kind].nonzero()[0].tolist():
+            field.add(id=id_of(index), value=by_kind[kind].item(index))
     for name, value in zip(checked.demand_ids, prices.demand_value.tolist(), strict=True):
         if value:
             message.demands.add(id=name, value=value)

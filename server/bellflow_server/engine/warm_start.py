@@ -6,8 +6,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from bellflow import v1
 from bellflow._shared.warm_starts import completed
 from bellflow._shared.wording import counted, quote
@@ -17,7 +15,7 @@ from bellflow_server.engine.to_instance import CheckedRequest
 from bellflow_server.solver.check import tally
 from bellflow_server.solver.model import Flow
 from bellflow_server.solver.solve import WarmStart
-from bellflow_server.solver.swap_trees import canonical, is_swap_order, signed_order
+from bellflow_server.solver.swap_trees import canonical, is_swap_order, signed_swap_order
 
 # Far more than any allocation needs; it bounds the work on a padded one.
 _MOST_HOPS = 2_000_000
@@ -111,8 +109,7 @@ class _PathReader:
             raise _UnusableError("its demand is not in the request")
         if not 0 < path.rate < math.inf:
             raise _UnusableError("its rate is missing, or is not a positive number")
-        words = np.array(modes + self._order(path), np.int32)
-        return Flow(self._demand_index[demand], words, path.rate)
+        return Flow.of(self._demand_index[demand], modes, self._swap_order(path), path.rate)
 
     def _links(self, path: v1.Path) -> list[int]:
         links = [self._link_index.get(name, -1) for name in path.links]
@@ -146,8 +143,8 @@ class _PathReader:
             raise _UnusableError("it has a setting or rounds of purification that its link lacks")
         return modes
 
-    def _order(self, path: v1.Path) -> list[int]:
-        """The swap order, as Flow has it."""
+    def _swap_order(self, path: v1.Path) -> list[int]:
+        """As Flow has it."""
         order = list(path.swap_order)
         if path.link_order and not self._network.decay:
             raise _UnusableError("it has a link_order, but memories do not decay")
@@ -159,7 +156,7 @@ class _PathReader:
             raise _UnusableError("nested swapping needs a swap_order with each inner node once")
         if not self._network.decay:
             return canonical(order)
-        signed = signed_order(order, path.link_order)
+        signed = signed_swap_order(order, path.link_order)
         if signed is None:
             raise _UnusableError("memories that decay need a link_order that fits its swap_order")
         return canonical(signed)
@@ -167,10 +164,10 @@ class _PathReader:
 
 def keep_old_rates(flows: Sequence[Flow], old: Sequence[Flow]) -> list[Flow]:
     """Undo the rounding error in each rate that has not really moved."""
-    old_rate = {(flow.demand, flow.path.tobytes()): flow.rate for flow in old}
+    old_rate = {flow.key: flow.rate for flow in old}
     kept = []
     for flow in flows:
-        before = old_rate.get((flow.demand, flow.path.tobytes()), 0.0)
+        before = old_rate.get(flow.key, 0.0)
         same = math.isclose(flow.rate, before, rel_tol=2e-10)
         kept.append(dataclasses.replace(flow, rate=before) if same else flow)
     return kept

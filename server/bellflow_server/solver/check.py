@@ -17,6 +17,7 @@ from bellflow_server.solver.model import (
     Instance,
     Ints,
     Network,
+    ResourceKind,
 )
 from bellflow_server.solver.swap_trees import link_order_of, survival_chances, swaps_of
 
@@ -224,7 +225,7 @@ def find_fault(instance: Instance, flows: Sequence[Flow], sums: Tally) -> str | 
         return "a path misses its floor"
     if not (sums.link_load <= network.capacity * room).all():
         return "a link is overloaded"
-    if not (sums.urgent_load <= network.by_kind(network.resource_capacity).urgent * room).all():
+    if not (sums.urgent_load <= network.capacity_by_kind[ResourceKind.URGENT] * room).all():
         return "a link has too much urgent load"
     if not (sums.node_load <= network.node_capacity * room).all():
         return "a node is overloaded"

@@ -1,7 +1,6 @@
-"""The seam between the master and pricing: columns go one way, and a tariff the other.
+"""The seam between the master and pricing: columns go one way, and duals the other.
 
-A resource is anything with a capacity. The links come first, and then the nodes. If memories
-decay, each link's limit on urgent load follows.
+A resource is anything with a capacity. `ResourceKind` in model.py lists and numbers them.
 """
 
 from typing import NamedTuple
@@ -27,8 +26,8 @@ class Columns(NamedTuple):
     path: Ints  # as in Flow. The master only compares these, and hands them back.
 
 
-class Tariff(NamedTuple):
-    """The master's duals. A column's reduced cost, here called its profit, is
+class PricingDuals(NamedTuple):
+    """The duals that pricing needs. A column's reduced cost, here called its profit, is
 
     value x gain - pair_price x gain / worth - the sum of price x usage.
     """

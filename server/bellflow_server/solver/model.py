@@ -1,6 +1,7 @@
 """What goes into a solver and what comes out. Nodes, links and demands are indices."""
 
 import enum
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -85,6 +86,20 @@ class Unsupported(Exception):
         self.field = field
 
 
+class ResourceKind(enum.IntEnum):
+    """What has a capacity. Resources are numbered from 0, kind after kind, in this order.
+
+    `Network.capacity_by_kind` says how many there are of each kind, which may be none.
+    """
+
+    LINK = 0
+    NODE = 1
+    URGENT = 2  # by link, if memories decay: the limit on its urgent load
+
+
+ByKind = dict[ResourceKind, Floats]
+
+
 class Modes(NamedTuple):
     """Every way to get a pair from a link: one of its settings, then some rounds of purification.
 
@@ -136,26 +151,28 @@ class Network:
         return len(self.source)
 
     @cached_property
+    def capacity_by_kind(self) -> ByKind:
+        urgent = self.decay.urgent_share * self.capacity if self.decay else np.empty(0)
+        return {
+            ResourceKind.LINK: self.capacity,
+            ResourceKind.NODE: self.node_capacity,
+            ResourceKind.URGENT: urgent,
+        }
+
+    @cached_property
     def resource_capacity(self) -> Floats:
-        """See column.py."""
-        urgent = [self.decay.urgent_share * self.capacity] if self.decay else []
-        return np.concatenate([self.capacity, self.node_capacity, *urgent])
+        return np.concatenate([self.capacity_by_kind[kind] for kind in ResourceKind])
 
-    def by_kind(self, by_resource: Floats) -> "ByKind":
-        first_urgent = self.link_count + self.node_count
-        return ByKind(
-            links=by_resource[: self.link_count],
-            nodes=by_resource[self.link_count : first_urgent],
-            urgent=by_resource[first_urgent:],
-        )
+    @cached_property
+    def first_resource(self) -> tuple[int, ...]:
+        """By kind, the number of its first resource. The last entry is how many there are."""
+        counts = (len(self.capacity_by_kind[kind]) for kind in ResourceKind)
+        return tuple(itertools.accumulate(counts, initial=0))
 
-
-class ByKind(NamedTuple):
-    """An array by resource, cut into its parts."""
-
-    links: Floats
-    nodes: Floats
-    urgent: Floats  # by link; empty unless memories decay
+    def by_kind(self, by_resource: Floats) -> ByKind:
+        """Views of the parts of an array."""
+        first = self.first_resource
+        return {kind: by_resource[first[kind] : first[kind + 1]] for kind in self.capacity_by_kind}
 
 
 @dataclass(frozen=True)
@@ -216,30 +233,57 @@ class Tolerance(NamedTuple):
 class Flow:
     """A path, and the pairs per second that it delivers.
 
-    `path` is the mode of each hop, from the source. Under nested swapping the swap order follows:
-    the positions of the inner nodes, by the height of their subtrees and then from the left. If
-    memories decay, a position is negated where the side towards the target is made first.
+    `path` packs `modes` and then `swap_order` into one array, so that the master can store and
+    compare paths of any kind.
     """
 
     demand: int
     path: Ints
     rate: float
 
+    @classmethod
+    def of(
+        cls, demand: int, modes: Sequence[int], swap_order: Sequence[int], rate: float
+    ) -> "Flow":
+        return cls(demand, np.array([*modes, *swap_order], np.int32), rate)
+
+    @property
+    def key(self) -> tuple[int, bytes]:
+        """Equal for two flows that differ at most in their rates."""
+        return self.demand, self.path.tobytes()
+
+    def hops(self, nested: bool) -> int:
+        return (len(self.path) + 1) // 2 if nested else len(self.path)
+
     def modes(self, nested: bool) -> Ints:
-        """The path without its swap order."""
-        return self.path[: (len(self.path) + 1) // 2] if nested else self.path
+        """The mode of each hop, from the source."""
+        return self.path[: self.hops(nested)]
+
+    def swap_order(self, nested: bool) -> Ints:
+        """The inner nodes' positions, by the height of their subtrees and then from the left.
+
+        It is empty unless swaps are nested. If memories decay, a position is negated where the
+        side towards the target is made first.
+        """
+        return self.path[self.hops(nested) :]
 
 
 @dataclass(frozen=True)
 class Prices:
     """Dual values under which no allowed path is profitable; see certificate.proto."""
 
-    resources: Ints  # numbered as in column.py
+    resources: Ints  # those with a price; see ResourceKind
     resource_price: Floats
     demand_value: Floats
     total_rate_value: float = 0.0
     blocked: tuple[int, ...] = ()
     capped: tuple[int, ...] = ()  # the demands whose max_rate has a price
+
+    def by_resource(self, network: Network) -> Floats:
+        """The price of every resource, 0 included."""
+        prices = np.zeros(len(network.resource_capacity))
+        prices[self.resources] = self.resource_price
+        return prices
 
 
 def unpriced(values: Floats, total_value: float = 0.0, blocked: tuple[int, ...] = ()) -> Prices:

@@ -17,16 +17,17 @@ class SolverTuning:
     # For this many rounds a refutation is priced in full, as its exact objective is worth having.
     few_rounds: int = 4
 
-    # Tolls (master/tolls.py). Each is worth this share of the objective, on all links together.
+    # Dual stabilisation (master/stabilization.py). A perturbation is the value of the extra prices
+    # on all links together, as a share of the objective.
 
     # The first. It proves an early bound of about 1 + this, times the answer.
-    first_toll: float = 3.2
-    # Each toll is this many times less than the one before.
-    toll_fall: float = 8.0
-    # An exact solve goes from here straight to none, as a lighter toll no longer eases a search.
-    least_toll: float = 0.02
+    first_perturbation: float = 3.2
+    # Each is this many times smaller than the one before.
+    perturbation_fall: float = 8.0
+    # An exact solve goes from here straight to none, as a smaller one no longer eases a search.
+    least_perturbation: float = 0.02
     # On a plain network this many rounds come first, since most are then solved exactly.
-    rounds_before_tolls: int = 8
+    rounds_before_stabilizing: int = 8
 
     # A tolerance on rates.
 

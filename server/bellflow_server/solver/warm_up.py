@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bellflow_server.solver.column import Tariff
+from bellflow_server.solver.column import PricingDuals
 from bellflow_server.solver.master.column_pool import ColumnPool
 from bellflow_server.solver.master.kernels.matrix import add_load, profits
 from bellflow_server.solver.master.kernels.pdhg import pdhg_steps
@@ -73,15 +73,17 @@ def _one_demand_on(network: Network) -> Instance:
 
 
 def _price_at_no_cost(instance: Instance) -> None:
-    tariff = Tariff(prices=np.zeros_like(instance.network.resource_capacity), values=np.ones(1))
+    duals = PricingDuals(
+        prices=np.zeros_like(instance.network.resource_capacity), values=np.ones(1)
+    )
     with contextlib.closing(Pricer(instance, Monitor())) as pricer:
         pricer.seed()
         pricer.catalogue(1.0)
         for threshold in (1.0, 2.0):  # within the catalogue, and past it
-            pricer.next_loss(tariff, pricer.window(threshold), threshold)
+            pricer.next_loss(duals, pricer.window(threshold), threshold)
         if isinstance(search := pricer.exact_search, ChartSearch):
             search.is_hard = True
-            pricer.next_loss(tariff, pricer.window(2.0), 2.0)
+            pricer.next_loss(duals, pricer.window(2.0), 2.0)
 
 
 def _call_those_for_larger_problems(instance: Instance) -> None:

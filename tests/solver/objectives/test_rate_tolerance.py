@@ -37,7 +37,7 @@ SEEDS = [*range(1, 124, 3), *range(PLAIN, PLAIN + 30), *range(DECAY + 1, DECAY +
 @pytest.mark.parametrize("seed", mostly_slow(SEEDS, 5))
 def test_the_rates_are_within_it_of_brute_force(seed, monkeypatch):
     monkeypatch.setattr(TUNING, "few_paths", -1)
-    monkeypatch.setattr(TUNING, "rounds_before_tolls", 0)
+    monkeypatch.setattr(TUNING, "rounds_before_stabilizing", 0)
     request = request_of(seed)
     answer = brute_force.solve(request)
     tolerance = request.options.rate_tolerance = (0.05, 0.5, 1e-4, 0.01, 1e-9, 0.2, 0.05)[seed % 7]

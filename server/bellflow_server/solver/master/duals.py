@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bellflow_server.solver.arrays import indices_of
-from bellflow_server.solver.column import Tariff
+from bellflow_server.solver.column import PricingDuals
 from bellflow_server.solver.master.column_pool import ColumnPool
-from bellflow_server.solver.model import Floats, Prices
+from bellflow_server.solver.model import Floats, Prices, ResourceKind
 
 
 @dataclass
@@ -28,8 +28,8 @@ class Duals:
         # Not `@`, which would wake the BLAS threads.
         self.capacity_value = float((self.prices * self.pool.finite_capacity).sum())
 
-    def tariff(self, margin: float) -> Tariff:
-        """A column is profitable at this tariff only if it beats its price by the margin."""
+    def for_pricing(self, margin: float) -> PricingDuals:
+        """A column is profitable at these duals only if it beats its price by the margin."""
         split = self.pool.first_max_rate
         values = np.maximum(self.values * (1 - margin) - self.prices[split:], 0.0)
         values *= self.pool.instance.max_rate > 0
@@ -37,11 +37,11 @@ class Duals:
         if self.raw_price:
             # A raw pair loads both its ends, and pricing charges for that at every node.
             prices = prices.copy()
-            self.pool.instance.network.by_kind(prices).nodes[:] += self.raw_price / 2
-        return Tariff(prices, values, self.pair_price)
+            self.pool.instance.network.by_kind(prices)[ResourceKind.NODE] += self.raw_price / 2
+        return PricingDuals(prices, values, self.pair_price)
 
     def bound(self, margin: float, surcharge: float = 0.0) -> float:
-        """The most that the objective can be, if no column is profitable at `tariff(margin)`.
+        """The most that the objective can be, if no column is profitable at `for_pricing(margin)`.
 
         `surcharge` is the value of all capacity at any extra prices that this takes.
         """
@@ -74,7 +74,7 @@ class Duals:
 
     def proof(self, margin: float, link_surcharges: Floats | None = None) -> Prices:
         """The certificate for `bound`."""
-        prices, values, _ = self.tariff(margin)
+        prices, values, _ = self.for_pricing(margin)
         if link_surcharges is not None:
             prices = prices.copy()
             prices[: len(link_surcharges)] += link_surcharges

@@ -6,19 +6,18 @@ See Desrosiers and Luebbecke, "A Primer in Column Generation" (2005).
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from bellflow_server.solver.column import Tariff
+from bellflow_server.solver.column import PricingDuals
 from bellflow_server.solver.master.best_bound import BestBound, OnBound
 from bellflow_server.solver.master.column_pool import Allocation, ColumnPool
 from bellflow_server.solver.master.duals import Duals
 from bellflow_server.solver.master.kernels.matrix import profits
 from bellflow_server.solver.master.restricted import MasterSolution, RestrictedMaster
-from bellflow_server.solver.master.tolls import Toll, with_even_toll
+from bellflow_server.solver.master.stabilization import Stabilizer, perturb_evenly
 from bellflow_server.solver.model import (
     OPTIMALITY_GAP,
     Bools,
@@ -39,6 +38,8 @@ from bellflow_server.solver.tuning import TUNING
 _MARGINS = (1e-13, 1e-12, 1e-11, 1e-10, 1e-9)
 # Where nothing is to be proved, one wide margin will do.
 _QUICK_MARGIN = 1e-5
+# If the LP's duals exceed its objective by a greater share, HiGHS has stopped short of the optimum.
+_ROUNDING_EXCESS = 1e-8
 
 # Sees each round's allocation, and says whether to stop there.
 Suffices = Callable[[Allocation], bool]
@@ -66,6 +67,36 @@ class Optimum:
     @property
     def allocation(self) -> Allocation:
         return self.solution.allocation
+
+
+@dataclass(frozen=True)
+class _Run:
+    """What one call of `optimize` asks for, and what it keeps from round to round."""
+
+    master: RestrictedMaster
+    window: LossWindow
+    suffices: Suffices | None
+    refutes_below: float
+    gap: float
+    best: BestBound
+    on_bound: OnBound | None  # None if nobody needs a bound before the last round
+    stabilizer: Stabilizer
+    rounds: Iterator[int]
+
+    def is_sufficed_by(self, solution: MasterSolution) -> bool:
+        # A master with nothing to refute may have a negative objective.
+        falls_short = 0 <= solution.objective < self.refutes_below * (1 - OPTIMALITY_GAP)
+        return bool(self.suffices and not falls_short and self.suffices(solution.allocation))
+
+    def farley_margin(self, duals: Duals, rounds: int) -> float:
+        """A share by which columns may beat their price, and still leave the refutation standing.
+
+        By Farley's bound, columns that beat their price by a share raise the objective by about
+        that share at most. So pricing can ignore them while the objective falls short by more.
+        """
+        if not self.refutes_below or rounds <= TUNING.few_rounds:
+            return 0.0
+        return 0.9 * (1 - duals.bound(0.0) / self.refutes_below)
 
 
 class ColumnGenerator:
@@ -100,43 +131,51 @@ class ColumnGenerator:
         """
         self._prepare(master, window)
         best = BestBound(on_bound)
-        on_bound = best.offer if on_bound or gap else None
-        toll = Toll(gap)
-        tightened = False
-        for rounds in itertools.count(1):
-            solution = master.solve()
+        run = _Run(
+            master=master,
+            window=window,
+            suffices=suffices,
+            refutes_below=refutes_below,
+            gap=gap,
+            best=best,
+            on_bound=best.offer if on_bound or gap else None,
+            stabilizer=Stabilizer(gap, best),
+            rounds=itertools.count(1),
+        )
+        optimum = self._generate(run)
+        refuted = optimum.bound < refutes_below * (1 - 1e-9)
+        if optimum.is_exact and not refuted and optimum.excess > _ROUNDING_EXCESS:
+            master.tighten_dual_tolerance(True)
+            optimum = self._generate(run)
+        return optimum
+
+    def _generate(self, run: _Run) -> Optimum:
+        """Add columns until none is profitable, or the caller has what it asked for."""
+        best = run.best
+        while True:
+            rounds = next(run.rounds)
+            solution = run.master.solve()
             objective = solution.objective
-            # Not worth judging. A master with nothing to refute may have a negative objective.
-            falls_short = 0 <= objective < refutes_below * (1 - OPTIMALITY_GAP)
-            if suffices and not falls_short and suffices(solution.allocation):
+            if run.is_sufficed_by(solution):
                 return Optimum(objective, solution, sufficed=True)
-            duals = master.duals(solution)
+            duals = run.master.duals(solution)
             excess = duals.excess_over(objective)
-            columns = _NO_COLUMNS
-            if on_bound and self._tolls_pay(window, gap, rounds):
-                columns = self._price_with_tolls(duals, solution, window, toll, best, gap)
-            if best.make_proof and best.is_within(gap, objective):
+            columns = self._price_stabilized(run, duals, solution, rounds)
+            if best.make_proof and best.is_within(run.gap, objective):
                 return Optimum(objective, solution, best.value, best.make_proof(), excess=excess)
             if not len(columns):
-                # Columns that beat their price by less than the objective falls short cannot close
-                # that gap (Farley's bound), so a refutation need not look for them.
-                cuts_short = refutes_below and rounds > TUNING.few_rounds
-                farley = 0.9 * (1 - duals.bound(0.0) / refutes_below) if cuts_short else 0.0
-                columns, margin = self.price(duals, window, solution.allocation, on_bound, farley)
-            if len(columns):
-                if not master.add(columns, window.limits):
-                    raise LimitReached(Limit.NUMERICAL, "a profitable path could not be added")
-                continue
-            bound = duals.bound(margin)
-            refuted = bound < refutes_below * (1 - 1e-9)
-            if refuted or tightened or excess <= 1e-8:
-                break
-            tightened = True
-            master.tighten_dual_tolerance(tightened)
-        proof = duals.proof(margin)
-        return Optimum(
-            objective, solution, bound, proof, duals.per_objective, excess, is_exact=True
-        )
+                least_margin = run.farley_margin(duals, rounds)
+                columns, margin = self.price(
+                    duals, run.window, solution.allocation, run.on_bound, least_margin
+                )
+            if not len(columns):
+                bound = duals.bound(margin)
+                proof = duals.proof(margin)
+                return Optimum(
+                    objective, solution, bound, proof, duals.per_objective, excess, is_exact=True
+                )
+            if not run.master.add(columns, run.window.limits):
+                raise LimitReached(Limit.NUMERICAL, "a profitable path could not be added")
 
     def improve(
         self,
@@ -164,8 +203,8 @@ class ColumnGenerator:
                 gain = objective - objectives[-1 - TUNING.patience]
                 if gain < least_gain * abs(objective):
                     break
-            tolled = with_even_toll(duals, least_gain, objective)
-            if not master.add(self._price_quickly(tolled, window, solution), window.limits):
+            perturbed = perturb_evenly(duals, least_gain, objective)
+            if not master.add(self._price_quickly(perturbed, window, solution), window.limits):
                 break
         return Optimum(objective, solution)
 
@@ -185,8 +224,8 @@ class ColumnGenerator:
         if self.pricer.has_given_all(window.threshold):
             return _NO_COLUMNS, margins[0]
         for margin in margins:
-            tariff = duals.tariff(margin)
-            columns, best_profits = self.pricer.most_profitable(tariff, window, in_use)
+            reduced = duals.for_pricing(margin)
+            columns, best_profits = self.pricer.most_profitable(reduced, window, in_use)
             indices = self.pool.add(columns)
             if not len(indices) or self._clearly_profitable(indices, duals).any():
                 break
@@ -196,9 +235,8 @@ class ColumnGenerator:
 
     def next_loss(self, window: LossWindow, proof: Prices, ceiling: float) -> float:
         """The least loss, up to `ceiling`, of a column that is profitable at these prices."""
-        prices = np.zeros(self.pool.first_max_rate)
-        prices[proof.resources] = proof.resource_price
-        columns, loss = self.pricer.next_loss(Tariff(prices, proof.demand_value), window, ceiling)
+        duals = PricingDuals(proof.by_resource(self.instance.network), proof.demand_value)
+        columns, loss = self.pricer.next_loss(duals, window, ceiling)
         self.pool.add(columns)
         return loss
 
@@ -208,7 +246,7 @@ class ColumnGenerator:
 
     def add_best_gains(self, window: LossWindow) -> None:
         """Put in the pool the columns that would be best if every resource were free."""
-        free = Tariff(np.zeros(self.pool.first_max_rate), np.ones(self.instance.demand_count))
+        free = PricingDuals(np.zeros(self.pool.first_max_rate), np.ones(self.instance.demand_count))
         self.pool.add(self.pricer.most_profitable(free, window)[0])
 
     def catalogue(self, threshold: float) -> None:
@@ -251,33 +289,18 @@ class ColumnGenerator:
         if self.scales_to_largest:
             master.scale_to_largest()
 
-    def _tolls_pay(self, window: LossWindow, gap: float, rounds: int) -> bool:
-        if self.pricer.has_given_all(window.threshold):
-            return False
-        return not self.is_plain or (gap > 0 and rounds > TUNING.rounds_before_tolls)
-
-    def _price_with_tolls(
-        self,
-        duals: Duals,
-        solution: MasterSolution,
-        window: LossWindow,
-        toll: Toll,
-        best: BestBound,
-        gap: float,
+    def _price_stabilized(
+        self, run: _Run, duals: Duals, solution: MasterSolution, rounds: int
     ) -> Ints:
-        """Lower the toll until some columns are profitable, or it has no more to give."""
-        if not (solution.objective > 0 and 0 < duals.per_objective < math.inf):
+        """Columns that are profitable at perturbed duals, where stabilisation is worth its cost."""
+        is_slow = not self.is_plain or (run.gap > 0 and rounds > TUNING.rounds_before_stabilizing)
+        if not (run.on_bound and is_slow) or self.pricer.has_given_all(run.window.threshold):
             return _NO_COLUMNS
-        while toll.share and not best.is_within(gap, solution.objective):
-            tolled = toll.levy(duals, solution.objective)
-            columns, margin = self.price(
-                tolled, window, solution.allocation, best.offer, toll.margin
-            )
-            if len(columns):
-                return columns
-            best.offer(tolled.bound(margin), partial(tolled.proof, margin))
-            toll.fall(tolled)
-        return _NO_COLUMNS
+
+        def price(perturbed: Duals, margin: float) -> tuple[Ints, float]:
+            return self.price(perturbed, run.window, solution.allocation, run.on_bound, margin)
+
+        return run.stabilizer.find_columns(duals, solution.objective, price)
 
     def _price_quickly(self, duals: Duals, window: LossWindow, solution: MasterSolution) -> Ints:
         most_labels = self.pricer.most_labels

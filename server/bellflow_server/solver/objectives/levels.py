@@ -21,7 +21,21 @@ from bellflow_server.solver.model import Floats, Limit, LimitReached, Prices, un
 from bellflow_server.solver.pricing.pricer import LossWindow
 from bellflow_server.solver.tuning import TUNING
 
+# A scaled level or a dual under this is rounding error.
 _NOISE = 1e-9
+# The LP is rescaled if its level is under the first, or at its upper bound. Past the second it is
+# rescaled if a coefficient was cut.
+_LOW_LEVEL = 1e-2
+_HIGH_LEVEL = 4
+_AT_UPPER_BOUND = 0.999 * MOST_LEVEL
+# At a factor of 1,000 each, this many rescalings cross the whole range of floats.
+_MOST_RESCALINGS = 250
+# A dual is trusted if it is this many times the LP's relative gap.
+_DUAL_OVER_GAP = 1e3
+# A level of 0 has no relative gap, so this one is assumed.
+_GAP_AT_ZERO = 1e-8
+# An LP that is further than this from its optimum does not show which demands are blocked.
+_MOST_EXCESS = 1e-3
 
 
 class LevelSearch:
@@ -69,7 +83,7 @@ class LevelSearch:
             if on_bound:
                 on_bound(bound * self._scale, proof)
 
-        for _ in range(250):
+        for _ in range(_MOST_RESCALINGS):
             scale = self._scale
             if self._master is None:
                 step = Rates(self._step.each * scale, self._step.total * scale)
@@ -83,13 +97,13 @@ class LevelSearch:
                     self._master, window, suffices, on_bound and scaled, gap=self._gap
                 )
             level = best.objective
-            too_high = level > 0.999 * MOST_LEVEL or (
-                level > 4 and self._master.understates_level()
-            )
+            understated = level > _HIGH_LEVEL and self._master.understates_level()
+            too_high = level > _AT_UPPER_BOUND or understated
+            too_low = level < _LOW_LEVEL and (level > _NOISE or self._reached > 0)
             if not best.sufficed and too_high:
                 self._scale = max(scale * level, 0.0 if guessed_again else self._guess(window))
                 guessed_again = True
-            elif not best.sufficed and level < 1e-2 and (level > _NOISE or self._reached > 0):
+            elif not best.sufficed and too_low:
                 self._scale = max(scale * level, self._reached)
             if self._scale == scale:
                 value = scale * level * (level > _NOISE)
@@ -105,13 +119,13 @@ class LevelSearch:
         assert self._master
         dual = self._master.step_duals(best.solution)
         # A demand could rise by at most gap / dual, so a smaller dual may be mere noise.
-        gap = 1e-8
+        gap = _GAP_AT_ZERO
         if best.objective:
             gap = (best.bound - best.objective) / best.objective if best.is_exact else best.excess
-        sure = min(max(1e3 * gap, 10 * _NOISE), dual.max())
+        sure = min(max(_DUAL_OVER_GAP * gap, 10 * _NOISE), dual.max())
         if not (best.is_exact or self._generator.is_plain):
             sure = max(sure, TUNING.slight_dual * dual.max())
-        if not sure > 0 or (best.objective and best.excess > 1e-3):
+        if not sure > 0 or (best.objective and best.excess > _MOST_EXCESS):
             raise LimitReached(Limit.NUMERICAL, "no demand is clearly blocked at a leximin level")
         return np.flatnonzero(dual >= sure).tolist()
 
@@ -124,7 +138,7 @@ class LevelSearch:
         self._step = Rates(step)
         self._reached = best.objective
         # Duals that were not priced to the end could close the very columns that others need.
-        noise = max(_NOISE, 1e3 * best.excess) if best.is_exact else math.inf
+        noise = max(_NOISE, _DUAL_OVER_GAP * best.excess) if best.is_exact else math.inf
         self._master.pin(demands, best.solution, noise)
         # A rebuilt LP has no room at all, so it must ask no more than a real allocation has given.
         rates = best.allocation.demand_rates

@@ -82,7 +82,7 @@ def _raise_mean(
     span = TUNING.coarse_span
     for _ in range(_MOST_MASTERS):
         master.span = span
-        if span == _FINEST_SPAN:  # the bound is by now too tight for tolls to better it
+        if span == _FINEST_SPAN:  # the bound is by now too tight for stabilisation to help
             optimum = generator.optimize(master, window, keep_until_drifted)
         else:
             optimum = generator.optimize(

@@ -1,4 +1,4 @@
-"""Pricing as the master sees it: a tariff and a loss window go in, and columns come out.
+"""Pricing as the master sees it: duals and a loss window go in, and columns come out.
 
 This chooses the search, and whether to scan a catalogue instead or to round the losses.
 """
@@ -11,8 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bellflow_server.solver.arrays import indices_of
-from bellflow_server.solver.column import Columns, Tariff
-from bellflow_server.solver.model import Bools, Floats, Flow, Instance, Ints, Measure, Network
+from bellflow_server.solver.column import Columns, PricingDuals
+from bellflow_server.solver.model import (
+    Bools,
+    Floats,
+    Flow,
+    Instance,
+    Ints,
+    Measure,
+    Network,
+    ResourceKind,
+)
 from bellflow_server.solver.monitor import Monitor
 from bellflow_server.solver.pricing.interface import (
     MOST_LABELS,
@@ -114,13 +123,13 @@ class Pricer:
         return LossWindow(threshold, self._limits(threshold + slack), step)
 
     def most_profitable(
-        self, tariff: Tariff, window: LossWindow, in_use: Sequence[Flow] = ()
+        self, duals: PricingDuals, window: LossWindow, in_use: Sequence[Flow] = ()
     ) -> tuple[Columns, Floats | None]:
         """Profitable columns: at least one, if there is any in the window.
 
         Also each demand's best profit, for `surcharges`, if the search went that far.
         """
-        found = self._find(tariff, window, window.threshold, by_loss=False, in_use=in_use)
+        found = self._find(duals, window, window.threshold, by_loss=False, in_use=in_use)
         return self._columns(found.records), found.score if found.complete else None
 
     def surcharges(self, profits: Floats) -> Floats:
@@ -133,15 +142,15 @@ class Pricer:
         return extra / least_load
 
     def next_loss(
-        self, tariff: Tariff, window: LossWindow, ceiling: float
+        self, duals: PricingDuals, window: LossWindow, ceiling: float
     ) -> tuple[Columns, float]:
         """A loss, up to `ceiling`, below which no column is profitable; and some that are."""
         if self._catalogue and window.threshold <= self._catalogue.threshold < ceiling:
             # The answer is likely to be in the catalogue, where it is cheap to find.
-            columns, near = self.next_loss(tariff, window, self._catalogue.threshold)
+            columns, near = self.next_loss(duals, window, self._catalogue.threshold)
             if near < self._catalogue.threshold:
                 return columns, near
-        found = self._find(tariff, window, ceiling, by_loss=True)
+        found = self._find(duals, window, ceiling, by_loss=True)
         return self._columns(found.records), float(found.score.min(initial=ceiling))
 
     def fill(self, shortfall: Shortfall, limits: Floats, by_gain: bool) -> tuple[Columns, Floats]:
@@ -186,7 +195,7 @@ class Pricer:
 
     def _find(
         self,
-        tariff: Tariff,
+        duals: PricingDuals,
         window: LossWindow,
         threshold: float,
         by_loss: bool,
@@ -194,11 +203,9 @@ class Pricer:
     ) -> Found:
         """The most profitable paths, or else the profitable ones of least loss."""
         limits = self._limits(threshold)
-        wanted = (tariff.values > tariff.pair_price) & self.reachable(limits)
-        prices = _mode_prices(self.instance.network, tariff.prices)
-        query = Query(
-            NO_RECORDS, prices, tariff.values, tariff.pair_price, limits, self.most_labels
-        )
+        wanted = (duals.values > duals.pair_price) & self.reachable(limits)
+        prices = _mode_prices(self.instance.network, duals.prices)
+        query = Query(NO_RECORDS, prices, duals.values, duals.pair_price, limits, self.most_labels)
         records = [NO_RECORDS]
         complete = True
         score = np.full(len(limits), math.inf if by_loss else 0.0)
@@ -242,13 +249,15 @@ def _mode_prices(network: Network, by_resource: Floats) -> Floats:
     """As in Query."""
     modes = network.modes
     prices = network.by_kind(by_resource)
-    by_mode = prices.links
+    link_prices = prices[ResourceKind.LINK]
+    node_prices = prices[ResourceKind.NODE]
+    by_mode = link_prices
     if len(modes.link) > network.link_count:
-        by_mode = prices.links[modes.link] * modes.load
-    if prices.nodes.any():
-        at_ends = prices.nodes[network.source] + prices.nodes[network.target]
+        by_mode = link_prices[modes.link] * modes.load
+    if node_prices.any():
+        at_ends = node_prices[network.source] + node_prices[network.target]
         by_mode = by_mode + at_ends[modes.link] * modes.raw_pairs
     if not network.decay:
         return by_mode
-    urgent = prices.urgent[modes.link] * modes.load
+    urgent = prices[ResourceKind.URGENT][modes.link] * modes.load
     return np.concatenate([by_mode + urgent, by_mode + urgent * (1 - network.decay.mode_openings)])

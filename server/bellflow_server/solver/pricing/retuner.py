@@ -73,8 +73,9 @@ class Retuner:
         wanted = set(query.demands[(limits > 0) & (limits < math.inf)].tolist())
 
         def route(flow: Flow) -> tuple[int, bytes, bytes]:
-            modes = flow.modes(setup.hardware.nested)
-            return flow.demand, link[modes].tobytes(), flow.path[len(modes) :].tobytes()
+            nested = setup.hardware.nested
+            links = link[flow.modes(nested)]
+            return flow.demand, links.tobytes(), flow.swap_order(nested).tobytes()
 
         if not wanted:
             return NO_RECORDS

@@ -31,14 +31,14 @@ class Stored(NamedTuple):
 
 
 @inner_kernel
-def _slot(stored: Stored, table: Ints, demand: int, path: Ints) -> int:
+def _bucket(stored: Stored, table: Ints, demand: int, path: Ints) -> int:
     """The place in the hash table that holds this column's index, or the free one that would."""
     code = wide(demand)
     for word in path:
         code = (code * 1_000_003 + word) & 0xFFFFFFFFFF
-    slot = code % len(table)
-    while table[slot] >= 0:
-        column = table[slot]
+    bucket = code % len(table)
+    while table[bucket] >= 0:
+        column = table[bucket]
         first = stored.path_start[column]
         same = stored.demand[column] == demand
         same &= stored.path_start[column + 1] - first == len(path)
@@ -46,8 +46,8 @@ def _slot(stored: Stored, table: Ints, demand: int, path: Ints) -> int:
             same &= stored.path[first + at] == path[at]
         if same:
             break
-        slot = (slot + 1) % len(table)
-    return slot
+        bucket = (bucket + 1) % len(table)
+    return bucket
 
 
 @inner_kernel
@@ -55,7 +55,7 @@ def index_columns(stored: Stored, count: int, table: Ints) -> None:
     """Enter the first `count` columns in an empty hash table."""
     for column in range(count):
         path = stored.path[stored.path_start[column] : stored.path_start[column + 1]]
-        table[_slot(stored, table, stored.demand[column], path)] = column
+        table[_bucket(stored, table, stored.demand[column], path)] = column
 
 
 @inner_kernel
@@ -83,11 +83,11 @@ def store(
     indices = np.empty(len(new.demand), np.int32)
     for at, demand in enumerate(new.demand):
         path = new.path[new.path_start[at] : new.path_start[at + 1]]
-        slot = _slot(stored, table, demand, path)
-        if table[slot] >= 0:
-            indices[at] = table[slot]
+        bucket = _bucket(stored, table, demand, path)
+        if table[bucket] >= 0:
+            indices[at] = table[bucket]
             continue
-        table[slot] = indices[at] = count
+        table[bucket] = indices[at] = count
         stored.demand[count] = demand
         stored.loss[count] = new.loss[at]
         stored.gain[count] = new.gain[at]

@@ -19,7 +19,7 @@ _MOST_ENTRIES = 2**25
 
 
 class BoundStore:
-    """A slot that was never filled holds the trivial bound, as all of `trivial` do."""
+    """A goal that was never filled has the trivial bound, as all of `trivial` do."""
 
     def __init__(
         self, graph: Graph, mode_cost: Floats, node_cost: Floats, targets: Ints, column: int
@@ -42,13 +42,13 @@ class BoundStore:
         )
         self.bounds = self.trivial
 
-    def extend(self, slots: Ints, wanted: Ints, workspaces: Workspaces) -> bool:
-        """Refill those of `slots` that have fewer nodes than wanted. Says whether any did."""
-        small = wanted[slots] > self._sizes[slots]
+    def extend(self, goals: Ints, wanted: Ints, workspaces: Workspaces) -> bool:
+        """Refill those of `goals` that have fewer nodes than wanted. Says whether any did."""
+        small = wanted[goals] > self._sizes[goals]
         if not small.any():
             return False
-        slots = distinct(slots[small])
-        sizes = wanted[slots].astype(np.int64)
+        goals = distinct(goals[small])
+        sizes = wanted[goals].astype(np.int64)
         work = int(sizes.sum())
         if self._used and self._used + work > _MOST_ENTRIES:
             return False
@@ -61,8 +61,8 @@ class BoundStore:
                 nodes=widened(self.bounds.nodes, room),
                 distance=widened(self.bounds.distance, room),
             )
-        self.bounds.start[slots] = self._used + np.cumsum(sizes) - sizes
-        self._sizes[slots] = sizes
+        self.bounds.start[goals] = self._used + np.cumsum(sizes) - sizes
+        self._sizes[goals] = sizes
         self._used += work
 
         def task(part: Ints, space: Workspace) -> None:
@@ -80,5 +80,5 @@ class BoundStore:
                 self._column,
             )
 
-        workspaces.share(task, slots, work)
+        workspaces.share(task, goals, work)
         return True

@@ -59,7 +59,7 @@ class PathSearch:
         self._counts_gain = exponent is None
         self._exponent = exponent or 1.0
         targets = distinct(instance.target)
-        self._slot = targets.searchsorted(instance.target).astype(np.int32)
+        self._goal = targets.searchsorted(instance.target).astype(np.int32)
         self._can_swap = (graph.swap_success > 0).astype(np.float64)
         self._best_swap = float(graph.swap_success.max())
         self._nodes = len(graph.swap_success)
@@ -69,7 +69,7 @@ class PathSearch:
         self._loss_bounds = BoundStore(graph, setup.mode_loss, setup.swap_loss, targets, LOSS)
         self._gain_bounds = BoundStore(graph, self._free_modes, swap_cost, targets, GAIN)
         first_size = min(self._nodes, 32 + 3 * math.isqrt(self._nodes))
-        self._bound_size = np.full(len(targets), first_size, np.int32)  # in nodes, by slot
+        self._bound_size = np.full(len(targets), first_size, np.int32)  # in nodes, by goal
         self._labels_since_growth = np.zeros(len(targets))
         self._heuristic_first = False
         # Joint bounds pay only where links have modes, and once labels cost more than they do.
@@ -96,9 +96,9 @@ class PathSearch:
         earnings = self._earnings(query)
         if self._heuristic_first:
             # Where links have modes the cheapest is the noisiest, so loss cannot be ignored.
-            order = BEST_BOUND_COARSE if self._has_modes else BEST_BOUND_ANY_LOSS
+            strategy = BEST_BOUND_COARSE if self._has_modes else BEST_BOUND_ANY_LOSS
             net, _ = self._search_graph(query.demands, True, self._counts_gain)
-            if len(records := self._search_once(net, query, earnings, order)):
+            if len(records := self._search_once(net, query, earnings, strategy)):
                 return Found(records, self._state[SCORE].copy(), False)
         return self._search_to_the_end(query, earnings, BEST_BOUND, self._counts_gain)
 
@@ -107,7 +107,7 @@ class PathSearch:
     ) -> tuple[Ints, Floats]:
         demands = indices_of(least_loss <= limits)
         bound_loss = not by_gain or bool((limits < math.inf).any())
-        order = BEST_BOUND_ANY_LOSS if by_gain else LEAST_LOSS
+        strategy = BEST_BOUND_ANY_LOSS if by_gain else LEAST_LOSS
         keys = np.full(len(limits), math.inf)
         keys[demands] = -math.inf if by_gain else least_loss[demands]
         records = NO_RECORDS
@@ -125,7 +125,7 @@ class PathSearch:
                 total_owed,
                 least_loss,
                 limits,
-                order,
+                strategy,
                 keys,
                 searches,
                 labels,
@@ -159,11 +159,11 @@ class PathSearch:
         grown = True
         while len(demands) and grown:
             # Past this, better bounds would cost less than the steps that they save.
-            size = self._bound_size[self._slot]
+            size = self._bound_size[self._goal]
             steps = np.where(size < self._nodes, 16 * size, 16 * size + 40 * most).astype(np.int32)
             parts += self._workspaces.share(task, demands, int(size[demands].sum()))
             demands = demands[endings[demands] == TOO_MANY_STEPS]
-            self._grow_bounds(self._slot[demands])
+            self._grow_bounds(self._goal[demands])
             net, grown = self._search_graph(demands, bound_loss=True, by_gain=False)
         records, totals = map(np.concatenate, zip(*parts, strict=True))
         return Catalogue(threshold, endings == LISTED, records, totals)
@@ -172,13 +172,13 @@ class PathSearch:
         return Earnings(self._setup.hardware.measure, query.pair_price, self._exponent)
 
     def _search_to_the_end(
-        self, query: Query, earnings: Earnings, order: int, by_gain: bool
+        self, query: Query, earnings: Earnings, strategy: int, by_gain: bool
     ) -> Found:
         """Repeat the searches that run out of labels, with better bounds and then more room.
 
         A search for profit need not be repeated once any path has been found.
         """
-        for_profit = order != LEAST_LOSS
+        for_profit = strategy != LEAST_LOSS
         bound_loss = not for_profit or bool((query.limits[query.demands] < math.inf).any())
         net, _ = self._search_graph(query.demands, bound_loss, by_gain)
         records = NO_RECORDS
@@ -187,9 +187,9 @@ class PathSearch:
         many_labels = TUNING.few_labels * (16 if self._has_modes else 1)
         while True:
             if for_profit and self._workspaces.labels > many_labels:
-                order = RISING_LOSS
+                strategy = RISING_LOSS
             demands = query.demands
-            records = np.concatenate([records, self._search_once(net, query, earnings, order)])
+            records = np.concatenate([records, self._search_once(net, query, earnings, strategy)])
             overflowed = complete[demands] == 0
             self._learn_from(demands, overflowed, for_profit and bound_loss)
             if not overflowed.any() or (for_profit and len(records)):
@@ -205,7 +205,9 @@ class PathSearch:
             else:
                 return Found(records, score.copy(), False)
 
-    def _search_once(self, net: SearchGraph, query: Query, earnings: Earnings, order: int) -> Ints:
+    def _search_once(
+        self, net: SearchGraph, query: Query, earnings: Earnings, strategy: int
+    ) -> Ints:
         if self._has_modes:
             limit = float(query.limits[query.demands].max(initial=0.0))
             graph = without_dear_modes(net.graph, query.prices, net.mode_loss, limit)
@@ -221,7 +223,7 @@ class PathSearch:
                 earnings,
                 query.values,
                 query.limits,
-                order,
+                strategy,
                 self._state,
             )
 
@@ -235,9 +237,9 @@ class PathSearch:
         setup = self._setup
         losses = self._loss_bounds
         gains = self._gain_bounds
-        slots = self._slot[demands]
-        grown = bound_loss and losses.extend(slots, self._bound_size, self._workspaces)
-        grown |= by_gain and gains.extend(slots, self._bound_size, self._workspaces)
+        goals = self._goal[demands]
+        grown = bound_loss and losses.extend(goals, self._bound_size, self._workspaces)
+        grown |= by_gain and gains.extend(goals, self._bound_size, self._workspaces)
         net = SearchGraph(
             graph=setup.graph,
             mode_loss=setup.mode_loss,
@@ -249,7 +251,7 @@ class PathSearch:
             gain_bounds=gains.bounds if by_gain else gains.trivial,
             source=setup.instance.source,
             target=setup.instance.target,
-            slot=self._slot,
+            goal=self._goal,
         )
         return net, grown
 
@@ -262,15 +264,15 @@ class PathSearch:
         elif was_constrained:
             self._heuristic_first = used.mean() > TUNING.costly_labels
         # A target's bounds grow once its searches have cost more than larger bounds would.
-        slots = self._slot[demands]
-        size = self._bound_size[slots]
-        np.add.at(self._labels_since_growth, slots, used)
-        costly = (self._labels_since_growth[slots] > 4 * size) & (used > size / 4)
-        self._grow_bounds(slots[costly | overflowed])
+        goals = self._goal[demands]
+        size = self._bound_size[goals]
+        np.add.at(self._labels_since_growth, goals, used)
+        costly = (self._labels_since_growth[goals] > 4 * size) & (used > size / 4)
+        self._grow_bounds(goals[costly | overflowed])
 
-    def _grow_bounds(self, slots: Ints | slice) -> None:
-        self._labels_since_growth[slots] = 0
-        self._bound_size[slots] = np.minimum(4 * self._bound_size[slots], self._nodes)
+    def _grow_bounds(self, goals: Ints | slice) -> None:
+        self._labels_since_growth[goals] = 0
+        self._bound_size[goals] = np.minimum(4 * self._bound_size[goals], self._nodes)
 
 
 def _with_at_most(space: Workspace, labels: int) -> Workspace:

@@ -28,14 +28,14 @@ from bellflow_server.solver.pricing.interface import (
 from bellflow_server.solver.pricing.kernels.earnings import Earnings
 from bellflow_server.solver.pricing.kernels.graph import graph_of_arcs
 from bellflow_server.solver.pricing.trees.chart_search import ChartSearch
-from bellflow_server.solver.pricing.trees.kernels.chart import Chart, Terrain
+from bellflow_server.solver.pricing.trees.kernels.chart import Chart, PricingGraph
 from bellflow_server.solver.pricing.trees.kernels.cheapest import settle_cheapest
 from bellflow_server.solver.pricing.trees.kernels.corridors import (
     PADDING,
     campbell_exponent,
     limit_to_routes,
 )
-from bellflow_server.solver.pricing.trees.kernels.depths import Allowances
+from bellflow_server.solver.pricing.trees.kernels.depths import LagrangianBounds
 from bellflow_server.solver.pricing.trees.kernels.harvest import profitable_labels
 from bellflow_server.solver.pricing.trees.kernels.link_orders import record_builds
 from bellflow_server.solver.pricing.trees.kernels.timed_fronts import Waits, settle_timed_fronts
@@ -48,10 +48,10 @@ class BuildSearch(ChartSearch):
 
     def __init__(self, setup: Setup) -> None:
         self._waits = _waits_of(setup)
-        terrain = _two_copies(setup, self._waits)
+        net = _two_copies(setup, self._waits)
         instance = setup.instance
-        super().__init__(setup, terrain, instance.source, instance.target + terrain.places)
-        self._routes = RouteFinder(setup, terrain.exponent)
+        super().__init__(setup, net, instance.source, instance.target + net.network_nodes)
+        self._routes = RouteFinder(setup, net.exponent)
 
     def least_losses(self) -> Found:
         """With equal memories the bound is met, by adding one link at a time. So try that first."""
@@ -66,15 +66,15 @@ class BuildSearch(ChartSearch):
         return Found(np.concatenate(records), least, True)
 
     def _least_within(self, demands: Ints, limits: Floats) -> tuple[Ints, Floats]:
-        terrain = self._terrain
-        free = np.zeros(len(terrain.mode_loss))
+        net = self._net
+        free = np.zeros(len(net.mode_loss))
         ones = np.ones(len(limits))
         query = Query(demands, free, ones, 0.0, limits, MOST_LABELS)
-        buyers = self._buyers(query)._replace(most_income=ones[demands])
+        active = self._active(query)._replace(most_income=ones[demands])
         by_pairs = Earnings(PAIRS, 0.0, 1.0)  # so that a worthless path counts too
-        self._limit_to_corridors(free, buyers)
-        self._search_fronts(query, 0.0, self._unrestricted)
-        labels, losses = profitable_labels(self._chart, terrain, buyers, by_pairs, True)
+        self._limit_to_corridors(free, active)
+        self._search_fronts(query, 0.0, self._no_bounds)
+        labels, losses = profitable_labels(self._chart, net, active, by_pairs, True)
         return self._record_earning(labels, query, by_pairs), losses
 
     def _on_promising_routes(self, query: Query, in_use: Sequence[Flow]) -> Ints:
@@ -83,15 +83,13 @@ class BuildSearch(ChartSearch):
         routes = self._routes.promising(query._replace(prices=urgent_prices), in_use)
         hardware = self._setup.hardware
         least_loss = self._least_loss
-        buyers = self._buyers(query)
+        active = self._active(query)
         self._run(
-            lambda: limit_to_routes(
-                self._chart, self._terrain, least_loss, routes, hardware, buyers
-            )
+            lambda: limit_to_routes(self._chart, self._net, least_loss, routes, hardware, active)
         )
-        resolution = float(buyers.limit.max()) / TUNING.route_bands
+        resolution = float(active.limit.max()) / TUNING.route_bands
         try:
-            self._search_fronts(query, resolution, self._unrestricted)
+            self._search_fronts(query, resolution, self._no_bounds)
         except TooManyLabels:
             return NO_RECORDS
         records, _ = self._harvest(query)
@@ -99,23 +97,21 @@ class BuildSearch(ChartSearch):
 
     def _least_waits(self) -> Floats:
         """Times add up in a tree as costs do, so the least are the cheapest at those prices."""
-        places = self._terrain.places
+        network_nodes = self._net.network_nodes
         most_time = self._chart.most_cost
         most_time[:] = -1.0
-        most_time[:places, :places] = math.inf
+        most_time[:network_nodes, :network_nodes] = math.inf
         times = self._waits.mode_time
-        self._run_with_room(lambda chart: settle_cheapest(chart, self._terrain, times))
-        waits = self._waits.least_rate * self._chart.cheapest[:places, :places]
+        self._run_with_room(lambda chart: settle_cheapest(chart, self._net, times))
+        waits = self._waits.least_rate * self._chart.cheapest[:network_nodes, :network_nodes]
         # The same in both copies, and 0 across them.
         in_one_copy = np.nan_to_num(waits, posinf=0.0)
         return np.kron(np.eye(2), in_one_copy).astype(np.float64)
 
     def _settle_fronts(
-        self, chart: Chart, prices: Floats, resolution: float, allowances: Allowances
+        self, chart: Chart, prices: Floats, resolution: float, bounds: LagrangianBounds
     ) -> bool:
-        return settle_timed_fronts(
-            chart, self._terrain, self._waits, prices, resolution, allowances
-        )
+        return settle_timed_fronts(chart, self._net, self._waits, prices, resolution, bounds)
 
     def _record(self, labels: Ints, query: Query) -> Ints:
         return self._record_earning(labels, query, self._earnings(query))
@@ -136,7 +132,7 @@ def _waits_of(setup: Setup) -> Waits:
     )
 
 
-def _two_copies(setup: Setup, waits: Waits) -> Terrain:
+def _two_copies(setup: Setup, waits: Waits) -> PricingGraph:
     graph = setup.graph
     nodes = len(setup.swap_loss)
     tails = np.repeat(np.arange(nodes, dtype=np.int32), np.diff(graph.out_start))
@@ -145,12 +141,12 @@ def _two_copies(setup: Setup, waits: Waits) -> Terrain:
     tails = np.concatenate([tails, tails + nodes, tails])
     heads = np.concatenate([heads, heads + nodes, heads + nodes])
     modes = np.concatenate([modes, modes, modes + len(setup.mode_loss)])
-    return Terrain(
+    return PricingGraph(
         graph=graph_of_arcs(tails, heads, modes, np.tile(graph.swap_success, 2)),
         mode_loss=np.tile(setup.mode_loss, 2) + waits.least_rate * waits.mode_time,
         swap_loss=np.tile(setup.swap_loss, 2) + waits.least_rate * waits.swap_time,
         exponent=campbell_exponent(graph.swap_success),
-        places=nodes,
+        network_nodes=nodes,
         # An end with a poor memory can leave its qubit with a neighbour, and fetch it back.
         passes_ends=bool(waits.rate.min() < waits.rate.max()),
     )

@@ -33,9 +33,9 @@ from bellflow_server.solver.pricing.interface import (
 )
 from bellflow_server.solver.pricing.kernels.earnings import Earnings
 from bellflow_server.solver.pricing.trees.kernels.chart import (
-    Buyers,
+    ActiveDemands,
     Chart,
-    Terrain,
+    PricingGraph,
     new_chart,
     with_labels,
 )
@@ -45,9 +45,9 @@ from bellflow_server.solver.pricing.trees.kernels.cheapest import (
 )
 from bellflow_server.solver.pricing.trees.kernels.corridors import least_losses, limit_to_corridors
 from bellflow_server.solver.pricing.trees.kernels.depths import (
-    Allowances,
-    limit_to_allowances,
-    no_allowances,
+    LagrangianBounds,
+    limit_to_bounds,
+    no_bounds,
 )
 from bellflow_server.solver.pricing.trees.kernels.harvest import profitable_labels
 from bellflow_server.solver.pricing.trees.relaxation import Relaxation, Relaxed
@@ -60,15 +60,15 @@ _Limits = Floats | float  # by pair of nodes, or one for all
 class ChartSearch(abc.ABC):
     """A subclass says what the chart is drawn on, how labels join, and how they become paths."""
 
-    def __init__(self, setup: Setup, terrain: Terrain, source: Ints, target: Ints) -> None:
-        """`source` and `target` are the demands' ends in the terrain."""
+    def __init__(self, setup: Setup, net: PricingGraph, source: Ints, target: Ints) -> None:
+        """`source` and `target` are the demands' ends in the pricing graph."""
         self._setup = setup
-        self._terrain = terrain
+        self._net = net
         self._source = source
         self._target = target
-        empty = new_chart(len(terrain.swap_loss), setup.threads.stop)
+        empty = new_chart(len(net.swap_loss), setup.threads.stop)
         self._chart = with_labels(empty, TUNING.few_chart_labels)
-        self._unrestricted = no_allowances()
+        self._no_bounds = no_bounds()
         self.is_hard = False  # once it is, demands are searched for one by one
 
     @abc.abstractmethod
@@ -77,7 +77,7 @@ class ChartSearch(abc.ABC):
 
     @abc.abstractmethod
     def _settle_fronts(
-        self, chart: Chart, prices: Floats, resolution: float, allowances: Allowances
+        self, chart: Chart, prices: Floats, resolution: float, bounds: LagrangianBounds
     ) -> bool:
         """Fill the chart, within its limits. False if it has too little room."""
 
@@ -94,7 +94,7 @@ class ChartSearch(abc.ABC):
         known = self._on_promising_routes(query, in_use)
         # On a small chart with no loss limits the second step is exact, and costs less than the
         # rounds that it saves. So it runs even if the first has found paths.
-        is_small = len(self._terrain.swap_loss) <= TUNING.small_chart_nodes
+        is_small = len(self._net.swap_loss) <= TUNING.small_chart_nodes
         if len(known) and not (is_small and query.limits.min() == math.inf):
             return Found(known, np.zeros(len(query.values)), False)
         if self._relaxations_suffice(query):
@@ -123,28 +123,26 @@ class ChartSearch(abc.ABC):
     def _relaxations_suffice(self, query: Query) -> bool:
         """If every demand can be relaxed, `_search_cheapest` is slower and rules out no more."""
         all_limited = query.limits[query.demands].max() < math.inf
-        all_fit = len(self._terrain.swap_loss) <= TUNING.most_relaxed_nodes
+        all_fit = len(self._net.swap_loss) <= TUNING.most_relaxed_nodes
         return self.is_hard and all_limited and all_fit
 
     def _search_cheapest(self, query: Query) -> tuple[Query, Floats]:
         """Returns the query for the demands that may still profit, and bounds on the profits."""
-        buyers = self._buyers(query)
-        self._limit_to_corridors(query.prices, buyers)
-        self._run_with_room(lambda chart: settle_cheapest(chart, self._terrain, query.prices))
-        reached = self._chart.settled[buyers.source, buyers.target] >= 0
-        cost = self._chart.cheapest[buyers.source, buyers.target]
+        active = self._active(query)
+        self._limit_to_corridors(query.prices, active)
+        self._run_with_room(lambda chart: settle_cheapest(chart, self._net, query.prices))
+        reached = self._chart.settled[active.source, active.target] >= 0
+        cost = self._chart.cheapest[active.source, active.target]
         profit = np.zeros(len(query.values))
-        profit[query.demands] = np.maximum(buyers.most_income - cost, 0.0) * reached
+        profit[query.demands] = np.maximum(active.most_income - cost, 0.0) * reached
         return query._replace(demands=query.demands[profit[query.demands] > 0]), profit
 
     def _search_exactly(self, query: Query, by_loss: bool) -> Found:
         """Follows `_search_cheapest`."""
         least_loss = self._least_loss
-        buyers = self._buyers(query)
-        self._run_with_room(
-            lambda chart: limit_from_outside(chart, self._terrain, least_loss, buyers)
-        )
-        self.is_hard = self.is_hard or not self._search_briefly(query, self._unrestricted)
+        active = self._active(query)
+        self._run_with_room(lambda chart: limit_from_outside(chart, self._net, least_loss, active))
+        self.is_hard = self.is_hard or not self._search_briefly(query, self._no_bounds)
         if self.is_hard:
             return self._search_one_by_one(query, self._chart.most_cost.copy(), by_loss)
         records, score = self._harvest(query, by_loss)
@@ -176,22 +174,22 @@ class ChartSearch(abc.ABC):
         search follows, and last the exact one with all the room that is allowed.
         """
         demand = own.demands.item()
-        bounds = self._relax(own, shared_most_cost)
+        relaxations = self._relax(own, shared_most_cost)
         while True:
-            profit, allowances, is_last = self._run(lambda: next(bounds))
+            profit, bounds, is_last = self._run(lambda: next(relaxations))
             if not profit:  # the relaxation proves that no tree is profitable
                 return NO_RECORDS, math.inf if by_loss else 0.0
-            limit_to_allowances(self._chart, allowances, self._least_loss)
-            if self._search_briefly(own, allowances):
+            limit_to_bounds(self._chart, bounds, self._least_loss)
+            if self._search_briefly(own, bounds):
                 break
             if not is_last:
                 continue
             if not by_loss:
-                self._search_fronts(own, own.limits[demand] / TUNING.bands, allowances)
+                self._search_fronts(own, own.limits[demand] / TUNING.bands, bounds)
                 records, _ = self._harvest(own)
                 if len(records) or not wants_proof:
                     return records, profit
-            self._search_fronts(own, 0.0, allowances)
+            self._search_fronts(own, 0.0, bounds)
             break
         records, score = self._harvest(own, by_loss)
         return records, score[demand]
@@ -200,46 +198,46 @@ class ChartSearch(abc.ABC):
         """Limit the chart to one demand's corridor, and start to bound its trees."""
         relaxation = self._relaxation  # first, since making it may overwrite the chart's limits
         most_cost = self._chart.most_cost
-        buyer = self._buyers(own)
-        self._limit_to_corridors(own.prices, buyer)
+        active = self._active(own)
+        self._limit_to_corridors(own.prices, active)
         np.minimum(most_cost, shared_most_cost, out=most_cost)
-        least_loss = self._least_loss[buyer.source, buyer.target].item()
+        least_loss = self._least_loss[active.source, active.target].item()
         earnings = self._earnings(own)
-        return relaxation.tighten(own.prices, buyer, earnings, least_loss, most_cost)
+        return relaxation.tighten(own.prices, active, earnings, least_loss, most_cost)
 
-    def _search_briefly(self, query: Query, allowances: Allowances) -> bool:
+    def _search_briefly(self, query: Query, bounds: LagrangianBounds) -> bool:
         """Whether the exact search came to its end with a few labels for each demand."""
         few_labels = TUNING.brief_labels_each * len(query.demands) + TUNING.brief_labels
         try:
-            self._search_fronts(query, 0.0, allowances, few_labels)
+            self._search_fronts(query, 0.0, bounds, few_labels)
         except TooManyLabels:
             return False
         return True
 
-    def _limit_to_corridors(self, prices: Floats, buyers: Buyers) -> None:
-        terrain = self._terrain
+    def _limit_to_corridors(self, prices: Floats, active: ActiveDemands) -> None:
+        net = self._net
         least_loss = self._least_loss
-        lengths = prices**terrain.exponent
-        self._run(lambda: limit_to_corridors(self._chart, terrain, least_loss, lengths, buyers))
+        lengths = prices**net.exponent
+        self._run(lambda: limit_to_corridors(self._chart, net, least_loss, lengths, active))
 
     def _search_fronts(
         self,
         query: Query,
         resolution: float,
-        allowances: Allowances,
+        bounds: LagrangianBounds,
         most_labels: int = MOST_LABELS,
     ) -> None:
         # A chart has labels for pairs of nodes where a path search has them for nodes.
         most_labels = min(most_labels, query.most_labels * TUNING.chart_labels_a_path_label)
         self._run_with_room(
-            lambda chart: self._settle_fronts(chart, query.prices, resolution, allowances),
+            lambda chart: self._settle_fronts(chart, query.prices, resolution, bounds),
             most_labels,
         )
 
     def _harvest(self, query: Query, by_loss: bool = False) -> tuple[Ints, Floats]:
         """The best profitable paths in the chart. By demand, the best's profit or its loss."""
         labels, merits = profitable_labels(
-            self._chart, self._terrain, self._buyers(query), self._earnings(query), by_loss
+            self._chart, self._net, self._active(query), self._earnings(query), by_loss
         )
         score = np.full(len(query.values), math.inf if by_loss else 0.0)
         score[query.demands] = merits
@@ -247,7 +245,7 @@ class ChartSearch(abc.ABC):
 
     @cached_property
     def _relaxation(self) -> Relaxation:
-        return Relaxation(self._terrain, self._least_waits(), self._setup.threads.stop)
+        return Relaxation(self._net, self._least_waits(), self._setup.threads.stop)
 
     def _least_waits(self) -> Floats:
         """By pair of nodes, the least loss from waiting for it. This may overwrite the chart."""
@@ -256,7 +254,7 @@ class ChartSearch(abc.ABC):
     @cached_property
     def _least_loss(self) -> Floats:
         """Between all pairs of nodes."""
-        return self._run(lambda: least_losses(self._terrain, self._setup.threads.stop))
+        return self._run(lambda: least_losses(self._net, self._setup.threads.stop))
 
     @cached_property
     def _best_worth(self) -> Floats:
@@ -267,10 +265,10 @@ class ChartSearch(abc.ABC):
     def _earnings(self, query: Query) -> Earnings:
         return Earnings(self._setup.hardware.measure, query.pair_price, 1.0)
 
-    def _buyers(self, query: Query) -> Buyers:
+    def _active(self, query: Query) -> ActiveDemands:
         demands = query.demands
         values = query.values[demands]
-        return Buyers(
+        return ActiveDemands(
             demand=demands,
             source=self._source[demands],
             target=self._target[demands],
@@ -280,13 +278,13 @@ class ChartSearch(abc.ABC):
         )
 
     def _run(self, task: Callable[[], _Answer]) -> _Answer:
-        few_nodes = len(self._terrain.swap_loss) <= TUNING.brief_chart_nodes
+        few_nodes = len(self._net.swap_loss) <= TUNING.brief_chart_nodes
         few_labels = len(self._chart.pointers) <= 4 * TUNING.few_chart_labels
         return self._setup.threads.run([task], brief=few_nodes and few_labels)[0]
 
     def _run_with_room(self, task: Callable[[Chart], bool], most_labels: float = math.inf) -> None:
         """Repeat a task with more labels until it says that it had enough."""
-        most_labels = int(min(max(most_labels, 2 * len(self._terrain.graph.out_arcs)), MOST_LABELS))
+        most_labels = int(min(max(most_labels, 2 * len(self._net.graph.out_arcs)), MOST_LABELS))
         while not self._run(lambda: task(_with_at_most(self._chart, most_labels))):
             if len(self._chart.pointers) >= most_labels:
                 raise TooManyLabels

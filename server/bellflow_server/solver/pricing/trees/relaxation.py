@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from bellflow_server.solver.measures import PAIRS, worth
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.earnings import Earnings
-from bellflow_server.solver.pricing.trees.kernels.chart import Buyers, Terrain
+from bellflow_server.solver.pricing.trees.kernels.chart import ActiveDemands, PricingGraph
 from bellflow_server.solver.pricing.trees.kernels.corridors import PADDING
 from bellflow_server.solver.pricing.trees.kernels.depths import (
-    Allowances,
     Corridor,
+    LagrangianBounds,
     least_sums,
-    no_allowances,
+    no_bounds,
     share_budget,
 )
 from bellflow_server.solver.tuning import TUNING
@@ -32,42 +32,42 @@ _TINY, _HUGE = 1e-290, 1e290
 
 class Relaxed(NamedTuple):
     profit: float  # that no tree can beat; 0 if none is profitable
-    allowances: Allowances
+    bounds: LagrangianBounds
     is_last: bool
 
 
 class Relaxation:
     """Remembers each demand's best multiplier, since prices move little from round to round."""
 
-    def __init__(self, terrain: Terrain, least_wait: Floats, stop: Ints) -> None:
-        """`least_wait` is as in Corridor, by the terrain's nodes."""
+    def __init__(self, net: PricingGraph, least_wait: Floats, stop: Ints) -> None:
+        """`least_wait` is as in Corridor, by the pricing graph's nodes."""
         self._least_wait = least_wait
-        self._terrain = terrain
+        self._net = net
         self._stop = stop
         self._slopes: dict[int, float] = {}  # multipliers, in units of most income / loss limit
 
     def tighten(
         self,
         prices: Floats,
-        buyer: Buyers,
+        active: ActiveDemands,
         earnings: Earnings,
         least_loss: float,
         most_cost: Floats,
     ) -> Iterator[Relaxed]:
         """Ever better bounds, and at least one. Each overwrites the arrays of the one before.
 
-        `buyer` is one demand, and `most_cost` is the chart's for it alone.
+        `active` is one demand, and `most_cost` is the chart's for it alone.
         """
-        demand = buyer.demand.item()
-        most_income = buyer.most_income.item()
-        limit = buyer.limit.item() * PADDING
+        demand = active.demand.item()
+        most_income = active.most_income.item()
+        limit = active.limit.item() * PADDING
         unit = most_income / limit if limit else math.inf
-        corridor = self._corridor(buyer, most_cost)
+        corridor = self._corridor(active, most_cost)
         if corridor is None or not _TINY < unit < _HUGE:
-            yield Relaxed(most_income, no_allowances(), is_last=True)
+            yield Relaxed(most_income, no_bounds(), is_last=True)
             return
 
-        bands = _Bands(earnings, buyer.value.item(), least_loss, limit)
+        bands = _Bands(earnings, active.value.item(), least_loss, limit)
         least = np.empty(corridor.alive.shape)
         # These three keep the latest multipliers' figures, each in the place of the oldest.
         multipliers = np.empty(TUNING.multipliers_kept)
@@ -76,39 +76,39 @@ class Relaxation:
         multiplier = self._slopes.get(demand, 1.0) * unit
         for count in range(1, TUNING.search_after[-1] + 1):
             budget = bands.budget(multiplier)
-            least_sums(self._terrain, prices, corridor, multiplier, budget, least, self._stop)
+            least_sums(self._net, prices, corridor, multiplier, budget, least, self._stop)
             bands.add_line(multiplier, least[0, corridor.source, corridor.target])
             if not bands.profit:
                 self._slopes[demand] = multiplier / unit
-                yield Relaxed(0.0, no_allowances(), is_last=True)
+                yield Relaxed(0.0, no_bounds(), is_last=True)
                 return
             at = (count - 1) % len(slack)
             multipliers[at] = multiplier
             budgets[at] = bands.budget(multiplier)
-            share_budget(self._terrain, corridor, multiplier, budgets[at], least, slack[at])
+            share_budget(self._net, corridor, multiplier, budgets[at], least, slack[at])
             if count in TUNING.search_after:
                 self._slopes[demand] = min(max(bands.best_multiplier() / unit, 1e-3), 1e3)
                 cut = budgets[:count] - [bands.budget(each) for each in multipliers[:count]]
-                allowances = Allowances(corridor, multipliers[:count], slack[:count], cut)
-                yield Relaxed(bands.profit, allowances, is_last=count == TUNING.search_after[-1])
+                bounds = LagrangianBounds(corridor, multipliers[:count], slack[:count], cut)
+                yield Relaxed(bands.profit, bounds, is_last=count == TUNING.search_after[-1])
                 corridor, slack = _narrowed(corridor, slack)
                 least = np.empty(corridor.alive.shape)
             multiplier = bands.next_multiplier()
 
-    def _corridor(self, buyer: Buyers, most_cost: Floats) -> Corridor | None:
+    def _corridor(self, active: ActiveDemands, most_cost: Floats) -> Corridor | None:
         """None if there is nothing to relax, or too much."""
         allowed = most_cost >= 0
         nodes = np.flatnonzero(allowed.any(axis=0) | allowed.any(axis=1)).astype(np.int32)
-        if not allowed[buyer.source, buyer.target] or len(nodes) > TUNING.most_relaxed_nodes:
+        if not allowed[active.source, active.target] or len(nodes) > TUNING.most_relaxed_nodes:
             return None
-        slot = _slots(nodes, len(allowed))
+        local = _local_indices(nodes, len(allowed))
         depths = max(math.ceil(math.log2(len(nodes))) + TUNING.spare_depths, 2)
-        best_chance = self._terrain.graph.swap_success.max() or 1.0
+        best_chance = self._net.graph.swap_success.max() or 1.0
         return Corridor(
             nodes=nodes,
-            slot=slot,
-            source=slot.item(buyer.source.item()),
-            target=slot.item(buyer.target.item()),
+            local=local,
+            source=local.item(active.source.item()),
+            target=local.item(active.target.item()),
             weight=np.minimum(best_chance ** -np.arange(depths, dtype=np.float64), _HUGE),
             alive=np.tile(_among(allowed, nodes), (depths, 1, 1)),
             least_wait=_among(self._least_wait, nodes),
@@ -123,12 +123,12 @@ def _narrowed(corridor: Corridor, slack: Floats) -> tuple[Corridor, Floats]:
     stays[[corridor.source, corridor.target]] = True
     kept = np.flatnonzero(stays)
     nodes = corridor.nodes[kept]
-    slot = _slots(nodes, len(corridor.slot))
+    local = _local_indices(nodes, len(corridor.local))
     narrowed = corridor._replace(
         nodes=nodes,
-        slot=slot,
-        source=slot.item(corridor.nodes[corridor.source]),
-        target=slot.item(corridor.nodes[corridor.target]),
+        local=local,
+        source=local.item(corridor.nodes[corridor.source]),
+        target=local.item(corridor.nodes[corridor.target]),
         alive=_among(corridor.alive, kept),
         least_wait=_among(corridor.least_wait, kept),
     )
@@ -139,10 +139,10 @@ def _among(by_pair: NDArray[Any], kept: NDArray[Any]) -> NDArray[Any]:
     return by_pair.take(kept, axis=-2).take(kept, axis=-1) if by_pair.size else by_pair
 
 
-def _slots(nodes: Ints, count: int) -> Ints:
-    slot = np.full(count, -1, np.int32)
-    slot[nodes] = np.arange(len(nodes))
-    return slot
+def _local_indices(nodes: Ints, count: int) -> Ints:
+    local = np.full(count, -1, np.int32)
+    local[nodes] = np.arange(len(nodes))
+    return local
 
 
 class _Bands:

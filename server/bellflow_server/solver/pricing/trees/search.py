@@ -9,9 +9,9 @@ from bellflow_server.solver.model import Floats, Flow, Ints
 from bellflow_server.solver.pricing.interface import NO_RECORDS, Found, Query, Setup
 from bellflow_server.solver.pricing.trees.chart_search import ChartSearch
 from bellflow_server.solver.pricing.trees.kernels.best_tree import Costs, add_best_trees
-from bellflow_server.solver.pricing.trees.kernels.chart import Chart, Terrain
+from bellflow_server.solver.pricing.trees.kernels.chart import Chart, PricingGraph
 from bellflow_server.solver.pricing.trees.kernels.corridors import campbell_exponent
-from bellflow_server.solver.pricing.trees.kernels.depths import Allowances
+from bellflow_server.solver.pricing.trees.kernels.depths import LagrangianBounds
 from bellflow_server.solver.pricing.trees.kernels.fronts import settle_fronts
 from bellflow_server.solver.pricing.trees.kernels.harvest import record_routes
 from bellflow_server.solver.pricing.trees.routes import RouteFinder
@@ -21,16 +21,16 @@ class TreeSearch(ChartSearch):
     """A route's loss does not depend on its tree, so each route that is found gets its cheapest."""
 
     def __init__(self, setup: Setup) -> None:
-        terrain = Terrain(
+        net = PricingGraph(
             graph=setup.graph,
             mode_loss=setup.mode_loss,
             swap_loss=setup.swap_loss,
             exponent=campbell_exponent(setup.graph.swap_success),
-            places=len(setup.swap_loss),
+            network_nodes=len(setup.swap_loss),
             passes_ends=False,
         )
-        super().__init__(setup, terrain, setup.instance.source, setup.instance.target)
-        self._routes = RouteFinder(setup, terrain.exponent)
+        super().__init__(setup, net, setup.instance.source, setup.instance.target)
+        self._routes = RouteFinder(setup, net.exponent)
 
     def least_losses(self) -> Found:
         found = self._routes.search.least_losses()
@@ -48,9 +48,9 @@ class TreeSearch(ChartSearch):
         return self._add_trees(self._routes.promising(query, in_use), query)
 
     def _settle_fronts(
-        self, chart: Chart, prices: Floats, resolution: float, allowances: Allowances
+        self, chart: Chart, prices: Floats, resolution: float, bounds: LagrangianBounds
     ) -> bool:
-        return settle_fronts(chart, self._terrain, prices, resolution, allowances)
+        return settle_fronts(chart, self._net, prices, resolution, bounds)
 
     def _record(self, labels: Ints, query: Query) -> Ints:
         return self._add_trees(record_routes(labels, self._chart.pointers), query)

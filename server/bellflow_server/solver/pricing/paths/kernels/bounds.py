@@ -19,9 +19,9 @@ from bellflow_server.solver.pricing.paths.kernels.workspace import GAIN, Workspa
 
 
 class CompletionBounds(NamedTuple):
-    """Each distinct target has a slot, which holds the nodes within its radius."""
+    """A goal is one of the distinct targets. Each has bounds for the nodes within its radius."""
 
-    start: NDArray[np.int64]  # by slot: its first entry in `nodes` and `distance`
+    start: NDArray[np.int64]  # by goal: its first entry in `nodes` and `distance`
     size: NDArray[np.int64]
     radius: Floats
     nodes: Ints
@@ -103,7 +103,7 @@ def _search_by_hops(
 
 @inner_kernel
 def store_completion_bounds(
-    slots: Ints,
+    goals: Ints,
     space: Workspace,
     graph: Graph,
     mode_cost: Floats,
@@ -115,7 +115,7 @@ def store_completion_bounds(
     bounds: CompletionBounds,
     column: int,
 ) -> None:
-    """Fill the room set aside for each slot. `least_step` is the least cost of a hop and a swap.
+    """Fill the room set aside for each goal. `least_step` is the least cost of a hop and a swap.
 
     For GAIN the costs are -ln q, and a bound is stored as minus the gain, so that less is better.
     """
@@ -123,11 +123,11 @@ def store_completion_bounds(
     touched = space.touched
     nodes = bounds.nodes
     distances = bounds.distance
-    for slot in slots:
+    for goal in goals:
         if space.stop[0]:
             return
-        target = wide(targets[slot])
-        size = sizes[slot]
+        target = wide(targets[goal])
+        size = sizes[goal]
         if uniform:
             count, radius = _search_by_hops(graph, least_step, target, size, space, column)
         else:
@@ -135,7 +135,7 @@ def store_completion_bounds(
                 graph, mode_cost, node_cost, target, size, space, column
             )
         radius += least_step
-        at = bounds.start[slot]
+        at = bounds.start[goal]
         end = at + size
         last = math.nan
         stored = 0.0
@@ -151,16 +151,16 @@ def store_completion_bounds(
                 nodes[at] = node
                 distances[at] = stored
                 at += 1
-        bounds.size[slot] = at - bounds.start[slot]
-        bounds.radius[slot] = -math.exp(-radius) if column == GAIN else radius
+        bounds.size[goal] = at - bounds.start[goal]
+        bounds.radius[goal] = -math.exp(-radius) if column == GAIN else radius
 
 
 @inner_kernel
 def load_completion_bounds(
-    bounds: CompletionBounds, slot: int, to_go: Floats, least: float
+    bounds: CompletionBounds, goal: int, to_go: Floats, least: float
 ) -> None:
-    """Write a slot's bounds, raised to `least`, into `to_go`. Infinity unloads them."""
+    """Write a goal's bounds, raised to `least`, into `to_go`. Infinity unloads them."""
     nodes = bounds.nodes
     distances = bounds.distance
-    for at in range(bounds.start[slot], bounds.start[slot] + bounds.size[slot]):
+    for at in range(bounds.start[goal], bounds.start[goal] + bounds.size[goal]):
         to_go[nodes[at]] = max(distances[at], least)

@@ -59,12 +59,12 @@ def list_paths(
     count = 0
     short_record = HEADER + 1.2 * math.log2(len(swap_loss))  # as on a random network
     for demand in demands:
-        slot = wide(net.slot[demand])
+        goal = wide(net.goal[demand])
         target = net.target[demand]
         limit = limits[demand]
-        radius = net.loss_bounds.radius[slot]
+        radius = net.loss_bounds.radius[goal]
         source = net.source[demand]
-        load_completion_bounds(net.loss_bounds, slot, to_go, -math.inf)
+        load_completion_bounds(net.loss_bounds, goal, to_go, -math.inf)
         size_before = size
         count_before = count
         steps = most_steps[demand] * (1 - space.stop[0])
@@ -111,7 +111,7 @@ def list_paths(
                 ending = TOO_MANY_PATHS
             elif steps < 0 or top + 1 == len(stack):
                 ending = TOO_MANY_STEPS
-        load_completion_bounds(net.loss_bounds, slot, to_go, math.inf)
+        load_completion_bounds(net.loss_bounds, goal, to_go, math.inf)
         endings[demand] = ending
         if ending != LISTED:
             size = size_before

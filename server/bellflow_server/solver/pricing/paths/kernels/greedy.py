@@ -11,7 +11,7 @@ from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.earnings import Earnings
 from bellflow_server.solver.pricing.kernels.graph import Graph
 from bellflow_server.solver.pricing.kernels.heap import drop_first, push
-from bellflow_server.solver.pricing.kernels.records import HEADER, Hardware, follow
+from bellflow_server.solver.pricing.kernels.records import HEADER, NODE, Hardware, follow
 from bellflow_server.solver.pricing.paths.kernels.labels import (
     LEAST_LOSS,
     SearchGraph,
@@ -49,7 +49,7 @@ def _send(
 ) -> float:
     """Deliver up to `wanted` on a path, take that from what is spare, and return the rate."""
     modes = hardware.modes
-    first_node = len(hardware.end_sum)
+    first_node = wide(hardware.first_resource[NODE])
     attempts = math.inf
     gain = 1.0
     loss = 0.0
@@ -87,7 +87,7 @@ def fill_greedily(
     total_owed: float,
     least_loss: Floats,
     limits: Floats,
-    order: int,
+    strategy: int,
     keys: Floats,
     searches: int,
     labels: int,
@@ -148,7 +148,7 @@ def fill_greedily(
                     demand,
                     1.0,
                     limits[demand],
-                    order,
+                    strategy,
                     wide(24),
                     _WITHOUT_LINES,
                     space,
@@ -159,7 +159,7 @@ def fill_greedily(
                     continue
                 next_path[demand] = count
                 offsets[count] = size
-                keys[demand] = score if order == LEAST_LOSS else -score
+                keys[demand] = score if strategy == LEAST_LOSS else -score
                 label = wide(space.arrivals[0])
                 records, size = record(records, size, demand, label, space.label_pointers)
                 count += 1

@@ -45,7 +45,7 @@ from bellflow_server.solver.pricing.paths.kernels.workspace import (
     Workspace,
 )
 
-# The orders of search. The first two take labels by their loss plus the least loss to come. One
+# The search strategies. The first two take labels by their loss plus the least loss to come. One
 # that is settled earlier at a node then has no more loss, so dominance need not look at it.
 LEAST_LOSS = 0  # Stop at the first profitable path.
 RISING_LOSS = 1  # Go on to the most profitable one.
@@ -76,7 +76,7 @@ class SearchGraph(NamedTuple):
     gain_bounds: CompletionBounds
     source: Ints  # by demand, as are the next two
     target: Ints
-    slot: Ints  # in both sets of completion bounds
+    goal: Ints  # in both sets of completion bounds
 
 
 @inner_kernel
@@ -133,7 +133,7 @@ def _set_labels(
     demand: int,
     value: float,
     limit: float,
-    order: int,
+    strategy: int,
     price_radius: float,
     with_lines: bool,
     space: Workspace,
@@ -145,8 +145,8 @@ def _set_labels(
     swap_loss = net.swap_loss
     swap_gain = net.swap_gain
     source, target = net.source[demand], net.target[demand]
-    loss_radius = net.loss_bounds.radius[net.slot[demand]]
-    gain_radius = net.gain_bounds.radius[net.slot[demand]]
+    loss_radius = net.loss_bounds.radius[net.goal[demand]]
+    gain_radius = net.gain_bounds.radius[net.goal[demand]]
     to_go = space.to_go
     at_node = space.node_labels
     heap = space.heap
@@ -154,10 +154,10 @@ def _set_labels(
     totals = space.label_totals
     pointers = space.label_pointers
     arrivals = space.arrivals
-    by_bound = order >= BEST_BOUND
+    by_bound = strategy >= BEST_BOUND
     # Adding infinity to a loss takes it out of a test of dominance.
-    leeway = 0.0 if order == BEST_BOUND else math.inf
-    if order == BEST_BOUND_COARSE:
+    leeway = 0.0 if strategy == BEST_BOUND else math.inf
+    if strategy == BEST_BOUND_COARSE:
         leeway = limit * _COARSENESS
     loose_limit = limit * (1 + 1e-12)  # a completion bound sums the same losses in another order
     most_income = income(earnings, value, 0.0)
@@ -185,7 +185,7 @@ def _set_labels(
         if not _settle(totals, pointers, at_node, label, leeway):
             continue
         if used + start[node + 1] - start[node] > len(totals) or stop[0]:
-            return arrived, used, False, key if order == LEAST_LOSS else best_profit
+            return arrived, used, False, key if strategy == LEAST_LOSS else best_profit
 
         if node != source:
             loss += swap_loss[node]
@@ -238,7 +238,7 @@ def _set_labels(
             pointers[used, NODE], pointers[used, PARENT], pointers[used, MODE] = head, label, mode
             totals[used, PROFIT_BOUND] = bound
             at_node[head, NEWEST] = used
-            if head == target and order != LEAST_LOSS:
+            if head == target and strategy != LEAST_LOSS:
                 best_profit = bound
                 arrived = min(arrived + 1, len(arrivals))
                 arrivals[2], arrivals[1], arrivals[0] = arrivals[1], arrivals[0], used
@@ -250,7 +250,7 @@ def _set_labels(
                 if head == target:
                     loose_limit = new_loss * (1 + 1e-12)
             used += 1
-    return arrived, used, True, math.inf if order == LEAST_LOSS else best_profit
+    return arrived, used, True, math.inf if strategy == LEAST_LOSS else best_profit
 
 
 @inner_kernel
@@ -261,7 +261,7 @@ def search(
     demand: int,
     value: float,
     limit: float,
-    order: int,
+    strategy: int,
     price_bound_nodes: int,
     with_lines: bool,
     space: Workspace,
@@ -271,13 +271,13 @@ def search(
     Returns how many those are, the labels used, whether the search ran to its end, and a score:
     the best profit, or for LEAST_LOSS a loss below which no path is profitable.
     """
-    slot = wide(net.slot[demand])
+    goal = wide(net.goal[demand])
     target = wide(net.target[demand])
     to_go = space.to_go
-    load_completion_bounds(net.loss_bounds, slot, to_go[:, LOSS], -math.inf)
-    load_completion_bounds(net.gain_bounds, slot, to_go[:, GAIN], -math.inf)
+    load_completion_bounds(net.loss_bounds, goal, to_go[:, LOSS], -math.inf)
+    load_completion_bounds(net.gain_bounds, goal, to_go[:, GAIN], -math.inf)
     if with_lines:
-        best_gain = -min(to_go[net.source[demand], GAIN], net.gain_bounds.radius[slot])
+        best_gain = -min(to_go[net.source[demand], GAIN], net.gain_bounds.radius[goal])
         steepest = _STEEPEST * income(earnings, value, 0.0) * best_gain / limit
         if with_lines := 1e-290 < steepest < 1e290:
             draw_curves(
@@ -294,10 +294,10 @@ def search(
         net.graph, prices, net.no_cost, target, price_bound_nodes, space, wide(PRICE)
     )
     arrived, used, complete, score = _set_labels(
-        net, prices, earnings, demand, value, limit, order, radius, with_lines, space
+        net, prices, earnings, demand, value, limit, strategy, radius, with_lines, space
     )
-    load_completion_bounds(net.loss_bounds, slot, to_go[:, LOSS], math.inf)
-    load_completion_bounds(net.gain_bounds, slot, to_go[:, GAIN], math.inf)
+    load_completion_bounds(net.loss_bounds, goal, to_go[:, LOSS], math.inf)
+    load_completion_bounds(net.gain_bounds, goal, to_go[:, GAIN], math.inf)
     for node in space.touched[:touched]:
         to_go[node, PRICE] = math.inf
     at_node = space.node_labels
@@ -334,7 +334,7 @@ def search_each(
     earnings: Earnings,
     values: Floats,
     limits: Floats,
-    order: int,
+    strategy: int,
     state: Floats,
 ) -> Ints:
     """Search for each demand, fill its column of `state`, and return the records."""
@@ -347,9 +347,20 @@ def search_each(
         # Sized by the demand's last search, so that neither direction's work dwarfs the other's.
         bound_nodes = 16 + int(state[LABELS_USED, demand] / 4)
         with_lines = state[NEEDS_LINES, demand] > 0
-        own_order = BEST_BOUND_ANY_LOSS if order != LEAST_LOSS and limit == math.inf else order
+        own_strategy = (
+            BEST_BOUND_ANY_LOSS if strategy != LEAST_LOSS and limit == math.inf else strategy
+        )
         arrived, used, complete, score = search(
-            net, prices, earnings, demand, value, limit, own_order, bound_nodes, with_lines, space
+            net,
+            prices,
+            earnings,
+            demand,
+            value,
+            limit,
+            own_strategy,
+            bound_nodes,
+            with_lines,
+            space,
         )
         state[LABELS_USED, demand] = used
         state[COMPLETE, demand] = complete

@@ -8,7 +8,12 @@ import numpy as np
 from bellflow_server.solver.compiler import kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.earnings import Earnings, income
-from bellflow_server.solver.pricing.kernels.records import HEADER, Hardware, follow, write_order
+from bellflow_server.solver.pricing.kernels.records import (
+    HEADER,
+    Hardware,
+    follow,
+    write_swap_order,
+)
 
 # The entries of a table of segments. STRAIN is the sum of each link's load over its capacity.
 _COST, _STRAIN, _LAST_SWAP = 0, 1, 2
@@ -124,6 +129,6 @@ def add_best_trees(
             records[size + 1] = end - first
             for hop in range(hops):
                 records[first + hop] = route[hop]
-            write_order(_best_order(table), records[first + hops : end])
+            write_swap_order(_best_order(table), records[first + hops : end])
             size = end
     return records[:size]

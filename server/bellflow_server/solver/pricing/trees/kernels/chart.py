@@ -26,18 +26,18 @@ USED, QUEUED, FREE = 0, 1, 2
 NONE = wide(-1)  # no label; as wide as the labels are, so that no kernel compiles twice
 
 
-class Terrain(NamedTuple):
+class PricingGraph(NamedTuple):
     """What a chart is drawn on."""
 
     graph: Graph
     mode_loss: Floats
     swap_loss: Floats
     exponent: float  # Campbell's; see corridors.py
-    places: int  # the network's nodes; node v of the terrain is a copy of v % places
+    network_nodes: int  # node v here is a copy of the network's node v % network_nodes
     passes_ends: bool  # a path may gain by coming back to its source, or by passing its target
 
 
-class Buyers(NamedTuple):
+class ActiveDemands(NamedTuple):
     """The demands in play."""
 
     demand: Ints

@@ -22,9 +22,9 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
     RIGHT,
     TAIL,
     USED,
-    Buyers,
+    ActiveDemands,
     Chart,
-    Terrain,
+    PricingGraph,
     add_neighbours,
     clear_labels,
     new_label,
@@ -50,7 +50,7 @@ def _improve(chart: Chart, u: int, v: int, cost: float, loss: float, left: int, 
 
 
 @inner_kernel
-def settle_cheapest(chart: Chart, terrain: Terrain, prices: Floats) -> bool:
+def settle_cheapest(chart: Chart, net: PricingGraph, prices: Floats) -> bool:
     """One label a pair: of the cheapest, that of least loss. False if there is too little room."""
     pointers = chart.pointers
     counts = chart.counts
@@ -59,7 +59,7 @@ def settle_cheapest(chart: Chart, terrain: Terrain, prices: Floats) -> bool:
     neighbour_count = chart.neighbour_count
     cheapest = chart.cheapest
     its_loss = chart.scratch
-    graph = terrain.graph
+    graph = net.graph
     success = graph.swap_success
     nodes = len(success)
     if len(pointers) < len(graph.out_arcs):
@@ -71,8 +71,8 @@ def settle_cheapest(chart: Chart, terrain: Terrain, prices: Floats) -> bool:
             its_loss[u, v] = math.inf
         for arc in range(graph.out_start[u], graph.out_start[u + 1]):
             v, mode = wide(graph.out_arcs[arc, 0]), wide(graph.out_arcs[arc, 1])
-            if (prices[mode], terrain.mode_loss[mode]) < (cheapest[u, v], its_loss[u, v]):
-                _improve(chart, u, v, prices[mode], terrain.mode_loss[mode], mode, NONE)
+            if (prices[mode], net.mode_loss[mode]) < (cheapest[u, v], its_loss[u, v]):
+                _improve(chart, u, v, prices[mode], net.mode_loss[mode], mode, NONE)
 
     while counts[QUEUED]:
         label = int(chart.heap[0, 2])
@@ -95,7 +95,7 @@ def settle_cheapest(chart: Chart, terrain: Terrain, prices: Floats) -> bool:
                 cost = (own_cost + cheapest[a, b]) / success[middle]
                 if cost > cheapest[tail, head]:
                     continue
-                loss = own_loss + its_loss[a, b] + terrain.swap_loss[middle]
+                loss = own_loss + its_loss[a, b] + net.swap_loss[middle]
                 if cost < cheapest[tail, head] or loss < its_loss[tail, head]:
                     other = wide(settled[a, b])
                     left, right = (label, other) if side == AHEAD else (other, label)
@@ -104,7 +104,9 @@ def settle_cheapest(chart: Chart, terrain: Terrain, prices: Floats) -> bool:
 
 
 @inner_kernel
-def limit_from_outside(chart: Chart, terrain: Terrain, least_loss: Floats, buyers: Buyers) -> bool:
+def limit_from_outside(
+    chart: Chart, net: PricingGraph, least_loss: Floats, active: ActiveDemands
+) -> bool:
     """Lower chart.most_cost: a label's income must also pay for the cheapest rest of its tree.
 
     Follows `settle_cheapest`. False, with nothing changed, if there is too little room.
@@ -113,17 +115,17 @@ def limit_from_outside(chart: Chart, terrain: Terrain, least_loss: Floats, buyer
     settled = chart.settled
     heap = chart.heap
     allowed = chart.scratch
-    success = terrain.graph.swap_success
+    success = net.graph.swap_success
     nodes = len(success)
     for u in range(nodes):
         for v in range(nodes):
             allowed[u, v] = -1.0
-    if len(buyers.source) >= len(heap):
+    if len(active.source) >= len(heap):
         return False
     waiting = wide(0)
-    for k in range(len(buyers.source)):
-        s, t = wide(buyers.source[k]), wide(buyers.target[k])
-        cost = buyers.most_income[k] * PADDING
+    for k in range(len(active.source)):
+        s, t = wide(active.source[k]), wide(active.target[k])
+        cost = active.most_income[k] * PADDING
         if settled[s, t] != NONE and cost > allowed[s, t]:
             allowed[s, t] = cost
             waiting = push(heap, waiting, -cost, 0.0, float(s * nodes + t))
@@ -140,7 +142,7 @@ def limit_from_outside(chart: Chart, terrain: Terrain, least_loss: Floats, buyer
             spare = cost * success[m] - cheapest[u, m] - cheapest[m, v]
             if settled[m, v] == NONE or spare < 0 or success[m] == 0:
                 continue
-            if least_loss[u, m] + terrain.swap_loss[m] + least_loss[m, v] > chart.most_loss[u, v]:
+            if least_loss[u, m] + net.swap_loss[m] + least_loss[m, v] > chart.most_loss[u, v]:
                 continue
             for a, b in ((u, m), (m, v)):
                 part = min(cheapest[a, b] + spare, chart.most_cost[a, b], cost)

@@ -15,7 +15,13 @@ from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.graph import Graph
 from bellflow_server.solver.pricing.kernels.heap import drop_first, push
 from bellflow_server.solver.pricing.kernels.records import HEADER, Hardware, follow
-from bellflow_server.solver.pricing.trees.kernels.chart import AHEAD, BEHIND, Buyers, Chart, Terrain
+from bellflow_server.solver.pricing.trees.kernels.chart import (
+    AHEAD,
+    BEHIND,
+    ActiveDemands,
+    Chart,
+    PricingGraph,
+)
 
 # Limits are widened by this much, which covers rounding in the sums that they are compared with.
 PADDING = 1 + 1e-9
@@ -60,15 +66,15 @@ def distances(
 
 
 @kernel
-def least_losses(terrain: Terrain, stop: Ints) -> Floats:
+def least_losses(net: PricingGraph, stop: Ints) -> Floats:
     """Between all pairs of nodes."""
-    graph = terrain.graph
-    nodes = len(terrain.swap_loss)
+    graph = net.graph
+    nodes = len(net.swap_loss)
     heap = np.empty((len(graph.out_arcs) + 2, 3))
     least = np.empty((nodes, nodes))
     for u in range(nodes):
         if not stop[0]:
-            distances(graph, wide(AHEAD), terrain.mode_loss, terrain.swap_loss, u, heap, least[u])
+            distances(graph, wide(AHEAD), net.mode_loss, net.swap_loss, u, heap, least[u])
     return least
 
 
@@ -83,15 +89,15 @@ def _forbid_all(chart: Chart) -> None:
 
 @kernel
 def limit_to_corridors(
-    chart: Chart, terrain: Terrain, least_loss: Floats, lengths: Floats, buyers: Buyers
+    chart: Chart, net: PricingGraph, least_loss: Floats, lengths: Floats, active: ActiveDemands
 ) -> None:
     """Set chart.most_cost and chart.most_loss. `lengths` is each mode's price ^ exponent.
 
     A label's length is within what the rest of the route leaves of the budget. And each of its ends
     that is not the demand's has yet to be swapped, which leaves it only q of the income.
     """
-    graph = terrain.graph
-    swap_loss = terrain.swap_loss
+    graph = net.graph
+    swap_loss = net.swap_loss
     success = graph.swap_success
     nodes = len(success)
     most_length = chart.most_cost  # the last loop turns it into a cost
@@ -104,13 +110,13 @@ def limit_to_corridors(
     corridor = np.empty(nodes, np.int32)
     discount = np.empty(nodes)
     for node in range(nodes):
-        discount[node] = math.pow(success[node], terrain.exponent)
-    for k in range(len(buyers.source)):
+        discount[node] = math.pow(success[node], net.exponent)
+    for k in range(len(active.source)):
         if chart.stop[0]:
             return
-        s, t = wide(buyers.source[k]), wide(buyers.target[k])
-        budget = math.pow(buyers.most_income[k], terrain.exponent) * PADDING
-        limit = min(buyers.limit[k] * PADDING, _LARGEST)
+        s, t = wide(active.source[k]), wide(active.target[k])
+        budget = math.pow(active.most_income[k], net.exponent) * PADDING
+        limit = min(active.limit[k] * PADDING, _LARGEST)
         distances(graph, wide(AHEAD), lengths, free, s, heap, before)
         distances(graph, wide(BEHIND), lengths, free, t, heap, after)
         size = 0
@@ -122,13 +128,13 @@ def limit_to_corridors(
                 corridor[size] = v
                 size += 1
         for u in corridor[:size]:
-            if u == t and not terrain.passes_ends:
+            if u == t and not net.passes_ends:
                 continue
             loss_left = limit - (0.0 if u == s else least_loss[s, u] + swap_loss[u])
             under_u = budget * (1.0 if u == s else discount[u])
             for v in corridor[:size]:
                 loss = loss_left - loss_after[v]
-                if least_loss[u, v] <= loss and (v != s or terrain.passes_ends):
+                if least_loss[u, v] <= loss and (v != s or net.passes_ends):
                     under_both = under_u * (1.0 if v == t else discount[v])
                     length = min(budget - before[u] - after[v], under_both)
                     if length >= 0:
@@ -136,28 +142,28 @@ def limit_to_corridors(
                         most_loss[u, v] = max(most_loss[u, v], loss)
     for u in range(nodes):
         # A pair of qubits at one place is never of use.
-        for v in range(u % terrain.places, nodes, terrain.places):
+        for v in range(u % net.network_nodes, nodes, net.network_nodes):
             most_length[u, v] = -1.0
         for v in range(nodes):
             if most_length[u, v] >= 0:
-                chart.most_cost[u, v] = math.pow(most_length[u, v], 1 / terrain.exponent)
+                chart.most_cost[u, v] = math.pow(most_length[u, v], 1 / net.exponent)
 
 
 @kernel
 def limit_to_routes(
     chart: Chart,
-    terrain: Terrain,
+    net: PricingGraph,
     least_loss: Floats,
     routes: Ints,
     hardware: Hardware,
-    buyers: Buyers,
+    active: ActiveDemands,
 ) -> None:
     """Allow only the pairs of nodes that are on these records of routes, in every copy."""
-    swap_loss = terrain.swap_loss
+    swap_loss = net.swap_loss
     _forbid_all(chart)
-    buyer_of = np.empty(len(hardware.source), np.int32)
-    for k in range(len(buyers.demand)):
-        buyer_of[buyers.demand[k]] = k
+    active_at = np.empty(len(hardware.source), np.int32)
+    for k in range(len(active.demand)):
+        active_at[active.demand[k]] = k
     route_nodes = np.empty(len(routes), np.int32)
     at = 0
     while at < len(routes):
@@ -165,16 +171,16 @@ def limit_to_routes(
         hops = routes[at + 1]
         follow(hardware, demand, routes[at + HEADER : at + HEADER + hops], route_nodes)
         at += HEADER + hops
-        k = buyer_of[demand]
-        s, t = buyers.source[k], buyers.target[k]
-        limit = min(buyers.limit[k] * PADDING, _LARGEST)
+        k = active_at[demand]
+        s, t = active.source[k], active.target[k]
+        limit = min(active.limit[k] * PADDING, _LARGEST)
         for left in range(hops):
-            for u in range(route_nodes[left], len(swap_loss), terrain.places):
+            for u in range(route_nodes[left], len(swap_loss), net.network_nodes):
                 loss_left = limit - (0.0 if u == s else least_loss[s, u] + swap_loss[u])
                 for place in route_nodes[left + 1 : hops + 1]:
-                    for v in range(place, len(swap_loss), terrain.places):
+                    for v in range(place, len(swap_loss), net.network_nodes):
                         loss = loss_left - (0.0 if v == t else swap_loss[v] + least_loss[v, t])
                         if least_loss[u, v] <= loss and place != route_nodes[left]:
-                            cost = buyers.most_income[k]
+                            cost = active.most_income[k]
                             chart.most_cost[u, v] = max(chart.most_cost[u, v], cost)
                             chart.most_loss[u, v] = max(chart.most_loss[u, v], loss)

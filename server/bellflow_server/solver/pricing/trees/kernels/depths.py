@@ -19,16 +19,16 @@ import numpy as np
 
 from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.model import Bools, Floats, Ints
-from bellflow_server.solver.pricing.trees.kernels.chart import AHEAD, BEHIND, Chart, Terrain
+from bellflow_server.solver.pricing.trees.kernels.chart import AHEAD, BEHIND, Chart, PricingGraph
 from bellflow_server.solver.pricing.trees.kernels.corridors import distances
 
 
 class Corridor(NamedTuple):
-    """The nodes that one demand's paths may pass. Its tables have them by slot."""
+    """The nodes that one demand's paths may pass. Its tables number them from 0, locally."""
 
     nodes: Ints
-    slot: Ints  # by node of the terrain; -1 outside
-    source: int  # as a slot
+    local: Ints  # by node of the pricing graph: its local number; -1 outside
+    source: int  # a local number
     target: int
     weight: Floats  # by depth
     alive: Bools  # by depth and pair: no multiplier has yet ruled out such a subtree
@@ -36,7 +36,7 @@ class Corridor(NamedTuple):
     least_failure: float  # the chance that a swap fails
 
 
-class Allowances(NamedTuple):
+class LagrangianBounds(NamedTuple):
     """The most that weight x cost + multiplier x loss may be. With no multipliers, anything."""
 
     corridor: Corridor
@@ -45,11 +45,11 @@ class Allowances(NamedTuple):
     cut: Floats  # by multiplier: how far its budget has fallen since its slack was worked out
 
 
-def no_allowances() -> Allowances:
+def no_bounds() -> LagrangianBounds:
     nobody = np.empty(0, np.int32)
     corridor = Corridor(
         nodes=nobody,
-        slot=nobody,
+        local=nobody,
         source=0,
         target=0,
         weight=np.empty(0),
@@ -57,12 +57,12 @@ def no_allowances() -> Allowances:
         least_wait=np.empty((0, 0)),
         least_failure=0.0,
     )
-    return Allowances(corridor, np.empty(0), np.empty((0, 0, 0, 0)), np.empty(0))
+    return LagrangianBounds(corridor, np.empty(0), np.empty((0, 0, 0, 0)), np.empty(0))
 
 
 @kernel
 def least_sums(
-    terrain: Terrain,
+    net: PricingGraph,
     prices: Floats,
     corridor: Corridor,
     multiplier: float,
@@ -71,21 +71,21 @@ def least_sums(
     stop: Ints,
 ) -> None:
     """Fill `least`, by depth and pair. A sum that cannot fit the budget may come out too high."""
-    graph = terrain.graph
+    graph = net.graph
     nodes = corridor.nodes
     alive = corridor.alive
     size = len(nodes)
     deepest = len(least) - 1
-    before, after = _rest_of_route(terrain, prices, corridor, multiplier)
+    before, after = _rest_of_route(net, prices, corridor, multiplier)
     for depth in range(deepest, -1, -1):
         table = least[depth]
         for u in range(size):
             for v in range(size):
                 table[u, v] = math.inf
             for arc in range(graph.out_start[nodes[u]], graph.out_start[nodes[u] + 1]):
-                v = corridor.slot[graph.out_arcs[arc, 0]]
+                v = corridor.local[graph.out_arcs[arc, 0]]
                 mode = graph.out_arcs[arc, 1]
-                hop = corridor.weight[depth] * prices[mode] + multiplier * terrain.mode_loss[mode]
+                hop = corridor.weight[depth] * prices[mode] + multiplier * net.mode_loss[mode]
                 if v >= 0 and hop < table[u, v]:
                     table[u, v] = hop
         # At the deepest level this is Floyd and Warshall's algorithm.
@@ -93,7 +93,7 @@ def least_sums(
         for m in range(size):
             if stop[0] or graph.swap_success[nodes[m]] == 0:
                 continue
-            swap = multiplier * terrain.swap_loss[nodes[m]]
+            swap = multiplier * net.swap_loss[nodes[m]]
             for u in range(size):
                 left = parts[u, m] + swap
                 if u == m or not before[u] + left + after[m] <= budget:
@@ -134,17 +134,17 @@ def _swap_wait(left: float, right: float, whole: float, least_failure: float) ->
 
 @kernel
 def _rest_of_route(
-    terrain: Terrain, prices: Floats, corridor: Corridor, multiplier: float
+    net: PricingGraph, prices: Floats, corridor: Corridor, multiplier: float
 ) -> tuple[Floats, Floats]:
-    """By slot, the least sums from the source and on to the target, for hops below the root."""
-    graph = terrain.graph
+    """By local node, the least sums from the source and on to the target, for hops below the root."""
+    graph = net.graph
     mode_cost = np.empty(len(prices))
     for mode in range(len(prices)):
-        mode_cost[mode] = corridor.weight[1] * prices[mode] + multiplier * terrain.mode_loss[mode]
-    swap_cost = np.empty(len(corridor.slot))
+        mode_cost[mode] = corridor.weight[1] * prices[mode] + multiplier * net.mode_loss[mode]
+    swap_cost = np.empty(len(corridor.local))
     for node in range(len(swap_cost)):
-        inside = corridor.slot[node] >= 0
-        swap_cost[node] = multiplier * terrain.swap_loss[node] if inside else math.inf
+        inside = corridor.local[node] >= 0
+        swap_cost[node] = multiplier * net.swap_loss[node] if inside else math.inf
     heap = np.empty((len(graph.out_arcs) + 2, 3))
     distance = np.empty(len(swap_cost))
     rest = np.empty((2, len(corridor.nodes)))
@@ -158,7 +158,7 @@ def _rest_of_route(
 
 @inner_kernel
 def share_budget(
-    terrain: Terrain,
+    net: PricingGraph,
     corridor: Corridor,
     multiplier: float,
     budget: float,
@@ -181,7 +181,7 @@ def share_budget(
         for u in range(size):
             for v in range(size):
                 if slack[depth, u, v] >= least[depth, u, v]:
-                    _split(terrain, corridor, multiplier, depth, u, v, least, slack)
+                    _split(net, corridor, multiplier, depth, u, v, least, slack)
     for depth in range(deepest + 1):
         for u in range(size):
             for v in range(size):
@@ -190,7 +190,7 @@ def share_budget(
 
 @inner_kernel
 def _split(
-    terrain: Terrain,
+    net: PricingGraph,
     corridor: Corridor,
     multiplier: float,
     depth: int,
@@ -205,9 +205,9 @@ def _split(
     waits = corridor.least_wait
     for m in range(len(corridor.nodes)):
         left, right = least[below, u, m], least[below, m, v]
-        if left + right > own or terrain.graph.swap_success[corridor.nodes[m]] == 0:
+        if left + right > own or net.graph.swap_success[corridor.nodes[m]] == 0:
             continue
-        loss = terrain.swap_loss[corridor.nodes[m]]
+        loss = net.swap_loss[corridor.nodes[m]]
         if depth < below and len(waits):
             loss += _swap_wait(waits[u, m], waits[m, v], waits[u, v], corridor.least_failure)
         shared = own - multiplier * loss
@@ -216,47 +216,47 @@ def _split(
 
 
 @inner_kernel
-def _most_cost(allowances: Allowances, u: int, v: int, loss: float) -> float:
-    """For a label of this loss between two slots; below 0 if there can be none."""
-    corridor = allowances.corridor
+def _most_cost(bounds: LagrangianBounds, u: int, v: int, loss: float) -> float:
+    """For a label of this loss between two local nodes; below 0 if there can be none."""
+    corridor = bounds.corridor
     most = -1.0
     for depth in range(len(corridor.weight)):
         if corridor.alive[depth, u, v]:
             spare = math.inf
-            for j in range(len(allowances.multipliers)):
-                slack = allowances.slack[j, depth, u, v] - allowances.cut[j]
-                spare = min(spare, slack - allowances.multipliers[j] * loss)
+            for j in range(len(bounds.multipliers)):
+                slack = bounds.slack[j, depth, u, v] - bounds.cut[j]
+                spare = min(spare, slack - bounds.multipliers[j] * loss)
             if spare >= 0:
                 most = max(most, spare / corridor.weight[depth])
     return most
 
 
 @inner_kernel
-def may_help(allowances: Allowances, u: int, v: int, cost: float, loss: float) -> bool:
-    """Whether a label, which is within `limit_to_allowances`, could be in a profitable tree."""
-    if not len(allowances.multipliers):
+def may_help(bounds: LagrangianBounds, u: int, v: int, cost: float, loss: float) -> bool:
+    """Whether a label, which is within `limit_to_bounds`, could be in a profitable tree."""
+    if not len(bounds.multipliers):
         return True
-    slot = allowances.corridor.slot
-    return cost <= _most_cost(allowances, wide(slot[u]), wide(slot[v]), loss)
+    local = bounds.corridor.local
+    return cost <= _most_cost(bounds, wide(local[u]), wide(local[v]), loss)
 
 
 @inner_kernel
-def limit_to_allowances(chart: Chart, allowances: Allowances, least_loss: Floats) -> None:
+def limit_to_bounds(chart: Chart, bounds: LagrangianBounds, least_loss: Floats) -> None:
     """Lower the chart's limits, which are those of the corridor."""
-    corridor = allowances.corridor
+    corridor = bounds.corridor
     for a in range(len(corridor.nodes)):
         for b in range(len(corridor.nodes)):
             u, v = corridor.nodes[a], corridor.nodes[b]
             if chart.most_cost[u, v] < 0:
                 continue
-            most_cost = _most_cost(allowances, a, b, least_loss[u, v])
+            most_cost = _most_cost(bounds, a, b, least_loss[u, v])
             chart.most_cost[u, v] = min(chart.most_cost[u, v], most_cost)
             most_loss = -1.0
             for depth in range(len(corridor.weight)):
                 if corridor.alive[depth, a, b]:
                     loss = math.inf
-                    for j in range(len(allowances.multipliers)):
-                        slack = allowances.slack[j, depth, a, b] - allowances.cut[j]
-                        loss = min(loss, slack / allowances.multipliers[j])
+                    for j in range(len(bounds.multipliers)):
+                        slack = bounds.slack[j, depth, a, b] - bounds.cut[j]
+                        loss = min(loss, slack / bounds.multipliers[j])
                     most_loss = max(most_loss, loss)
             chart.most_loss[u, v] = min(chart.most_loss[u, v], most_loss)

@@ -21,7 +21,7 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
     TAIL,
     USED,
     Chart,
-    Terrain,
+    PricingGraph,
     add_neighbours,
     free_label,
     grade_of,
@@ -30,7 +30,7 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
     take_cheapest,
     unlink,
 )
-from bellflow_server.solver.pricing.trees.kernels.depths import Allowances, may_help
+from bellflow_server.solver.pricing.trees.kernels.depths import LagrangianBounds, may_help
 
 
 @inner_kernel
@@ -79,7 +79,9 @@ def _find_place(
 
 
 @inner_kernel
-def _swap_on_side(chart: Chart, terrain: Terrain, label: int, side: int, resolution: float) -> bool:
+def _swap_on_side(
+    chart: Chart, net: PricingGraph, label: int, side: int, resolution: float
+) -> bool:
     """Swap a label with each settled one that meets it on one side. False if room runs out."""
     totals = chart.totals
     pointers = chart.pointers
@@ -88,11 +90,11 @@ def _swap_on_side(chart: Chart, terrain: Terrain, label: int, side: int, resolut
     loss_to_beat = chart.scratch
     u, v = wide(pointers[label, TAIL]), wide(pointers[label, HEAD])
     middle = v if side == AHEAD else u
-    success = terrain.graph.swap_success[middle]
+    success = net.graph.swap_success[middle]
     if success == 0:
         return True
     own_cost = totals[label, COST]
-    own_loss = totals[label, LOSS] + terrain.swap_loss[middle]
+    own_loss = totals[label, LOSS] + net.swap_loss[middle]
     for at in range(chart.neighbour_count[side, middle]):
         far = wide(chart.neighbours[side, middle, at])
         tail, head = (u, far) if side == AHEAD else (far, v)
@@ -120,7 +122,7 @@ def _swap_on_side(chart: Chart, terrain: Terrain, label: int, side: int, resolut
 
 @inner_kernel
 def settle_fronts(
-    chart: Chart, terrain: Terrain, prices: Floats, resolution: float, allowances: Allowances
+    chart: Chart, net: PricingGraph, prices: Floats, resolution: float, bounds: LagrangianBounds
 ) -> bool:
     """False if there is too little room.
 
@@ -132,8 +134,8 @@ def settle_fronts(
     counts = chart.counts
     most_cost = chart.most_cost
     loss_to_beat = chart.scratch
-    graph = terrain.graph
-    nodes = len(terrain.swap_loss)
+    graph = net.graph
+    nodes = len(net.swap_loss)
     if len(pointers) < len(graph.out_arcs):
         return False
     start_fronts(chart)
@@ -141,7 +143,7 @@ def settle_fronts(
         for arc in range(graph.out_start[u], graph.out_start[u + 1]):
             v, mode = wide(graph.out_arcs[arc, 0]), wide(graph.out_arcs[arc, 1])
             cost = prices[mode]
-            loss = terrain.mode_loss[mode]
+            loss = net.mode_loss[mode]
             if cost <= most_cost[u, v] and loss <= loss_to_beat[u, v]:
                 grade = grade_of(loss, resolution)
                 rivals = wide(chart.first[u, v])
@@ -154,7 +156,7 @@ def settle_fronts(
         if label == NONE:
             return True
         u, v = wide(pointers[label, TAIL]), wide(pointers[label, HEAD])
-        if not may_help(allowances, u, v, totals[label, COST], totals[label, LOSS]):
+        if not may_help(bounds, u, v, totals[label, COST], totals[label, LOSS]):
             loss_to_beat[u, v] = totals[label, LOSS]  # later labels cost more, so need less loss
             unlink(chart.first, pointers, u, v, label)
             free_label(pointers, counts, label)
@@ -164,5 +166,5 @@ def settle_fronts(
         chart.settled[u, v] = label
         loss_to_beat[u, v] = totals[label, GRADE]
         for side in (AHEAD, BEHIND):
-            if chart.stop[0] or not _swap_on_side(chart, terrain, label, side, resolution):
+            if chart.stop[0] or not _swap_on_side(chart, net, label, side, resolution):
                 return False

@@ -16,9 +16,9 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
     NEXT,
     NONE,
     RIGHT,
-    Buyers,
+    ActiveDemands,
     Chart,
-    Terrain,
+    PricingGraph,
 )
 
 # More paths for a demand in one round save few rounds, and slow the master.
@@ -42,29 +42,29 @@ def _rank(merits: Floats, chosen: Ints, count: int, merit: float, left: int, rig
 
 @kernel
 def profitable_labels(
-    chart: Chart, terrain: Terrain, buyers: Buyers, earnings: Earnings, by_loss: bool
+    chart: Chart, net: PricingGraph, active: ActiveDemands, earnings: Earnings, by_loss: bool
 ) -> tuple[Ints, Floats]:
-    """Each buyer's best profitable paths: the most profitable, or else those of least loss.
+    """Each demand's best profitable paths: the most profitable, or else those of least loss.
 
     A path is a row of its demand, a label, and a second label to swap it with or NONE. Each place
-    for the last swap gives such a path, which saves rounds. Also returns, by buyer, the profit or
+    for the last swap gives such a path, which saves rounds. Also returns, by demand, the profit or
     the loss of its best.
     """
     totals = chart.totals
     pointers = chart.pointers
     settled = chart.settled
-    paths = np.empty((_PATHS_EACH * len(buyers.demand), 3), np.int32)
-    best = np.empty(len(buyers.demand))
+    paths = np.empty((_PATHS_EACH * len(active.demand), 3), np.int32)
+    best = np.empty(len(active.demand))
     merits = np.empty(_PATHS_EACH)
     size = 0
-    for k in range(len(buyers.demand)):
-        s, t = buyers.source[k], buyers.target[k]
+    for k in range(len(active.demand)):
+        s, t = active.source[k], active.target[k]
         chosen = paths[size:]
         count = wide(0)
         label = wide(settled[s, t])
-        while label != NONE and totals[label, LOSS] <= buyers.limit[k]:
+        while label != NONE and totals[label, LOSS] <= active.limit[k]:
             loss = totals[label, LOSS]
-            profit = income(earnings, buyers.value[k], loss) - totals[label, COST]
+            profit = income(earnings, active.value[k], loss) - totals[label, COST]
             if profit > 0:
                 count = _rank(merits, chosen, count, -loss if by_loss else profit, label, NONE)
             label = wide(pointers[label, NEXT])
@@ -74,15 +74,15 @@ def profitable_labels(
         best[k] = abs(merits[0])
         for m in chart.neighbours[AHEAD, s, : chart.neighbour_count[AHEAD, s]]:
             left, right = wide(settled[s, m]), wide(settled[m, t])
-            if right != NONE and terrain.graph.swap_success[m] > 0 and not by_loss:
-                cost = (totals[left, COST] + totals[right, COST]) / terrain.graph.swap_success[m]
-                loss = totals[left, LOSS] + terrain.swap_loss[m] + totals[right, LOSS]
-                profit = income(earnings, buyers.value[k], loss) - cost
-                if profit > 0 and loss <= buyers.limit[k]:
+            if right != NONE and net.graph.swap_success[m] > 0 and not by_loss:
+                cost = (totals[left, COST] + totals[right, COST]) / net.graph.swap_success[m]
+                loss = totals[left, LOSS] + net.swap_loss[m] + totals[right, LOSS]
+                profit = income(earnings, active.value[k], loss) - cost
+                if profit > 0 and loss <= active.limit[k]:
                     # Waits may yet spoil this path, so it must not push out the best label.
                     count = 1 + _rank(merits[1:], chosen[1:], count - 1, profit, left, right)
         for at in range(count):
-            chosen[at, 0] = buyers.demand[k]
+            chosen[at, 0] = active.demand[k]
         size += count
     return paths[:size], best
 

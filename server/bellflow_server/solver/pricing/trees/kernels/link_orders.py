@@ -14,7 +14,7 @@ from bellflow_server.solver.pricing.kernels.records import (
     spans_of,
     waits_of,
     with_room,
-    write_order,
+    write_swap_order,
 )
 from bellflow_server.solver.pricing.trees.kernels.chart import COST, HEAD, LEFT, NONE, RIGHT, Chart
 
@@ -156,13 +156,13 @@ def record_builds(
         length = 2 * hops - 1
         records = with_room(records, size + HEADER + length)
         path = records[size + HEADER : size + HEADER + length]
-        write_order(order[: hops - 1], path[hops:])
+        write_swap_order(order[: hops - 1], path[hops:])
         loss = 0.0
         for hop in range(hops):
             path[hop] = modes[hop]
             loss += hardware.swap_loss[nodes[hop]] if hop else 0.0
             loss += hardware.modes.loss[modes[hop]]
-        loss += waits_of(path, nodes, hardware.decay, hardware.swap_success)[0]
+        loss += waits_of(path[:hops], path[hops:], nodes, hardware.decay, hardware.swap_success)[0]
         cost = chart.totals[left, COST]
         if right != NONE:
             middle = chart.pointers[left, HEAD] % len(hardware.swap_success)

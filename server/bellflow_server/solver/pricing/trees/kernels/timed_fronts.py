@@ -27,7 +27,7 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
     TIME,
     USED,
     Chart,
-    Terrain,
+    PricingGraph,
     add_neighbours,
     free_label,
     grade_of,
@@ -36,11 +36,11 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
     take_cheapest,
     unlink,
 )
-from bellflow_server.solver.pricing.trees.kernels.depths import Allowances, may_help
+from bellflow_server.solver.pricing.trees.kernels.depths import LagrangianBounds, may_help
 
 
 class Waits(NamedTuple):
-    """By the terrain's nodes and modes. Rates are of loss gained in a second."""
+    """By the pricing graph's nodes and modes. Rates are of loss gained in a second."""
 
     rate: Floats  # by a qubit at each node
     least_rate: float  # by a pair between any two nodes
@@ -130,7 +130,7 @@ def _settle(chart: Chart, u: int, v: int, label: int) -> None:
 
 @inner_kernel
 def _swap_on_side(
-    chart: Chart, terrain: Terrain, waits: Waits, label: int, side: int, resolution: float
+    chart: Chart, net: PricingGraph, waits: Waits, label: int, side: int, resolution: float
 ) -> bool:
     """Swap a label with each settled one that meets it on one side. False if room runs out."""
     totals = chart.totals
@@ -142,21 +142,21 @@ def _swap_on_side(
     least_rate = waits.least_rate
     u, v = wide(pointers[label, TAIL]), wide(pointers[label, HEAD])
     near, middle = (u, v) if side == AHEAD else (v, u)
-    success = terrain.graph.swap_success[middle]
+    success = net.graph.swap_success[middle]
     if success == 0:
         return True
     own_cost = totals[label, COST]
-    own_loss = totals[label, LOSS] + terrain.swap_loss[middle]
+    own_loss = totals[label, LOSS] + net.swap_loss[middle]
     own_time = totals[label, TIME]
     own_rate = rate[near] + rate[middle]
-    own_opens = u < terrain.places <= v
+    own_opens = u < net.network_nodes <= v
     for at in range(chart.neighbour_count[side, middle]):
         far = wide(chart.neighbours[side, middle, at])
         tail, head = (u, far) if side == AHEAD else (far, v)
         most_loss = loss_to_beat[tail, head]
         if own_loss > most_loss:
             continue
-        opens = tail < terrain.places <= head
+        opens = tail < net.network_nodes <= head
         other_rate = rate[far] + rate[middle]
         base = own_loss + (rate[near] + rate[far] - least_rate) * waits.swap_time
         other = wide(settled[v, far] if side == AHEAD else settled[far, u])
@@ -191,11 +191,11 @@ def _swap_on_side(
 @inner_kernel
 def settle_timed_fronts(
     chart: Chart,
-    terrain: Terrain,
+    net: PricingGraph,
     waits: Waits,
     prices: Floats,
     resolution: float,
-    allowances: Allowances,
+    bounds: LagrangianBounds,
 ) -> bool:
     """False if there is too little room.
 
@@ -206,15 +206,15 @@ def settle_timed_fronts(
     counts = chart.counts
     most_cost = chart.most_cost
     loss_to_beat = chart.scratch
-    graph = terrain.graph
-    nodes = len(terrain.swap_loss)
+    graph = net.graph
+    nodes = len(net.swap_loss)
     if len(pointers) < len(graph.out_arcs):
         return False
     start_fronts(chart)
     for u in range(nodes):
         for arc in range(graph.out_start[u], graph.out_start[u + 1]):
             v, mode = wide(graph.out_arcs[arc, 0]), wide(graph.out_arcs[arc, 1])
-            loss = terrain.mode_loss[mode]
+            loss = net.mode_loss[mode]
             if prices[mode] <= most_cost[u, v] and loss <= loss_to_beat[u, v]:
                 time = waits.mode_time[mode]
                 _offer(chart, u, v, prices[mode], loss, time, resolution, mode, NONE)
@@ -226,7 +226,7 @@ def settle_timed_fronts(
         u, v = wide(pointers[label, TAIL]), wide(pointers[label, HEAD])
         unlink(chart.first, pointers, u, v, label)
         loss = totals[label, LOSS]
-        if loss > loss_to_beat[u, v] or not may_help(allowances, u, v, totals[label, COST], loss):
+        if loss > loss_to_beat[u, v] or not may_help(bounds, u, v, totals[label, COST], loss):
             # Later labels cost more, so they need less loss.
             loss_to_beat[u, v] = min(loss, loss_to_beat[u, v])
             free_label(pointers, counts, label)
@@ -237,5 +237,5 @@ def settle_timed_fronts(
         elif totals[label, TIME] == 0:
             loss_to_beat[u, v] = loss
         for side in (AHEAD, BEHIND):
-            if chart.stop[0] or not _swap_on_side(chart, terrain, waits, label, side, resolution):
+            if chart.stop[0] or not _swap_on_side(chart, net, waits, label, side, resolution):
                 return False
