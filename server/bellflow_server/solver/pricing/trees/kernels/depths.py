@@ -136,7 +136,7 @@ def _swap_wait(left: float, right: float, whole: float, least_failure: float) ->
 def _rest_of_route(
     net: PricingGraph, prices: Floats, corridor: Corridor, multiplier: float
 ) -> tuple[Floats, Floats]:
-    """By local node, the least sums from the source and on to the target, for hops below the root."""
+    """By local node, the least sums from the source and to the target, for hops below the root."""
     graph = net.graph
     mode_cost = np.empty(len(prices))
     for mode in range(len(prices)):
