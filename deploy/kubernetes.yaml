@@ -23,7 +23,7 @@ spec:
       initContainers:
         # Numba reads only a cache that it could also write, and the root is read-only.
         - name: copy-compiled-search
-          image: &image bellflow:0.2.0
+          image: &image bellflow:0.3.0
           command: [sh, -c, cp -r /var/cache/bellflow/* /cache/]
           securityContext: &confined
             allowPrivilegeEscalation: false
@@ -52,13 +52,16 @@ spec:
             - {name: grpc, containerPort: 50051}
             - {name: health, containerPort: 50052}
             - {name: metrics, containerPort: 9090}
+          # Under load a health check can take over 1 s, which is Kubernetes' default timeout.
           startupProbe:
             grpc: {port: 50052}
             periodSeconds: 2
+            timeoutSeconds: 2
             failureThreshold: 90
           readinessProbe:
             grpc: {port: 50052}
             periodSeconds: 5
+            timeoutSeconds: 4
           livenessProbe:
             grpc: {port: 50052}
             periodSeconds: 10

@@ -182,6 +182,15 @@ def test_the_floors_are_what_the_stubs_need():
     assert {f"protobuf=={protobuf}", f"grpcio=={grpcio}"} <= {*lowest(".")}
 
 
+@pytest.mark.install
+@pytest.mark.parametrize("platform", ["x86_64-apple-darwin", "aarch64-apple-darwin"])
+def test_the_versions_that_a_mac_is_given_all_have_wheels(platform, tmp_path):
+    """pip takes the newest version, even if that must be built from source."""
+    resolve = ["pip", "compile", "--python-platform", platform, "--python-version", "3.12"]
+    uv(*resolve, ROOT / "pyproject.toml", "--output-file", tmp_path / "newest.txt")
+    uv(*resolve, tmp_path / "newest.txt", "--only-binary", ":all:")
+
+
 def test_the_two_distributions_agree():
     full, light = project("."), project("client")
     assert light["requires-python"] == full["requires-python"]

@@ -6,7 +6,7 @@ Messages and enums are in `bellflow.v1`. Each name here is imported when first u
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"  # both distributions take theirs from here
+__version__ = "0.3.0"  # both distributions take theirs from here
 
 if TYPE_CHECKING:
     from bellflow import v1 as v1

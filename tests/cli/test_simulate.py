@@ -31,7 +31,7 @@ def test_it_says_what_to_install(python, installed, words, tmp_path, monkeypatch
         patch.setattr(sys, "version_info", python)
         done = run("simulate", *files)
     assert (done.exit_code, done.stdout) == (2, "")
-    assert words in done.stderr and "`simulate` extra" in done.stderr
+    assert words in done.stderr and '".[simulate]"` in your clone' in done.stderr
 
 
 def test_a_result_without_rules_and_a_bad_plot_name(tmp_path):

@@ -120,7 +120,7 @@ def check_allocation(request, allocation):
     assert len(set(ids)) == len(ids)
     assert (allocation.measure or _PAIRS) == (problem.measure or _PAIRS)
     _check_usage(reader, allocation, load)
-    assert close(allocation.raw_rate, raw_rate) or not allocation.raw_rate  # saved results lack it
+    assert close(allocation.raw_rate, raw_rate)
     if reader.memories.decay and allocation.plans:
         listed = Counter({plan.node: plan.memories for plan in allocation.plans})
         assert listed >= memories_needed(reader, allocation)

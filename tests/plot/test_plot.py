@@ -252,9 +252,9 @@ def test_a_bad_target_is_refused(tmp_path, name, words):
 
 def test_a_missing_extra_is_named(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(FormatError, match="`plot` extra"):
+    with pytest.raises(FormatError, match=r'"\.\[plot\]"` in your clone'):
         check_target(tmp_path / "plot.png")
-    with pytest.raises(ImportError, match="`plot` extra"):
+    with pytest.raises(ImportError, match=r'"\.\[plot\]"` in your clone'):
         plot_frontier(v1.Frontier())
 
 

@@ -14,6 +14,7 @@ from tests.installs import ROOT
 class Release(NamedTuple):
     commit: str
     schema: int
+    version: str
 
     def __str__(self):
         return self.commit
@@ -39,7 +40,8 @@ class Release(NamedTuple):
         subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
 
 
-FIRST = Release("a60d6c1", schema=1)
-SECOND = Release("09c80e4", schema=2)
-RELEASES = (FIRST, SECOND)
+FIRST = Release("a60d6c1", schema=1, version="0.1.0")
+SECOND = Release("09c80e4", schema=2, version="0.1.0")
+THIRD = Release("b0bbf59", schema=3, version="0.2.0")
+RELEASES = (FIRST, SECOND, THIRD)
 each_release = pytest.mark.parametrize("release", RELEASES, ids=str)

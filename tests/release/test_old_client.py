@@ -34,6 +34,9 @@ with bellflow.Client(sys.argv[1]) as client:
     assert any(solve.solve_id == "old-client" for solve in client.list_solves())
     request = bellflow.read_request("paper.json")
     assert len(client.frontier(request).points) > 1
+    if hasattr(client, "sweep"):
+        for kind in ("upgrades", "link_failures", "node_failures"):
+            assert bellflow.to_rows(request, client.sweep(request, kind)), kind
     assert asyncio.run(solve_async(request)).allocation == client.solve(request).allocation
     try:
         client.solve(bellflow.v1.SolveRequest())

@@ -13,19 +13,21 @@ from bellflow_server.cli.main import main
 from tests.client.relay import Relay
 from tests.client.support import (
     NEW_FEATURES,
+    SCHEMA_2,
     SCHEMA_3,
     assert_too_old,
     paper,
     using,
     with_defaults_spelt_out,
 )
-from tests.release.releases import FIRST, RELEASES, SECOND
+from tests.release.releases import FIRST, RELEASES, SECOND, THIRD
 from tests.servers import running_server, wait_until
 from tests.service.calls import slow
 
 pytestmark = pytest.mark.install
 
-LACKING = {FIRST: NEW_FEATURES, SECOND: SCHEMA_3}
+KNOWN = {FIRST: {}, SECOND: SCHEMA_2, THIRD: SCHEMA_2 | SCHEMA_3}
+before_decay = pytest.mark.parametrize("release", [FIRST, SECOND], ids=str, indirect=True)
 
 
 @pytest.fixture(scope="module", params=RELEASES, ids=str)
@@ -40,7 +42,8 @@ def old_server(release, tmp_path_factory):
     script = folder / "bellflow"
     # Interpreted, its kernels are quick enough for these requests, and nothing waits to compile.
     script.write_text(
-        f"#!/bin/sh\nexport NUMBA_DISABLE_JIT=1 PYTHONPATH='{folder}/client:{folder}/server'\n"
+        f"#!/bin/sh\nexport NUMBA_DISABLE_JIT=1 BELLFLOW_KERNELS=plain\n"
+        f"export PYTHONPATH='{folder}/client:{folder}/server'\n"
         f"exec '{sys.executable}' -m bellflow_server.cli \"$@\"\n"
     )
     script.chmod(0o755)
@@ -52,13 +55,14 @@ def old_server(release, tmp_path_factory):
 def test_a_question_is_refused_just_if_the_server_lacks_it(connect, release, old_server, feature):
     request = using(feature, paper())
     with connect(old_server.address) as client:
-        if feature in LACKING[release]:
+        if feature not in KNOWN[release]:
             assert_too_old(client, request, feature)
         else:
             verdict = bellflow.verify(request, client.solve(request))
             assert verdict.holds, verdict
 
 
+@before_decay
 @pytest.mark.parametrize(
     "decay",
     [{"nodes": [{"id": "u", "coherence_time": 1}]}, {"urgent_share": 0.1}, {"swap_time": 0}],
@@ -70,6 +74,7 @@ def test_each_field_of_decay_is_noticed(connect, old_server, decay):
         assert_too_old(client, request, "memories that decay")
 
 
+@before_decay
 def test_the_old_server_is_not_left_working(connect, old_server):
     request = using("rate_tolerance", slow())
     with connect(old_server.address) as client:
@@ -78,10 +83,10 @@ def test_the_old_server_is_not_left_working(connect, old_server):
         wait_until(lambda: client.solve(paper(), timeout=5).HasField("allocation"), timeout=20)
 
 
-def test_health_tells_its_version(old_server):
+def test_health_tells_its_version(release, old_server):
     done = CliRunner().invoke(main, ["health", "--server", old_server.address])
     assert (done.exit_code, done.stdout) == (0, "SERVING\n")
-    assert done.stderr == f"{old_server.address} runs bellflow 0.1.0\n"
+    assert done.stderr == f"{old_server.address} runs bellflow {release.version}\n"
 
 
 def test_a_solve_with_no_id_is_repeated_if_only_the_clients_side_is_cut(connect, old_server):
@@ -111,3 +116,29 @@ def test_an_old_question_is_answered(connect, old_server):
         for result in (client.solve(request), client.stream_solve(request).result()):
             assert result.allocation.total_rate == pytest.approx(10)
         assert len(client.frontier(request).points) == 2
+
+
+def test_a_request_that_was_read_from_lengths_is_answered(connect, release, old_server, tmp_path):
+    """What a request remembers of its fibre does not change the question."""
+    (tmp_path / "links.csv").write_text("source,target,km\na,b,10\nb,c,20\n")
+    request = bellflow.read_request(
+        tmp_path / "links.csv", demands=[("a", "c")], swap_success=0.5, total_rate=1
+    )
+    with connect(old_server.address) as client:
+        assert bellflow.verify(request, client.solve(request)).holds
+        assert client.stream_solve(request).result().status == v1.Status.STATUS_OPTIMAL
+        assert client.frontier(request).points
+        if release == THIRD:
+            assert client.sweep(request, "upgrades").cases
+
+
+def test_a_sweep_is_refused_just_if_the_server_lacks_it(connect, release, old_server):
+    with connect(old_server.address) as client:
+        if release == THIRD:
+            request = bellflow.read_request(THIRD.saved / "decay.request.json")
+            saved = THIRD.load("decay.upgrades.json")["cases"]
+            cases = client.sweep(request, "upgrades").cases
+            assert [case.links for case in cases] == [case["links"] for case in saved]
+        else:
+            with pytest.raises(bellflow.ServiceError, match="too old"):
+                client.sweep(paper(), "upgrades")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.release.releases import FIRST, SECOND, Release
+from tests.release.releases import RELEASES, Release
 
 
 @pytest.mark.parametrize(("ci", "ending"), [("true", pytest.fail), ("", pytest.skip)])
@@ -11,9 +11,9 @@ def test_a_missing_commit_fails_under_ci_and_is_skipped_elsewhere(
 ):
     monkeypatch.setenv("CI", ci)
     with pytest.raises((pytest.fail.Exception, pytest.skip.Exception), match="0000000") as raised:
-        Release("0" * 40, schema=0).unpack(tmp_path, "client")
+        Release("0" * 40, schema=0, version="0").unpack(tmp_path, "client")
     assert raised.type is ending.Exception
 
 
 def test_no_saved_solve_has_gone_missing():
-    assert (len(FIRST.solves), len(SECOND.solves)) == (7, 7)
+    assert [len(release.solves) for release in RELEASES] == [7, 7, 5]

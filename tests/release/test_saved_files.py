@@ -9,10 +9,12 @@ from google.protobuf import json_format
 
 import bellflow
 from bellflow import v1
-from tests.release.releases import FIRST, RELEASES, SECOND, each_release
+from tests.cli.support import run
+from tests.release.releases import FIRST, RELEASES, SECOND, THIRD, each_release
 from tests.servers import BELLFLOW, environment
 
 SOLVES = [(release, name) for release in RELEASES for name in release.solves]
+EXACT_SOLVES = [solve for solve in SOLVES if solve[1] not in ("rounded", "tolerance")]
 
 
 def holds_all_of(new, old):
@@ -22,6 +24,13 @@ def holds_all_of(new, old):
     if isinstance(old, list):
         return len(new) == len(old) and all(map(holds_all_of, new, old))
     return new == old
+
+
+def assert_same_optimum(new, old):
+    assert new.status == old.status
+    for bound in ("loss", "rate"):
+        expected = getattr(old.bounds, bound).upper
+        assert getattr(new.bounds, bound).upper == pytest.approx(expected, rel=1e-6)
 
 
 def read(release, name):
@@ -41,39 +50,42 @@ def test_a_request_and_its_result_open_whole_and_the_proof_holds(release, name):
 
 
 @pytest.mark.parametrize("warm", [False, True])
-@pytest.mark.parametrize(("release", "name"), [s for s in SOLVES if s[1] != "rounded"], ids=str)
+@pytest.mark.parametrize(("release", "name"), EXACT_SOLVES, ids=str)
 def test_a_request_keeps_its_optimum(release, name, warm):
     request, old = read(release, name)
     with bellflow.Client.in_process() as client:
         new = client.solve(request, warm_start=old.allocation if warm else None)
-    assert new.status == old.status
-    for bound in ("loss", "rate"):
-        expected = getattr(old.bounds, bound).upper
-        assert getattr(new.bounds, bound).upper == pytest.approx(expected, rel=1e-6)
+    assert_same_optimum(new, old)
 
 
-@pytest.mark.parametrize("name", ["nested", "purified", "rules", "distillable"])
-def test_a_plan_that_is_in_force_keeps_its_paths_and_their_ids(name):
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(SECOND, name) for name in ("nested", "purified", "rules", "distillable")]
+    + [(THIRD, name) for name in ("decay", "link-orders", "tolerance")],
+    ids=str,
+)
+def test_a_plan_that_is_in_force_keeps_its_paths_and_their_ids(release, name):
     def paths(result):
         return {path.id for demand in result.allocation.demands for path in demand.paths}
 
-    request, old = read(SECOND, name)
+    request, old = read(release, name)
     with bellflow.Client.in_process() as client:
         new = client.solve(request, warm_start=old)
     assert paths(new) == paths(old)
     assert not new.changes
 
 
-def test_a_graph_with_loads_opens_as_its_network():
-    network = bellflow.read_network(SECOND.saved / "rules.graphml")
-    request, old = read(SECOND, "rules")
+@pytest.mark.parametrize(("release", "name"), [(SECOND, "rules"), (THIRD, "link-orders")], ids=str)
+def test_a_graph_with_loads_opens_as_its_network(release, name):
+    network = bellflow.read_network(release.saved / f"{name}.graphml")
+    request, old = read(release, name)
     request.problem.network.CopyFrom(network)
     with bellflow.Client.in_process() as client:
-        assert client.solve(request).bounds.loss.upper == pytest.approx(old.bounds.loss.upper)
+        assert_same_optimum(client.solve(request), old)
 
 
 @pytest.mark.parametrize(
-    ("release", "name"), [(FIRST, "fidelity"), (SECOND, "distillable")], ids=str
+    ("release", "name"), [(FIRST, "fidelity"), (SECOND, "distillable"), (THIRD, "decay")], ids=str
 )
 def test_a_frontier_opens_and_is_traced_again(release, name):
     old = json_format.ParseDict(release.load(f"{name}.frontier.json"), v1.Frontier())
@@ -83,6 +95,34 @@ def test_a_frontier_opens_and_is_traced_again(release, name):
     steps = [pytest.approx((point.max_loss, point.total_rate)) for point in old.points]
     assert len(steps) > 1
     assert [(point.max_loss, point.total_rate) for point in new.points] == steps
+
+
+@pytest.mark.parametrize("kind", ["upgrades", "link_failures"])
+def test_a_sweep_opens_whole_and_is_ranked_again(kind):
+    def figures(sweep):
+        return {tuple(case.links): (case.status, case.fidelity, case.rate) for case in sweep.cases}
+
+    saved = THIRD.load(f"decay.{kind}.json")
+    old = json_format.ParseDict(saved, v1.Sweep())
+    assert holds_all_of(json.loads(bellflow.to_json(old)), saved)
+    request, _ = read(THIRD, "decay")
+    assert len(bellflow.to_rows(request, old)) == len(old.cases) > 1
+    with bellflow.Client.in_process() as client:
+        new = client.sweep(request, kind)
+    expected = {links: pytest.approx(each, rel=1e-6) for links, each in figures(old).items()}
+    assert figures(new) == expected
+
+
+@pytest.mark.parametrize("command", ["upgrades", "failures"])
+def test_a_ranking_prints_the_keys_that_scripts_read(command):
+    saved = THIRD.load(f"decay.{command}-command.json")
+    printed = run(command, THIRD.saved / "decay.request.json", "--json", "--workers", 1)
+    new = json.loads(printed.stdout)
+    assert new.keys() >= saved.keys()
+    assert new["base"] == pytest.approx(saved["base"], rel=1e-6)
+    for row, old in zip(new[command], saved[command], strict=True):
+        assert {key: type(row[key]) for key in old} == {key: type(old[key]) for key in old}
+        assert (row["status"], row["rate"]) == pytest.approx((old["status"], old["rate"]), rel=1e-6)
 
 
 @each_release

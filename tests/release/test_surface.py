@@ -8,11 +8,12 @@ import pytest
 import bellflow
 from bellflow._shared.keywords import DEFAULT_MEMORIES
 from tests.release import surface
-from tests.release.releases import FIRST, each_release
+from tests.release.releases import FIRST, SECOND, each_release
 from tests.servers import BELLFLOW, environment, running_server
 
 COMMAND = "bellflow "  # how the rows of commands begin
 METRICS = {
+    "bellflow_build_info": "gauge",
     "bellflow_solves_total": "counter",
     "bellflow_denied_calls_total": "counter",
     "bellflow_memory_refusals_total": "counter",
@@ -57,9 +58,10 @@ def test_python_names_and_arguments(release):
     rows = release.load("surface.json")
     names = {name: row for name, row in rows.items() if not name.startswith(COMMAND)}
     today = surface.python_names()
-    # This default is now None, which stands for the old one under any plan that a release made.
-    [memories] = (parameter for parameter in today["simulate"] if parameter[0] == "memories")
-    memories[2] = repr(DEFAULT_MEMORIES)
+    if release == SECOND:
+        # This default is now None, which stands for the old one under any plan that it made.
+        [memories] = (parameter for parameter in today["simulate"] if parameter[0] == "memories")
+        memories[2] = repr(DEFAULT_MEMORIES)
     assert names.keys() - today.keys() == set()
     assert [n for n, old in names.items() if old and not accepts_old_calls(old, today[n])] == []
 
@@ -109,6 +111,9 @@ def test_http_routes_and_metrics(guarded):
             "<html": http.get("/"),
             "STATUS_OPTIMAL": http.post("/v1/solve", json=request | {"solve_id": "old"}),
             '"points"': http.post("/v1/frontier", json={"problem": request["problem"]}),
+            '"cases"': http.post(
+                "/v1/sweep", json={"problem": request["problem"], "kind": "SWEEP_KIND_UPGRADES"}
+            ),
             '"solves"': http.get("/v1/solves"),
             '"allocation"': http.get("/v1/watch", params={"solve_id": "old"}),
             "SOLVE_STATE_DONE": http.post("/v1/cancel", json={"solve_id": "old"}),

@@ -147,6 +147,7 @@ def test_the_manifest_sets_real_flags_probes_the_health_port_and_has_the_memory_
     assert set(variables) <= {option.envvar for option in serve.command.params}
     for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
         assert variables["BELLFLOW_HEALTH_LISTEN"].endswith(f":{container[probe]['grpc']['port']}")
+        assert container[probe]["timeoutSeconds"] > 1  # the default, which a busy server reaches
     budget, workers, cap = (
         int(variables[f"BELLFLOW_{name}"])
         for name in ("MEMORY_MIB", "WORKERS", "WORKER_MEMORY_MIB")

@@ -166,4 +166,5 @@ def test_it_fails_on_memories_five_times_worse(name, seconds, tmp_path):
 def test_a_plan_that_is_given_too_few_memories_says_so():
     request, result = solve_case("saturated shared links")
     simulation = simulate(request, result, memories=1, seconds=80)
-    assert "fell short of the plan. Its builds need --memories" in simulation.conclusion
+    default = simulate(request, result, seconds=0.1).memories
+    assert f"short of the plan. Its builds need --memories {default}," in simulation.conclusion

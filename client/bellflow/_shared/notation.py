@@ -6,7 +6,7 @@ Names stand as the user gave them: escape the text for wherever it goes.
 import collections
 import math
 from collections.abc import Container, Iterable, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from bellflow import v1
 from bellflow._shared.wording import counted
@@ -21,6 +21,8 @@ _STATUSES = {
     v1.Status.STATUS_WITHIN_TOLERANCE: "within tolerance",
     v1.Status.STATUS_FEASIBLE: "best so far",
     v1.Status.STATUS_INFEASIBLE: "infeasible",
+    v1.Status.STATUS_UNKNOWN: "nothing found",
+    v1.Status.STATUS_UNSPECIFIED: "nothing found",
 }
 _LIMITS = {
     v1.Limit.LIMIT_TIME: "the time limit struck",
@@ -32,9 +34,23 @@ _LIMITS = {
 _UNITS = {v1.Measure.MEASURE_SECRET_KEY: "bits/s", v1.Measure.MEASURE_DISTILLABLE: "ebits/s"}
 
 
+def enum_name(enum: Any, value: int) -> str:
+    """A value's name in the schema, or its number if only a later release knows it.
+
+    Use this for any value that a server or a file gave, since `enum.Name` raises for such a value.
+    """
+    return str(enum.Name(value) if value in enum.values() else value)
+
+
+def enum_word(enum: Any, value: int) -> str:
+    """`enum_name` without the prefix that all of an enum's values share, such as `max_min_fair`."""
+    prefix = enum.Name(0).removesuffix("UNSPECIFIED")
+    return enum_name(enum, value).removeprefix(prefix).lower()
+
+
 def unit(measure: v1.Measure.ValueType) -> str:
     """The unit of demands' rates, totals and bounds. A path's own rate is always in pairs/s."""
-    return _UNITS.get(measure, "pairs/s")
+    return _UNITS.get(measure, "pairs/s" if measure in v1.Measure.values() else "units/s")
 
 
 def worth(path: v1.Path) -> float:
@@ -58,7 +74,7 @@ def is_held_by_urgent_limit(used: v1.Usage) -> bool:
 
 
 def describe_status(status: v1.Status.ValueType) -> str:
-    return _STATUSES.get(status, "nothing found")
+    return _STATUSES.get(status, f"status {status}, which is new to this client")
 
 
 def describe_limit(limit: v1.Limit.ValueType) -> str:
@@ -78,6 +94,8 @@ def is_leximin(problem: v1.Problem) -> bool:
 
 def rate_goal(problem: v1.Problem) -> str:
     """The figure of the rates that is maximised: under best fidelity, once that is settled."""
+    if problem.objective not in v1.Objective.values():
+        return "objective's rate"
     weighted = any(demand.HasField("weight") for demand in problem.demands)
     if is_leximin(problem):
         return "least rate / weight" if weighted else "least rate"

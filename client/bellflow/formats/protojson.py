@@ -164,14 +164,14 @@ def _scalar(field: Any, value: Any, path: str) -> Any:
     if field.enum_type:
         values = field.enum_type.values
         for known in values:
-            if value == known.name or (type(value) is not bool and str(value) == str(known.number)):
+            if value == known.name or _is_short_for(value, known):
                 return known.number
-            if isinstance(value, YamlScalar) and _is_short_for(value, known):
-                return known.number
+        if _is_int32(value):  # a value that only a later release can name is written as a number
+            return int(float(value))
         wanted = "one of " + ", ".join(known.name for known in values if known.number)
     elif field.type == Field.TYPE_INT32:
         wanted = "a whole number"
-        if re.fullmatch(r"-?[0-9]{1,10}(\.0*)?", str(value)) and abs(float(value)) < 2**31:
+        if _is_int32(value):
             return int(float(value))
     elif field.type == Field.TYPE_STRING:
         if type(value) in (int, YamlScalar):
@@ -191,8 +191,15 @@ def _scalar(field: Any, value: Any, path: str) -> Any:
     raise FormatError(f"{path} is {shown(value)}; it must be {wanted}")
 
 
-def _is_short_for(word: str, member: Any) -> bool:
-    """As `nested` is for SWAPPING_NESTED."""
+def _is_int32(value: object) -> bool:
+    text = str(value)
+    return bool(re.fullmatch(r"-?[0-9]{1,10}(\.0*)?", text)) and abs(float(text)) < 2**31
+
+
+def _is_short_for(word: object, member: Any) -> bool:
+    """As `nested` is for SWAPPING_NESTED, in YAML."""
+    if not isinstance(word, YamlScalar):
+        return False
     spelt = word.upper().replace("-", "_")
     return bool(member.number) and spelt in (member.name, member.name.partition("_")[2])
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from bellflow import v1
 from bellflow._shared.files import Source, naming, read_bytes
+from bellflow._shared.notation import enum_name
 from bellflow._shared.wording import shown
 from bellflow.errors import FormatError
 from bellflow.formats import protojson
@@ -89,5 +90,6 @@ def allocation_of(given: v1.Allocation | v1.Result) -> v1.Allocation:
     if not isinstance(given, v1.Result):
         raise TypeError(f"expected an Allocation or a Result, not {type(given).__name__}")
     if not given.HasField("allocation"):
-        raise FormatError(f"the result holds no allocation: it is {v1.Status.Name(given.status)}")
+        status = enum_name(v1.Status, given.status)
+        raise FormatError(f"the result holds no allocation: its status is {status}")
     return given.allocation

@@ -31,7 +31,7 @@ def require_matplotlib() -> None:
     except ImportError:
         raise MissingExtraError(
             "plots need Matplotlib, which is not installed; run `pip install matplotlib`, "
-            "or install bellflow with its `plot` extra"
+            'or `pip install ".[plot]"` in your clone of bellflow'
         ) from None
 
 

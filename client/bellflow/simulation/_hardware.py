@@ -1,6 +1,7 @@
 """What a request says of the links and repeaters on which the rules are to run."""
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 from bellflow import v1
@@ -27,6 +28,8 @@ class Hardware:
 
     def __init__(self, problem: v1.Problem, coherence_time: float | None = None) -> None:
         network = problem.network
+        _check_known(network.swapping, v1.Swapping.values(), "swapping")
+        _check_known(problem.measure, v1.Measure.values(), "measure")
         self._network = network
         self._links = by_id(network.links)
         self._nodes = {node.id: node for node in network.nodes}
@@ -107,6 +110,11 @@ def check_time(seconds: float, name: str) -> float:
     if not 1e-100 <= seconds <= 1e100:
         raise InvalidRequestError(f"{name} is {seconds:g}; it must be from 1e-100 to 1e100")
     return seconds
+
+
+def _check_known(value: int, known: Container[int], name: str) -> None:
+    if value not in known:
+        raise InvalidRequestError(f"{name} is {value}, which this release cannot simulate")
 
 
 def _share(value: float, name: str) -> float:

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 
 from bellflow import v1
+from bellflow.errors import InvalidRequestError
 from bellflow.simulation._chains import Chain, Hop, Swap
 from bellflow.simulation._formulas import purified_share
 from bellflow.simulation._hardware import Hardware, Source, mismatch
@@ -82,7 +83,10 @@ class _Reader:
     def read(self) -> Chain:
         generated = sum(len(own.generate) for own in self._rules.values())
         if max(generated / 2, len(self._swaps) + 1) > _MAX_LINKS:
-            self._refuse(f"has more than {_MAX_LINKS} links, which is the most that is simulated")
+            raise InvalidRequestError(
+                f"path {self._path_id!r} has more than {_MAX_LINKS} links, "
+                "which is the most that is simulated"
+            )
         source, delivery = self._delivery()
         links = {rule.link for own in self._rules.values() for rule in own.generate}
         links |= {rule.link for own in self._rules.values() for rule in own.purify}

@@ -48,9 +48,9 @@ def overdrafts(nodes: Sequence[SimulatedNode]) -> Iterator[str]:
 
 
 def conclusion(
-    demands: Sequence[SimulatedDemand], hardware: Hardware, *, has_builds: bool, lacking: int
+    demands: Sequence[SimulatedDemand], hardware: Hardware, *, memories: int, needed: int
 ) -> str:
-    """`lacking` is how many more memories each link end would need for the plan's builds."""
+    """Each link end had `memories`. The plan's builds ask for `needed`, or 0 if it has none."""
     short = sum(demand.fell_short for demand in demands)
     unsure = sum(demand.verdict == "too few pairs to tell" for demand in demands)
     if not short and not unsure:
@@ -60,9 +60,9 @@ def conclusion(
             f"{_some(unsure, demands)} had too few pairs to tell; give more --seconds."
             + " The rest got what was planned." * (unsure < len(demands))
         )
-    if lacking > 0:
-        advice = f"Its builds need --memories to be {lacking:,} more."
-    elif has_builds:
+    if memories < needed:
+        advice = f"Its builds need --memories {needed}, which is the default for this plan."
+    elif needed:
         advice = "It holds only on the hardware that it was made for, so solve again for this."
     elif hardware.decays:
         advice = "It was made for ideal memories: plan for these with `solve --coherence-time`."

@@ -102,9 +102,7 @@ def simulate(
         warnings=tuple(warnings),
         notes=tuple(_remarks.notes(hardware, chains, has_builds=has_builds)),
         nodes=nodes,
-        conclusion=_remarks.conclusion(
-            demands, hardware, has_builds=has_builds, lacking=needed - memories
-        ),
+        conclusion=_remarks.conclusion(demands, hardware, memories=memories, needed=needed),
     )
 
 
@@ -184,7 +182,10 @@ def _require_sequence() -> None:
         version = None
     if version == _SEQUENCE:
         return
-    install = f"install bellflow with its `simulate` extra, or `pip install sequence=={_SEQUENCE}`"
+    install = (
+        f"run `pip install sequence=={_SEQUENCE}`, "
+        'or `pip install ".[simulate]"` in your clone of bellflow'
+    )
     python = sys.version_info[:2]
     if not (3, 12) <= python <= (3, 14):
         raise MissingSimulatorError(

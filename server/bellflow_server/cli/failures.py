@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from bellflow import v1
+from bellflow._shared.notation import enum_name
 from bellflow._shared.rankings import figure
 from bellflow.rows import Row
 from bellflow_server.cli import sweeping
@@ -38,8 +39,8 @@ def _row(case: v1.SweepCase) -> Row:
     return {
         "id": "".join([*case.links, *case.nodes]),  # one of them, or none if nothing failed
         "solved": case.solved,
-        "status": v1.Status.Name(case.status),
-        "limit": v1.Limit.Name(case.limit) if case.limit else None,
+        "status": enum_name(v1.Status, case.status),
+        "limit": enum_name(v1.Limit, case.limit) if case.limit else None,
         "fidelity": figure(case, "fidelity"),
         "fidelity_lost": _loss(figure(case, "fidelity_gain")),
         "rate": figure(case, "rate"),

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from bellflow import formats, v1
-from bellflow._shared.notation import describe_limit, describe_status
+from bellflow._shared.notation import describe_limit, describe_status, enum_word
 from bellflow._shared.wording import counted
 from bellflow_server.cli import progress
 from bellflow_server.cli.command import GroupedCommand
@@ -39,12 +39,12 @@ def command(
 
 
 def _row(solve: v1.SolveSummary) -> list[str]:
-    state = v1.SolveState.Name(solve.state).removeprefix("SOLVE_STATE_").lower()
-    objective = v1.Objective.Name(solve.objective).removeprefix("OBJECTIVE_")
+    state = _word("state", v1.SolveState, solve.state)
+    objective = _word("objective", v1.Objective, solve.objective)
     size = f"{counted(solve.link_count, 'link')}, {counted(solve.demand_count, 'demand')}"
     remarks = [
         solve.error or (describe_limit(solve.limit) if solve.limit else ""),
-        f"{objective.lower().replace('_', '-')}, {size}",
+        f"{objective}, {size}",
         *(f"{key}={value}" for key, value in sorted(solve.labels.items())),
     ]
     return [
@@ -55,6 +55,12 @@ def _row(solve: v1.SolveSummary) -> list[str]:
         progress.gap(solve.bounds) if solve.status != v1.Status.STATUS_OPTIMAL else "",
         "; ".join(filter(None, remarks)),
     ]
+
+
+def _word(noun: str, enum: Any, value: int) -> str:
+    """A value that only a newer server knows is shown by its number, such as `objective 9`."""
+    word = enum_word(enum, value).replace("_", "-")
+    return word if value in enum.values() else f"{noun} {value}"
 
 
 def _age(seconds: float) -> str:

@@ -1,12 +1,14 @@
 """What `batch` and the sweeps share: where the solves run, and the progress bar."""
 
 import contextlib
+import signal
+import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from bellflow_server.cli import terminal
+from bellflow_server.cli import exits, terminal
 from bellflow_server.cpus import usable_cpus
 
 if TYPE_CHECKING:
@@ -40,8 +42,18 @@ def open_pool(workers: int | None, scheduler: str | None) -> Iterator["Pool"]:
         pool = DaskPool(scheduler, terminal.say)
     else:
         raise click.UsageError("--workers is for local processes; a cluster brings its own.")
-    with contextlib.closing(pool):
+    with _exiting_on_sigterm(), contextlib.closing(pool):
         yield pool
+
+
+@contextlib.contextmanager
+def _exiting_on_sigterm() -> Iterator[None]:
+    """By default SIGTERM skips all clean-up, and Python then warns of leaked semaphores."""
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(exits.TERMINATED))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 @contextlib.contextmanager

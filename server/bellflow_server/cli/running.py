@@ -94,4 +94,8 @@ def finish(outcome: v1.Result | v1.Frontier) -> NoReturn:
         v1.Status.STATUS_INFEASIBLE: exits.INFEASIBLE,
         v1.Status.STATUS_UNKNOWN: exits.NOTHING_FOUND,
     }
-    click.get_current_context().exit(statuses.get(outcome.status, exits.FOUND))
+    status = statuses.get(outcome.status, exits.FOUND)
+    if outcome.status not in v1.Status.values():  # from a newer server, so go by what it holds
+        found = outcome.points if isinstance(outcome, v1.Frontier) else outcome.allocation.demands
+        status = exits.FOUND if found else exits.NOTHING_FOUND
+    click.get_current_context().exit(status)

@@ -58,7 +58,8 @@ def command(
 
     RESULT comes from `bellflow solve --rules`. FILE is the request that was solved, with the same
     flags. --coherence-time and --swap-time describe the hardware, and so may differ from the
-    solve's, or be added to any plan. This needs the `simulate` extra, and Python 3.12 or later.
+    solve's, or be added to any plan. This needs Python 3.12 or later, and SeQUeNCe: run
+    pip install ".[simulate]" in your clone of bellflow.
     """
     if plot is not None:
         save.check_target(plot)

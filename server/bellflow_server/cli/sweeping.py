@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 from bellflow import v1
-from bellflow._shared.notation import describe_limit, unit
+from bellflow._shared.notation import describe_limit, enum_name, unit
 from bellflow._shared.rankings import figure, tables, verdict
 from bellflow._shared.requests import sweep_request
 from bellflow._shared.wording import printable, spreadsheet_text
@@ -132,7 +132,7 @@ def print_sweep(
             base["achievable_share"] = sweep.base.achievable_share
         whole = heading | {"base": base, key: rows}
         if sweep.limit:
-            whole["limit"] = v1.Limit.Name(sweep.limit)
+            whole["limit"] = enum_name(v1.Limit, sweep.limit)
         click.echo(json.dumps(whole, indent=2))
     elif form == "csv":
         _print_csv([*to_row(sweep.base), "unit"], rows)

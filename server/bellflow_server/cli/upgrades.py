@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from bellflow import v1
+from bellflow._shared.notation import enum_name
 from bellflow._shared.rankings import figure
 from bellflow.rows import Row
 from bellflow_server.cli import sweeping
@@ -42,7 +43,7 @@ def _row(case: v1.SweepCase) -> Row:
     return {
         "links": list(case.links),
         "nodes": list(case.nodes),
-        "status": v1.Status.Name(case.status),
+        "status": enum_name(v1.Status, case.status),
         **{name: figure(case, name) for name in figures},
         "reason": case.reason or None,
     }

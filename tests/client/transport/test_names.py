@@ -37,7 +37,7 @@ class Resolver:
 def resolver(monkeypatch):
     mock = Resolver()
     monkeypatch.setattr(socket, "getaddrinfo", mock)
-    monkeypatch.setattr(channels, "_LOOK_UP_SECONDS", 0, raising=False)
+    monkeypatch.setattr(channels, "_LOOK_UP_SECONDS", 0)
     yield mock
     mock.is_quick.set()
 

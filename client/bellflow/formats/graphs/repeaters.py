@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bellflow import v1
+from bellflow._shared.notation import enum_word
 from bellflow.errors import FormatError
 from bellflow.formats import protojson
 
@@ -15,18 +16,15 @@ def to_attributes(message: v1.Network | v1.Node | v1.Link, *but: str) -> dict[st
     """The fields that are set, but for those named."""
     values = {field.name: value for field, value in message.ListFields() if field.name not in but}
     if "swapping" in values:
-        values["swapping"] = _word(v1.Swapping.Name(values["swapping"]))
+        values["swapping"] = enum_word(v1.Swapping, values["swapping"])
     if "purification" in values:
-        plain = values["purification"] = protojson.to_document(values["purification"])
-        if "protocol" in plain:
-            plain["protocol"] = _word(plain["protocol"])
+        protocol = values["purification"].protocol
+        values["purification"] = protojson.to_document(values["purification"])
+        if protocol:
+            values["purification"]["protocol"] = enum_word(v1.Protocol, protocol)
     if "settings" in values:
         values["settings"] = [protojson.to_document(setting) for setting in values["settings"]]
     return values
-
-
-def _word(name: str) -> str:
-    return name.partition("_")[2].lower()
 
 
 def is_structured(value: object) -> bool:
