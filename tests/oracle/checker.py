@@ -52,8 +52,7 @@ def _check_path(reader, index, path):
     assert len(path.hops) == len(path.links) * reader.has_hops
     assert close(path.fidelity, 0.25 + 0.75 * math.exp(-route.loss))
     measure = reader.problem.measure or _PAIRS
-    worth = path.worth or float(measure == _PAIRS)  # format version 1 leaves it unset
-    assert math.isclose(worth, physics.worth(measure, route.loss), rel_tol=1e-9, abs_tol=1e-14)
+    assert math.isclose(path.worth, physics.worth(measure, route.loss), rel_tol=1e-9, abs_tol=1e-14)
     if reader.memories.decay:
         assert reader.loops_may_help(route.nodes), f"a needless loop: {path}"
         assert abs(path.waiting_loss - reader.waiting_loss(route)) <= 1e-9 * route.loss + 1e-14
@@ -114,7 +113,7 @@ def check_allocation(request, allocation):
                 load[used] += float(amount) * path.rate
             worst = max(worst, route.loss)
             raw_rate += float(reader.raw_pairs(route)) * path.rate
-        assert close(served.rate, sum(path.rate * (path.worth or 1) for path in served.paths))
+        assert close(served.rate, sum(path.rate * path.worth for path in served.paths))
         assert reader.least[index] * (1 - 1e-7) <= served.rate <= reader.most[index] * (1 + 1e-9)
     ids = [path.id for served in allocation.demands for path in served.paths if path.id]
     assert len(set(ids)) == len(ids)

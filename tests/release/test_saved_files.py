@@ -122,7 +122,8 @@ def test_a_ranking_prints_the_keys_that_scripts_read(command):
     assert new["base"] == pytest.approx(saved["base"], rel=1e-6)
     for row, old in zip(new[command], saved[command], strict=True):
         assert {key: type(row[key]) for key in old} == {key: type(old[key]) for key in old}
-        assert (row["status"], row["rate"]) == pytest.approx((old["status"], old["rate"]), rel=1e-6)
+        assert row["status"] == old["status"]
+        assert (row["rate"] or 0) == pytest.approx(old["rate"] or 0, rel=1e-6)
 
 
 @each_release

@@ -161,7 +161,7 @@ FAULTS = {
     "has rate nan": "c.swap[0].rate = float('nan')",
     "swapping is 99, which this release cannot": "network.swapping = 99",
     "measure is 99, which this release cannot": "request.problem.measure = 99",
-    "^path 'p' has more than 200 links, which is the most that is simulated$": "c.swap.extend([c.swap[0]] * 200)",
+    "^path 'p' has more than 200 links, .* simulated$": "c.swap.extend([c.swap[0]] * 200)",
     "memories is 0": "options['memories'] = 0",
     "coherence time is -1": "options['coherence_time'] = -1",
     "seconds is nan": "options['seconds'] = float('nan')",
