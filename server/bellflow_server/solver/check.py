@@ -1,6 +1,8 @@
-"""Works out what an allocation delivers from its paths alone, and checks it before it leaves."""
+"""Works out what an allocation delivers from its paths alone, and checks it before it leaves.
 
-import itertools
+It keeps its own formulas, in plain loops, so that it can catch a mistake in the searches'.
+"""
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +17,6 @@ from bellflow_server.solver.model import (
     Floats,
     Flow,
     Instance,
-    Ints,
     Network,
     ResourceKind,
 )
@@ -51,114 +52,84 @@ class Tally:
 @np.errstate(all="ignore")
 def tally(instance: Instance, flows: Sequence[Flow]) -> Tally:
     network = instance.network
-    routes = [flow.modes(network.nested) for flow in flows]
-    modes: Ints = np.concatenate([np.empty(0, np.int32), *routes])
-    hops = np.array([len(route) for route in routes], np.int32)
-    traces = _trace(instance, flows, modes, hops)
-    rates = np.array([flow.rate for flow in flows], np.float64)
-    survival = itertools.chain.from_iterable(trace.survival for trace in traces)
-    pairs = np.repeat(rates, hops) / np.fromiter(survival, np.float64)
-    links = network.modes.link[modes]
-    loads = pairs * network.modes.load[modes]
-    raw_pairs = pairs * network.modes.raw_pairs[modes]
-    demands = np.array([flow.demand for flow in flows], np.int32)
-    delivered = rates * [trace.worth for trace in traces]
-    at_sources = _sum_by(network.source[links], raw_pairs, network.node_count)
-    at_targets = _sum_by(network.target[links], raw_pairs, network.node_count)
-    urgent_load = np.empty(0)
-    if network.decay:
-        openers = np.cumsum(hops) - hops + np.array([t.link_order[0] for t in traces], np.int32)
-        urgent = loads.copy()
-        urgent[openers] *= 1 - network.decay.mode_openings[modes[openers]]
-        urgent_load = _sum_by(links, urgent, network.link_count)
-    return Tally(
-        traces=traces,
-        demand_rates=_sum_by(demands, delivered, instance.demand_count),
-        link_load=_sum_by(links, loads, network.link_count),
-        node_load=at_sources + at_targets,
-        urgent_load=urgent_load,
-        raw_rate=float(raw_pairs.sum()),
-    )
+    decay = network.decay
+    traces = [_trace(instance, flow) for flow in flows]
+    demand_rates = np.zeros(instance.demand_count)
+    link_load = np.zeros(network.link_count)
+    node_load = np.zeros(network.node_count)
+    urgent_load = np.zeros(network.link_count if decay else 0)
+    raw_rate = 0.0
+    for flow, trace in zip(flows, traces, strict=True):
+        demand_rates[flow.demand] += flow.rate * trace.worth
+        for hop, mode in enumerate(trace.modes):
+            link = trace.links[hop]
+            survival = trace.survival[hop]
+            pairs = flow.rate / survival if survival else math.inf
+            load = pairs * network.modes.load.item(mode)
+            raw_pairs = pairs * network.modes.raw_pairs.item(mode)
+            link_load[link] += load
+            node_load[trace.nodes[hop]] += raw_pairs
+            node_load[trace.nodes[hop + 1]] += raw_pairs
+            raw_rate += raw_pairs
+            if decay:
+                openings = decay.mode_openings.item(mode) if hop == trace.link_order[0] else 0.0
+                urgent_load[link] += load * (1 - openings)
+    return Tally(traces, demand_rates, link_load, node_load, urgent_load, raw_rate)
 
 
-def _sum_by(groups: Ints, values: Floats, count: int) -> Floats:
-    # With no values, bincount returns integers.
-    return np.bincount(groups, values, count).astype(np.float64, copy=False)
-
-
-def _trace(instance: Instance, flows: Sequence[Flow], modes: Ints, hops: Ints) -> list[Trace]:
-    """`modes` has every flow's `hops` in a row, so that NumPy follows them all at once."""
+def _trace(instance: Instance, flow: Flow) -> Trace:
     network = instance.network
-    measure = int(instance.measure)
-    demands = np.array([flow.demand for flow in flows], np.int64)
-    ends = np.cumsum(hops)
-    starts = ends - hops
-    links = network.modes.link[modes]
-    tails, heads = network.source[links].astype(np.int64), network.target[links]
-    # A hop arrives at tail + head less where it left, so the nodes are an alternating sum.
-    sign = 1 - 2 * (np.arange(len(modes)) & 1)
-    before = np.concatenate([[0], np.cumsum(sign * (tails + heads))])
-    offset = np.repeat(before[starts] + sign[starts] * instance.source[demands], hops)
-    arrives = sign * (before[1:] - offset)
-    leaves = tails + heads - arrives
-    joined = (leaves == tails) | ((leaves == heads) & ~network.directed[links])
-    valid = np.logical_and.reduceat(joined, starts) & (
-        arrives[ends - 1] == instance.target[demands]
-    )
+    modes = flow.modes(network.nested).tolist()
+    swap_order = flow.swap_order(network.nested).tolist()
+    links = [network.modes.link.item(mode) for mode in modes]
+    nodes, joined = _follow(network, instance.source.item(flow.demand), links)
+    valid = joined and nodes[-1] == instance.target.item(flow.demand)
 
-    leaves = np.where(joined, leaves, tails)
-    success = network.swap_success[leaves]
-    success[starts] = 1.0
-    swap_loss = network.swap_loss[leaves]
-    swap_loss[starts] = 0.0
-    losses = np.add.reduceat(swap_loss + network.modes.loss[modes], starts)
-    all_nodes = leaves.tolist()
-    all_links = links.tolist()
-    all_success = success.tolist()
-    by_flow = (starts, ends, arrives[ends - 1], losses, valid)
-    traces = []
-    for flow, first, end, last, loss, holds in zip(
-        flows, *(a.tolist() for a in by_flow), strict=True
-    ):
-        words = flow.path.tolist()
-        count = end - first
-        its_modes = words[:count]
-        order = words[count:]
-        nodes = [*all_nodes[first:end], last]
-        if network.nested:
-            survival = survival_chances(order, all_success[first:end])
+    loss = network.modes.loss.item(modes[0])
+    success = [1.0]  # by position; the source does not swap
+    for hop in range(1, len(modes)):
+        loss += network.swap_loss.item(nodes[hop]) + network.modes.loss.item(modes[hop])
+        success.append(network.swap_success.item(nodes[hop]))
+    if network.nested:
+        survival = survival_chances(swap_order, success)
+    else:
+        survival = [math.prod(success)] * len(modes)
+        valid = valid and len(set(nodes)) == len(nodes)
+
+    link_order = []
+    if network.decay:
+        link_order = link_order_of(swap_order)
+        valid = valid and min(survival) > 0
+        loss += _waiting_loss(network, nodes, modes, swap_order) if valid else 0.0
+    pair_worth = worth(int(instance.measure), loss)
+    return Trace(nodes, links, modes, swap_order, link_order, survival, loss, pair_worth, valid)
+
+
+def _follow(network: Network, source: int, links: list[int]) -> tuple[list[int], bool]:
+    """The nodes along these links, and whether each link leaves from the node before it."""
+    nodes = [source]
+    joined = True
+    for link in links:
+        tail = network.source.item(link)
+        head = network.target.item(link)
+        if nodes[-1] == tail:
+            nodes.append(head)
         else:
-            survival = [math.prod(all_success[first:end])] * count
-            holds = holds and len(set(nodes)) > count
-        link_order = []
-        if network.decay:
-            link_order = link_order_of(order)
-            holds = holds and min(survival) > 0
-            loss += _waiting_loss(network, nodes, its_modes, order) if holds else 0.0
-        traces.append(
-            Trace(
-                nodes=nodes,
-                links=all_links[first:end],
-                modes=its_modes,
-                swap_order=order,
-                link_order=link_order,
-                survival=survival,
-                loss=loss,
-                worth=worth(measure, loss),
-                valid=holds,
-            )
-        )
-    return traces
+            joined = joined and nodes[-1] == head and not network.directed.item(link)
+            nodes.append(tail)
+    return nodes, joined
 
 
-def _waiting_loss(network: Network, nodes: list[int], modes: list[int], order: list[int]) -> float:
+def _waiting_loss(
+    network: Network, nodes: list[int], modes: list[int], swap_order: list[int]
+) -> float:
     """What a path's pairs lose while they wait for its swaps."""
     assert network.decay
     swap_time = network.decay.swap_time
     rate = network.decay.rate[nodes].tolist()
     time = network.decay.mode_time[modes].tolist()  # a segment's is kept at its first hop
     loss = 0.0
-    for left, middle, right, _, left_first in swaps_of(order):
+    for left, middle, right, _, left_first in swaps_of(swap_order):
         if left_first:
             loss += (rate[left] + rate[middle]) * time[middle]
         else:
