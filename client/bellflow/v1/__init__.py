@@ -6,6 +6,8 @@ from bellflow.v1.explanation_pb2 import DecayAdvice, Explanation, MissedFloor
 from bellflow.v1.frontier_pb2 import Frontier, FrontierPoint
 from bellflow.v1.measure_pb2 import Measure
 from bellflow.v1.network_pb2 import (
+    Fibre,
+    FibreModel,
     Link,
     LinkSetting,
     Network,
@@ -60,6 +62,8 @@ __all__ = [
     "Demand",
     "DemandAllocation",
     "Explanation",
+    "Fibre",
+    "FibreModel",
     "Frontier",
     "FrontierPoint",
     "FrontierRequest",

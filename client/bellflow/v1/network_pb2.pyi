@@ -89,6 +89,7 @@ class Network(_message.Message):
     COHERENCE_TIME_FIELD_NUMBER: _builtins.int
     URGENT_SHARE_FIELD_NUMBER: _builtins.int
     SWAP_TIME_FIELD_NUMBER: _builtins.int
+    FIBRE_MODEL_FIELD_NUMBER: _builtins.int
     swap_success: _builtins.float
     """The chance q that an entanglement swap succeeds, in (0, 1]. Required: a
     forgotten q would inflate every rate.
@@ -125,6 +126,12 @@ class Network(_message.Message):
         swapped. The solver chooses the rounds for each link of each path.
         """
 
+    @_builtins.property
+    def fibre_model(self) -> Global___FibreModel:
+        """The model behind any figures that the readers worked out from the links'
+        fibres. The solver ignores it.
+        """
+
     def __init__(
         self,
         *,
@@ -136,10 +143,11 @@ class Network(_message.Message):
         coherence_time: _builtins.float | None = ...,
         urgent_share: _builtins.float | None = ...,
         swap_time: _builtins.float | None = ...,
+        fibre_model: Global___FibreModel | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_coherence_time", b"_coherence_time", "_swap_success", b"_swap_success", "_swap_time", b"_swap_time", "_urgent_share", b"_urgent_share", "coherence_time", b"coherence_time", "purification", b"purification", "swap_success", b"swap_success", "swap_time", b"swap_time", "urgent_share", b"urgent_share"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_coherence_time", b"_coherence_time", "_swap_success", b"_swap_success", "_swap_time", b"_swap_time", "_urgent_share", b"_urgent_share", "coherence_time", b"coherence_time", "fibre_model", b"fibre_model", "purification", b"purification", "swap_success", b"swap_success", "swap_time", b"swap_time", "urgent_share", b"urgent_share"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coherence_time", b"_coherence_time", "_swap_success", b"_swap_success", "_swap_time", b"_swap_time", "_urgent_share", b"_urgent_share", "coherence_time", b"coherence_time", "links", b"links", "nodes", b"nodes", "purification", b"purification", "swap_success", b"swap_success", "swap_time", b"swap_time", "swapping", b"swapping", "urgent_share", b"urgent_share"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coherence_time", b"_coherence_time", "_swap_success", b"_swap_success", "_swap_time", b"_swap_time", "_urgent_share", b"_urgent_share", "coherence_time", b"coherence_time", "fibre_model", b"fibre_model", "links", b"links", "nodes", b"nodes", "purification", b"purification", "swap_success", b"swap_success", "swap_time", b"swap_time", "swapping", b"swapping", "urgent_share", b"urgent_share"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__coherence_time: _TypeAlias = _typing.Literal["coherence_time"]  # noqa: Y015
     _WhichOneofArgType__coherence_time: _TypeAlias = _typing.Literal["_coherence_time", b"_coherence_time"]  # noqa: Y015
@@ -175,6 +183,7 @@ class Link(_message.Message):
     LOSS_FIELD_NUMBER: _builtins.int
     DIRECTED_FIELD_NUMBER: _builtins.int
     SETTINGS_FIELD_NUMBER: _builtins.int
+    FIBRE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """A unique name. Default: the link's index, as text."""
     source: _builtins.str
@@ -200,6 +209,10 @@ class Link(_message.Message):
         the setting's capacity is at most 1. If the link is down, all of them are.
         """
 
+    @_builtins.property
+    def fibre(self) -> Global___Fibre:
+        """What is known of the link's fibre. The solver ignores it."""
+
     def __init__(
         self,
         *,
@@ -212,10 +225,11 @@ class Link(_message.Message):
         loss: _builtins.float = ...,
         directed: _builtins.bool = ...,
         settings: _abc.Iterable[Global___LinkSetting] | None = ...,
+        fibre: Global___Fibre | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "fidelity", b"fidelity", "loss", b"loss", "quality", b"quality", "werner", b"werner"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "fibre", b"fibre", "fidelity", b"fidelity", "loss", b"loss", "quality", b"quality", "werner", b"werner"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "directed", b"directed", "fidelity", b"fidelity", "id", b"id", "loss", b"loss", "quality", b"quality", "settings", b"settings", "source", b"source", "target", b"target", "werner", b"werner"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "directed", b"directed", "fibre", b"fibre", "fidelity", b"fidelity", "id", b"id", "loss", b"loss", "quality", b"quality", "settings", b"settings", "source", b"source", "target", b"target", "werner", b"werner"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__capacity: _TypeAlias = _typing.Literal["capacity"]  # noqa: Y015
     _WhichOneofArgType__capacity: _TypeAlias = _typing.Literal["_capacity", b"_capacity"]  # noqa: Y015
@@ -274,6 +288,208 @@ class LinkSetting(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType_quality) -> _WhichOneofReturnType_quality | None: ...
 
 Global___LinkSetting: _TypeAlias = LinkSetting  # noqa: Y015
+
+@_typing.final
+class Fibre(_message.Message):
+    """A link's fibre, kept so that a saved request can be read as its original file
+    was: with single-click settings, as circuits, or under another fibre model.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LENGTH_FIELD_NUMBER: _builtins.int
+    ESTIMATED_LENGTH_FIELD_NUMBER: _builtins.int
+    MODELLED_CAPACITY_FIELD_NUMBER: _builtins.int
+    MODELLED_LOSS_FIELD_NUMBER: _builtins.int
+    MODELLED_DELAY_FIELD_NUMBER: _builtins.int
+    DECIBELS_FIELD_NUMBER: _builtins.int
+    ATTENUATION_FIELD_NUMBER: _builtins.int
+    CLOCK_FIELD_NUMBER: _builtins.int
+    SOURCE_EFFICIENCY_FIELD_NUMBER: _builtins.int
+    DETECTOR_EFFICIENCY_FIELD_NUMBER: _builtins.int
+    BSM_SUCCESS_FIELD_NUMBER: _builtins.int
+    ROUND_TRIP_FIELD_NUMBER: _builtins.int
+    length: _builtins.float
+    """In km, at least 0: the file's, or the great-circle distance between the ends."""
+    estimated_length: _builtins.float
+    """The km that stood in for a length that was not known."""
+    modelled_capacity: _builtins.float
+    """The capacity that the model gave. The link's counts as modelled while it
+    equals this, and as stated once it has been changed.
+    """
+    modelled_loss: _builtins.float
+    """The same for the link's quality, as a loss."""
+    modelled_delay: _builtins.float
+    """The same for the link's delay."""
+    decibels: _builtins.float
+    """The light lost over the whole link, in dB. It replaces any attenuation."""
+    attenuation: _builtins.float
+    """The link's own attenuation in dB/km. Default: the model's."""
+    clock: _builtins.float
+    """The link's own clock in Hz. Default: the model's."""
+    source_efficiency: _builtins.float
+    """The link's own source efficiency, in (0, 1]. Default: the model's."""
+    detector_efficiency: _builtins.float
+    """The link's own detector efficiency, in (0, 1]. Default: the model's."""
+    bsm_success: _builtins.float
+    """The chance that its Bell-state measurement succeeds. Default: 1/2."""
+    round_trip: _builtins.float
+    """The km that light travels in one attempt. Default: the length."""
+    def __init__(
+        self,
+        *,
+        length: _builtins.float | None = ...,
+        estimated_length: _builtins.float | None = ...,
+        modelled_capacity: _builtins.float | None = ...,
+        modelled_loss: _builtins.float | None = ...,
+        modelled_delay: _builtins.float | None = ...,
+        decibels: _builtins.float | None = ...,
+        attenuation: _builtins.float | None = ...,
+        clock: _builtins.float | None = ...,
+        source_efficiency: _builtins.float | None = ...,
+        detector_efficiency: _builtins.float | None = ...,
+        bsm_success: _builtins.float | None = ...,
+        round_trip: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_attenuation", b"_attenuation", "_bsm_success", b"_bsm_success", "_clock", b"_clock", "_decibels", b"_decibels", "_detector_efficiency", b"_detector_efficiency", "_estimated_length", b"_estimated_length", "_length", b"_length", "_modelled_capacity", b"_modelled_capacity", "_modelled_delay", b"_modelled_delay", "_modelled_loss", b"_modelled_loss", "_round_trip", b"_round_trip", "_source_efficiency", b"_source_efficiency", "attenuation", b"attenuation", "bsm_success", b"bsm_success", "clock", b"clock", "decibels", b"decibels", "detector_efficiency", b"detector_efficiency", "estimated_length", b"estimated_length", "length", b"length", "modelled_capacity", b"modelled_capacity", "modelled_delay", b"modelled_delay", "modelled_loss", b"modelled_loss", "round_trip", b"round_trip", "source_efficiency", b"source_efficiency"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attenuation", b"_attenuation", "_bsm_success", b"_bsm_success", "_clock", b"_clock", "_decibels", b"_decibels", "_detector_efficiency", b"_detector_efficiency", "_estimated_length", b"_estimated_length", "_length", b"_length", "_modelled_capacity", b"_modelled_capacity", "_modelled_delay", b"_modelled_delay", "_modelled_loss", b"_modelled_loss", "_round_trip", b"_round_trip", "_source_efficiency", b"_source_efficiency", "attenuation", b"attenuation", "bsm_success", b"bsm_success", "clock", b"clock", "decibels", b"decibels", "detector_efficiency", b"detector_efficiency", "estimated_length", b"estimated_length", "length", b"length", "modelled_capacity", b"modelled_capacity", "modelled_delay", b"modelled_delay", "modelled_loss", b"modelled_loss", "round_trip", b"round_trip", "source_efficiency", b"source_efficiency"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__attenuation: _TypeAlias = _typing.Literal["attenuation"]  # noqa: Y015
+    _WhichOneofArgType__attenuation: _TypeAlias = _typing.Literal["_attenuation", b"_attenuation"]  # noqa: Y015
+    _WhichOneofReturnType__bsm_success: _TypeAlias = _typing.Literal["bsm_success"]  # noqa: Y015
+    _WhichOneofArgType__bsm_success: _TypeAlias = _typing.Literal["_bsm_success", b"_bsm_success"]  # noqa: Y015
+    _WhichOneofReturnType__clock: _TypeAlias = _typing.Literal["clock"]  # noqa: Y015
+    _WhichOneofArgType__clock: _TypeAlias = _typing.Literal["_clock", b"_clock"]  # noqa: Y015
+    _WhichOneofReturnType__decibels: _TypeAlias = _typing.Literal["decibels"]  # noqa: Y015
+    _WhichOneofArgType__decibels: _TypeAlias = _typing.Literal["_decibels", b"_decibels"]  # noqa: Y015
+    _WhichOneofReturnType__detector_efficiency: _TypeAlias = _typing.Literal["detector_efficiency"]  # noqa: Y015
+    _WhichOneofArgType__detector_efficiency: _TypeAlias = _typing.Literal["_detector_efficiency", b"_detector_efficiency"]  # noqa: Y015
+    _WhichOneofReturnType__estimated_length: _TypeAlias = _typing.Literal["estimated_length"]  # noqa: Y015
+    _WhichOneofArgType__estimated_length: _TypeAlias = _typing.Literal["_estimated_length", b"_estimated_length"]  # noqa: Y015
+    _WhichOneofReturnType__length: _TypeAlias = _typing.Literal["length"]  # noqa: Y015
+    _WhichOneofArgType__length: _TypeAlias = _typing.Literal["_length", b"_length"]  # noqa: Y015
+    _WhichOneofReturnType__modelled_capacity: _TypeAlias = _typing.Literal["modelled_capacity"]  # noqa: Y015
+    _WhichOneofArgType__modelled_capacity: _TypeAlias = _typing.Literal["_modelled_capacity", b"_modelled_capacity"]  # noqa: Y015
+    _WhichOneofReturnType__modelled_delay: _TypeAlias = _typing.Literal["modelled_delay"]  # noqa: Y015
+    _WhichOneofArgType__modelled_delay: _TypeAlias = _typing.Literal["_modelled_delay", b"_modelled_delay"]  # noqa: Y015
+    _WhichOneofReturnType__modelled_loss: _TypeAlias = _typing.Literal["modelled_loss"]  # noqa: Y015
+    _WhichOneofArgType__modelled_loss: _TypeAlias = _typing.Literal["_modelled_loss", b"_modelled_loss"]  # noqa: Y015
+    _WhichOneofReturnType__round_trip: _TypeAlias = _typing.Literal["round_trip"]  # noqa: Y015
+    _WhichOneofArgType__round_trip: _TypeAlias = _typing.Literal["_round_trip", b"_round_trip"]  # noqa: Y015
+    _WhichOneofReturnType__source_efficiency: _TypeAlias = _typing.Literal["source_efficiency"]  # noqa: Y015
+    _WhichOneofArgType__source_efficiency: _TypeAlias = _typing.Literal["_source_efficiency", b"_source_efficiency"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__attenuation) -> _WhichOneofReturnType__attenuation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bsm_success) -> _WhichOneofReturnType__bsm_success | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__clock) -> _WhichOneofReturnType__clock | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__decibels) -> _WhichOneofReturnType__decibels | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__detector_efficiency) -> _WhichOneofReturnType__detector_efficiency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__estimated_length) -> _WhichOneofReturnType__estimated_length | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__length) -> _WhichOneofReturnType__length | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__modelled_capacity) -> _WhichOneofReturnType__modelled_capacity | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__modelled_delay) -> _WhichOneofReturnType__modelled_delay | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__modelled_loss) -> _WhichOneofReturnType__modelled_loss | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__round_trip) -> _WhichOneofReturnType__round_trip | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__source_efficiency) -> _WhichOneofReturnType__source_efficiency | None: ...
+
+Global___Fibre: _TypeAlias = Fibre  # noqa: Y015
+
+@_typing.final
+class FibreModel(_message.Message):
+    """The constants of a two-photon heralded link of length L:
+      capacity = modes x min(clock, light_speed / L) x 1/2 x source_efficiency^2
+                 x detector_efficiency^2 x 10^(-attenuation x L / 10)
+      werner = (4 x link_fidelity - 1) / 3 x exp(-decay x L)
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODES_FIELD_NUMBER: _builtins.int
+    CLOCK_FIELD_NUMBER: _builtins.int
+    LIGHT_SPEED_FIELD_NUMBER: _builtins.int
+    SOURCE_EFFICIENCY_FIELD_NUMBER: _builtins.int
+    DETECTOR_EFFICIENCY_FIELD_NUMBER: _builtins.int
+    ATTENUATION_FIELD_NUMBER: _builtins.int
+    LINK_FIDELITY_FIELD_NUMBER: _builtins.int
+    DECAY_FIELD_NUMBER: _builtins.int
+    modes: _builtins.float
+    """How many attempts a link runs side by side. Default: 1."""
+    clock: _builtins.float
+    """The most attempts a second, in each mode. Default: 1e6."""
+    light_speed: _builtins.float
+    """The speed of light in fibre, in km/s. Default: 2e5."""
+    source_efficiency: _builtins.float
+    """Each source's efficiency, in (0, 1]. Default: 0.95."""
+    detector_efficiency: _builtins.float
+    """Each detector's efficiency, in (0, 1]. Default: 0.95."""
+    attenuation: _builtins.float
+    """The fibre's attenuation in dB/km. Default: 0.2."""
+    link_fidelity: _builtins.float
+    """A link's fidelity at length 0, in (0.25, 1]. Default: 0.99."""
+    decay: _builtins.float
+    """How fast the Werner parameter falls with length, per km. Default: 0."""
+    def __init__(
+        self,
+        *,
+        modes: _builtins.float | None = ...,
+        clock: _builtins.float | None = ...,
+        light_speed: _builtins.float | None = ...,
+        source_efficiency: _builtins.float | None = ...,
+        detector_efficiency: _builtins.float | None = ...,
+        attenuation: _builtins.float | None = ...,
+        link_fidelity: _builtins.float | None = ...,
+        decay: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_attenuation", b"_attenuation", "_clock", b"_clock", "_decay", b"_decay", "_detector_efficiency", b"_detector_efficiency", "_light_speed", b"_light_speed", "_link_fidelity", b"_link_fidelity", "_modes", b"_modes", "_source_efficiency", b"_source_efficiency", "attenuation", b"attenuation", "clock", b"clock", "decay", b"decay", "detector_efficiency", b"detector_efficiency", "light_speed", b"light_speed", "link_fidelity", b"link_fidelity", "modes", b"modes", "source_efficiency", b"source_efficiency"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attenuation", b"_attenuation", "_clock", b"_clock", "_decay", b"_decay", "_detector_efficiency", b"_detector_efficiency", "_light_speed", b"_light_speed", "_link_fidelity", b"_link_fidelity", "_modes", b"_modes", "_source_efficiency", b"_source_efficiency", "attenuation", b"attenuation", "clock", b"clock", "decay", b"decay", "detector_efficiency", b"detector_efficiency", "light_speed", b"light_speed", "link_fidelity", b"link_fidelity", "modes", b"modes", "source_efficiency", b"source_efficiency"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__attenuation: _TypeAlias = _typing.Literal["attenuation"]  # noqa: Y015
+    _WhichOneofArgType__attenuation: _TypeAlias = _typing.Literal["_attenuation", b"_attenuation"]  # noqa: Y015
+    _WhichOneofReturnType__clock: _TypeAlias = _typing.Literal["clock"]  # noqa: Y015
+    _WhichOneofArgType__clock: _TypeAlias = _typing.Literal["_clock", b"_clock"]  # noqa: Y015
+    _WhichOneofReturnType__decay: _TypeAlias = _typing.Literal["decay"]  # noqa: Y015
+    _WhichOneofArgType__decay: _TypeAlias = _typing.Literal["_decay", b"_decay"]  # noqa: Y015
+    _WhichOneofReturnType__detector_efficiency: _TypeAlias = _typing.Literal["detector_efficiency"]  # noqa: Y015
+    _WhichOneofArgType__detector_efficiency: _TypeAlias = _typing.Literal["_detector_efficiency", b"_detector_efficiency"]  # noqa: Y015
+    _WhichOneofReturnType__light_speed: _TypeAlias = _typing.Literal["light_speed"]  # noqa: Y015
+    _WhichOneofArgType__light_speed: _TypeAlias = _typing.Literal["_light_speed", b"_light_speed"]  # noqa: Y015
+    _WhichOneofReturnType__link_fidelity: _TypeAlias = _typing.Literal["link_fidelity"]  # noqa: Y015
+    _WhichOneofArgType__link_fidelity: _TypeAlias = _typing.Literal["_link_fidelity", b"_link_fidelity"]  # noqa: Y015
+    _WhichOneofReturnType__modes: _TypeAlias = _typing.Literal["modes"]  # noqa: Y015
+    _WhichOneofArgType__modes: _TypeAlias = _typing.Literal["_modes", b"_modes"]  # noqa: Y015
+    _WhichOneofReturnType__source_efficiency: _TypeAlias = _typing.Literal["source_efficiency"]  # noqa: Y015
+    _WhichOneofArgType__source_efficiency: _TypeAlias = _typing.Literal["_source_efficiency", b"_source_efficiency"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__attenuation) -> _WhichOneofReturnType__attenuation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__clock) -> _WhichOneofReturnType__clock | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__decay) -> _WhichOneofReturnType__decay | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__detector_efficiency) -> _WhichOneofReturnType__detector_efficiency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__light_speed) -> _WhichOneofReturnType__light_speed | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__link_fidelity) -> _WhichOneofReturnType__link_fidelity | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__modes) -> _WhichOneofReturnType__modes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__source_efficiency) -> _WhichOneofReturnType__source_efficiency | None: ...
+
+Global___FibreModel: _TypeAlias = FibreModel  # noqa: Y015
 
 @_typing.final
 class Purification(_message.Message):
