@@ -1,7 +1,16 @@
 """The messages and enums of the `bellflow.v1` schema, in one namespace."""
 
-from bellflow.v1.allocation_pb2 import Allocation, DemandAllocation, Hop, Path, Usage
-from bellflow.v1.certificate_pb2 import Certificate, Price, Prices
+from bellflow.v1.allocation_pb2 import (
+    Allocation,
+    DemandAllocation,
+    Hop,
+    Path,
+    Slot,
+    Swap,
+    Timetable,
+    Usage,
+)
+from bellflow.v1.certificate_pb2 import Certificate, PackingPrices, Price, Prices
 from bellflow.v1.explanation_pb2 import DecayAdvice, Explanation, MissedFloor
 from bellflow.v1.frontier_pb2 import Frontier, FrontierPoint
 from bellflow.v1.measure_pb2 import Measure
@@ -84,6 +93,7 @@ __all__ = [
     "NodePlan",
     "Objective",
     "Options",
+    "PackingPrices",
     "Path",
     "PathChange",
     "Phase",
@@ -96,12 +106,14 @@ __all__ = [
     "PurifyRule",
     "Requirement",
     "Result",
+    "Slot",
     "SolveRequest",
     "SolveResponse",
     "SolveState",
     "SolveSummary",
     "Stats",
     "Status",
+    "Swap",
     "SwapRule",
     "Swapping",
     "Sweep",
@@ -110,6 +122,7 @@ __all__ = [
     "SweepProgress",
     "SweepRequest",
     "SweepResponse",
+    "Timetable",
     "Usage",
     "WatchSolveRequest",
     "WatchSolveResponse",

@@ -35,6 +35,7 @@ class Allocation(_message.Message):
     PLANS_FIELD_NUMBER: _builtins.int
     MEASURE_FIELD_NUMBER: _builtins.int
     RAW_RATE_FIELD_NUMBER: _builtins.int
+    TIMETABLE_FIELD_NUMBER: _builtins.int
     total_rate: _builtins.float
     """The sum of all demands' rates, in the measure's unit."""
     min_fidelity: _builtins.float
@@ -61,6 +62,10 @@ class Allocation(_message.Message):
     def plans(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.NodePlan]:
         """The rules of each node that has work, if include_rules was set."""
 
+    @_builtins.property
+    def timetable(self) -> Global___Timetable:
+        """Under SWAPPING_CIRCUITS: when each path runs."""
+
     def __init__(
         self,
         *,
@@ -73,14 +78,78 @@ class Allocation(_message.Message):
         plans: _abc.Iterable[_plan_pb2.NodePlan] | None = ...,
         measure: _measure_pb2.Measure.ValueType = ...,
         raw_rate: _builtins.float = ...,
+        timetable: Global___Timetable | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["timetable", b"timetable"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "links", b"links", "max_loss", b"max_loss", "measure", b"measure", "min_fidelity", b"min_fidelity", "nodes", b"nodes", "plans", b"plans", "raw_rate", b"raw_rate", "total_rate", b"total_rate"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "links", b"links", "max_loss", b"max_loss", "measure", b"measure", "min_fidelity", b"min_fidelity", "nodes", b"nodes", "plans", b"plans", "raw_rate", b"raw_rate", "timetable", b"timetable", "total_rate", b"total_rate"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Allocation: _TypeAlias = Allocation  # noqa: Y015
+
+@_typing.final
+class Timetable(_message.Message):
+    """How circuits take turns. The slots run one after another, and then repeat."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SLOTS_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    period: _builtins.float
+    """The seconds in which all the slots run once. A circuit drops unfinished work
+    when its slot ends, which costs at most one pair a slot on average. This is
+    the least period at which that takes no more than 2% from any demand.
+    """
+    @_builtins.property
+    def slots(self) -> _containers.RepeatedCompositeFieldContainer[Global___Slot]:
+        """The slots, in the order in which they run. Their shares add up to at most 1.
+        A path's rate x pair_time is at most the sum of its slots' shares.
+        """
+
+    def __init__(
+        self,
+        *,
+        slots: _abc.Iterable[Global___Slot] | None = ...,
+        period: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["period", b"period", "slots", b"slots"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Timetable: _TypeAlias = Timetable  # noqa: Y015
+
+@_typing.final
+class Slot(_message.Message):
+    """Circuits that run at the same time. They share no link and no single
+    interface, and every node has enough qubits for them all.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHARE_FIELD_NUMBER: _builtins.int
+    PATH_IDS_FIELD_NUMBER: _builtins.int
+    share: _builtins.float
+    """Its share of the time, in (0, 1]."""
+    @_builtins.property
+    def path_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The ids of its paths. At least one."""
+
+    def __init__(
+        self,
+        *,
+        share: _builtins.float = ...,
+        path_ids: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["path_ids", b"path_ids", "share", b"share"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Slot: _TypeAlias = Slot  # noqa: Y015
 
 @_typing.final
 class DemandAllocation(_message.Message):
@@ -136,11 +205,13 @@ class Path(_message.Message):
     LINK_ORDER_FIELD_NUMBER: _builtins.int
     MAX_BUILDS_FIELD_NUMBER: _builtins.int
     WAITING_LOSS_FIELD_NUMBER: _builtins.int
+    SWAPS_FIELD_NUMBER: _builtins.int
+    PAIR_TIME_FIELD_NUMBER: _builtins.int
     rate: _builtins.float
     """Delivered pairs per second, whatever the measure."""
     fidelity: _builtins.float
     """The fidelity of the delivered pairs. If memories decay, it is a lower bound
-    on their mean.
+    on their mean; under SWAPPING_CIRCUITS, an estimate of it.
     """
     loss: _builtins.float
     """Their loss (-ln of the Werner parameter)."""
@@ -152,15 +223,19 @@ class Path(_message.Message):
     """
     id: _builtins.str
     """A name that is the same in any solve for the same demand id, links, hops,
-    swap order and link order.
+    swap order, link order and swaps.
     """
     max_builds: _builtins.int
     """If memories decay: how many builds may run at once. A build makes one
     delivered pair. With this many, at most 1% of them are turned away. It
-    stops at 2^31 - 1.
+    stops at 2^31 - 1. Unset under SWAPPING_CIRCUITS.
     """
     waiting_loss: _builtins.float
     """The part of `loss` that ideal memories would save."""
+    pair_time: _builtins.float
+    """Under SWAPPING_CIRCUITS: the mean seconds for one delivered pair while the
+    circuit runs. It is exact for two raw links, and an estimate for more.
+    """
     @_builtins.property
     def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Node ids, from the source to the target."""
@@ -177,16 +252,21 @@ class Path(_message.Message):
 
     @_builtins.property
     def swap_order(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """Under SWAPPING_NESTED: the positions in `nodes` of all the inner nodes,
-        earliest swap first. Each swap joins the two longest segments that end there
-        by then.
+        """Under SWAPPING_NESTED and SWAPPING_CIRCUITS: the positions in `nodes` of all
+        the inner nodes, earliest swap first. Each swap joins the two longest segments
+        that end there by then.
         """
 
     @_builtins.property
     def link_order(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """If memories decay: the positions in `links` of all the links, first made
-        first. Those under any swap are together in it.
+        """If memories decay, and under SWAPPING_CIRCUITS: the positions in `links` of
+        all the links, first made first. Those under any swap are next to each other
+        in it. Of two sides that are made together, the source's is listed first.
         """
+
+    @_builtins.property
+    def swaps(self) -> _containers.RepeatedCompositeFieldContainer[Global___Swap]:
+        """Under SWAPPING_CIRCUITS: how each inner node swaps, in the order of `nodes`."""
 
     def __init__(
         self,
@@ -204,14 +284,48 @@ class Path(_message.Message):
         link_order: _abc.Iterable[_builtins.int] | None = ...,
         max_builds: _builtins.int = ...,
         waiting_loss: _builtins.float = ...,
+        swaps: _abc.Iterable[Global___Swap] | None = ...,
+        pair_time: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fidelity", b"fidelity", "hops", b"hops", "id", b"id", "link_order", b"link_order", "links", b"links", "loss", b"loss", "max_builds", b"max_builds", "nodes", b"nodes", "rate", b"rate", "swap_order", b"swap_order", "waiting_loss", b"waiting_loss", "worst", b"worst", "worth", b"worth"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fidelity", b"fidelity", "hops", b"hops", "id", b"id", "link_order", b"link_order", "links", b"links", "loss", b"loss", "max_builds", b"max_builds", "nodes", b"nodes", "pair_time", b"pair_time", "rate", b"rate", "swap_order", b"swap_order", "swaps", b"swaps", "waiting_loss", b"waiting_loss", "worst", b"worst", "worth", b"worth"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Path: _TypeAlias = Path  # noqa: Y015
+
+@_typing.final
+class Swap(_message.Message):
+    """How a circuit makes the two pairs that one swap joins."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOGETHER_FIELD_NUMBER: _builtins.int
+    CUTOFF_FIELD_NUMBER: _builtins.int
+    together: _builtins.bool
+    """True: both sides are made at the same time. False: they are made in turn, and
+    the path's link_order says which comes first.
+    """
+    cutoff: _builtins.float
+    """A side that has waited this many seconds is discarded and made again. It is
+    1, 2 or 5 times a power of ten, from 1e-6 to 500. Unset: there is no cut-off.
+    """
+    def __init__(
+        self,
+        *,
+        together: _builtins.bool = ...,
+        cutoff: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "cutoff", b"cutoff"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "cutoff", b"cutoff", "together", b"together"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cutoff: _TypeAlias = _typing.Literal["cutoff"]  # noqa: Y015
+    _WhichOneofArgType__cutoff: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cutoff) -> _WhichOneofReturnType__cutoff | None: ...
+
+Global___Swap: _TypeAlias = Swap  # noqa: Y015
 
 @_typing.final
 class Hop(_message.Message):
@@ -251,6 +365,7 @@ class Usage(_message.Message):
     SATURATED_FIELD_NUMBER: _builtins.int
     SHADOW_PRICE_FIELD_NUMBER: _builtins.int
     URGENT_LOAD_FIELD_NUMBER: _builtins.int
+    BUSY_SHARE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The link's or node's id."""
     load: _builtins.float
@@ -260,7 +375,9 @@ class Usage(_message.Message):
     capacity: _builtins.float
     """Elementary pairs per second available, as in the request."""
     saturated: _builtins.bool
-    """True: the load or the urgent load is at its limit, to within 1e-6 of it."""
+    """True: the load or the urgent load is at its limit, to within 1e-6 of it.
+    Under SWAPPING_CIRCUITS: busy_share is 1, to within 1e-6.
+    """
     shadow_price: _builtins.float
     """An upper bound on the rate gained, in the measure's unit, for each unit of
     capacity added here. One link alone may gain nothing; Sweep measures what
@@ -268,11 +385,16 @@ class Usage(_message.Message):
     fair_rates, in the weighted geometric mean under PROPORTIONAL_FAIR, else in
     the sum of weight x rate; under MAX_FIDELITY it is at the fidelity reached.
     Set on what is saturated, once rates are optimal. If memories decay it is
-    price + urgent_share x urgent price, with waiting times fixed.
+    price + urgent_share x urgent price, with waiting times fixed. Unset under
+    SWAPPING_CIRCUITS.
     """
     urgent_load: _builtins.float
     """If memories decay: the part of a link's load that is asked for by builds
     which hold a pair. Its limit is urgent_share x capacity.
+    """
+    busy_share: _builtins.float
+    """Under SWAPPING_CIRCUITS: the share of the time for which some circuit has the
+    link to itself. It is the sum of rate x pair_time over the link's paths.
     """
     def __init__(
         self,
@@ -283,10 +405,11 @@ class Usage(_message.Message):
         saturated: _builtins.bool = ...,
         shadow_price: _builtins.float | None = ...,
         urgent_load: _builtins.float = ...,
+        busy_share: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_shadow_price", b"_shadow_price", "shadow_price", b"shadow_price"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_shadow_price", b"_shadow_price", "capacity", b"capacity", "id", b"id", "load", b"load", "saturated", b"saturated", "shadow_price", b"shadow_price", "urgent_load", b"urgent_load"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_shadow_price", b"_shadow_price", "busy_share", b"busy_share", "capacity", b"capacity", "id", b"id", "load", b"load", "saturated", b"saturated", "shadow_price", b"shadow_price", "urgent_load", b"urgent_load"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__shadow_price: _TypeAlias = _typing.Literal["shadow_price"]  # noqa: Y015
     _WhichOneofArgType__shadow_price: _TypeAlias = _typing.Literal["_shadow_price", b"_shadow_price"]  # noqa: Y015

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x62\x65llflow/v1/certificate.proto\x12\x0b\x62\x65llflow.v1\"\x9a\x01\n\x0b\x43\x65rtificate\x12\'\n\nrefutation\x18\x01 \x03(\x0b\x32\x13.bellflow.v1.Prices\x12\x17\n\nloss_below\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\tloss_step\x18\x03 \x01(\x01\x12\'\n\nrate_proof\x18\x04 \x03(\x0b\x32\x13.bellflow.v1.PricesB\r\n\x0b_loss_below\"\xd0\x01\n\x06Prices\x12!\n\x05links\x18\x01 \x03(\x0b\x32\x12.bellflow.v1.Price\x12!\n\x05nodes\x18\x02 \x03(\x0b\x32\x12.bellflow.v1.Price\x12#\n\x07\x64\x65mands\x18\x03 \x03(\x0b\x32\x12.bellflow.v1.Price\x12\x18\n\x10total_rate_value\x18\x04 \x01(\x01\x12\x17\n\x0f\x62locked_demands\x18\x05 \x03(\t\x12(\n\x0curgent_links\x18\x06 \x03(\x0b\x32\x12.bellflow.v1.Price\"\"\n\x05Price\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x62\x65llflow/v1/certificate.proto\x12\x0b\x62\x65llflow.v1\"\x9a\x01\n\x0b\x43\x65rtificate\x12\'\n\nrefutation\x18\x01 \x03(\x0b\x32\x13.bellflow.v1.Prices\x12\x17\n\nloss_below\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\tloss_step\x18\x03 \x01(\x01\x12\'\n\nrate_proof\x18\x04 \x03(\x0b\x32\x13.bellflow.v1.PricesB\r\n\x0b_loss_below\"\x91\x02\n\x06Prices\x12!\n\x05links\x18\x01 \x03(\x0b\x32\x12.bellflow.v1.Price\x12!\n\x05nodes\x18\x02 \x03(\x0b\x32\x12.bellflow.v1.Price\x12#\n\x07\x64\x65mands\x18\x03 \x03(\x0b\x32\x12.bellflow.v1.Price\x12\x18\n\x10total_rate_value\x18\x04 \x01(\x01\x12\x17\n\x0f\x62locked_demands\x18\x05 \x03(\t\x12(\n\x0curgent_links\x18\x06 \x03(\x0b\x32\x12.bellflow.v1.Price\x12\x12\n\nslot_price\x18\x07 \x01(\x01\x12+\n\x07packing\x18\x08 \x01(\x0b\x32\x1a.bellflow.v1.PackingPrices\"~\n\rPackingPrices\x12!\n\x05links\x18\x01 \x03(\x0b\x32\x12.bellflow.v1.Price\x12\"\n\x06qubits\x18\x02 \x03(\x0b\x32\x12.bellflow.v1.Price\x12&\n\ninterfaces\x18\x03 \x03(\x0b\x32\x12.bellflow.v1.Price\"\"\n\x05Price\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,7 +34,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CERTIFICATE']._serialized_start=47
   _globals['_CERTIFICATE']._serialized_end=201
   _globals['_PRICES']._serialized_start=204
-  _globals['_PRICES']._serialized_end=412
-  _globals['_PRICE']._serialized_start=414
-  _globals['_PRICE']._serialized_end=448
+  _globals['_PRICES']._serialized_end=477
+  _globals['_PACKINGPRICES']._serialized_start=479
+  _globals['_PACKINGPRICES']._serialized_end=605
+  _globals['_PRICE']._serialized_start=607
+  _globals['_PRICE']._serialized_end=641
 # @@protoc_insertion_point(module_scope)

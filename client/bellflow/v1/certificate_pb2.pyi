@@ -88,10 +88,17 @@ class Prices(_message.Message):
     TOTAL_RATE_VALUE_FIELD_NUMBER: _builtins.int
     BLOCKED_DEMANDS_FIELD_NUMBER: _builtins.int
     URGENT_LINKS_FIELD_NUMBER: _builtins.int
+    SLOT_PRICE_FIELD_NUMBER: _builtins.int
+    PACKING_FIELD_NUMBER: _builtins.int
     total_rate_value: _builtins.float
     """A value for each unit of rate: the multiplier m of the total_rate T. An
     allocation that meets T has
     sum((value - m) x rate) <= sum(price x capacity) - m x T.
+    """
+    slot_price: _builtins.float
+    """Under SWAPPING_CIRCUITS, where links and nodes have no prices: no slot earns
+    more than this, if a circuit earns its demand's value x worth / pair_time. So
+    in every allocation, sum(value x rate) <= slot_price.
     """
     @_builtins.property
     def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
@@ -115,6 +122,10 @@ class Prices(_message.Message):
         top of `links`. Its capacity is urgent_share x the link's.
         """
 
+    @_builtins.property
+    def packing(self) -> Global___PackingPrices:
+        """Under SWAPPING_CIRCUITS: a hint that shortens the check of slot_price."""
+
     def __init__(
         self,
         *,
@@ -124,14 +135,57 @@ class Prices(_message.Message):
         total_rate_value: _builtins.float = ...,
         blocked_demands: _abc.Iterable[_builtins.str] | None = ...,
         urgent_links: _abc.Iterable[Global___Price] | None = ...,
+        slot_price: _builtins.float = ...,
+        packing: Global___PackingPrices | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["packing", b"packing"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked_demands", b"blocked_demands", "demands", b"demands", "links", b"links", "nodes", b"nodes", "total_rate_value", b"total_rate_value", "urgent_links", b"urgent_links"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked_demands", b"blocked_demands", "demands", b"demands", "links", b"links", "nodes", b"nodes", "packing", b"packing", "slot_price", b"slot_price", "total_rate_value", b"total_rate_value", "urgent_links", b"urgent_links"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Prices: _TypeAlias = Prices  # noqa: Y015
+
+@_typing.final
+class PackingPrices(_message.Message):
+    """Lagrange multipliers for what the circuits of a slot hold, in the unit of
+    slot_price. A slot earns at most the price of all that there is to hold, plus
+    what each of its circuits earns beyond the price of what it holds. That is true
+    of any prices, so they prove nothing by themselves. Good ones rule out most
+    routes.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LINKS_FIELD_NUMBER: _builtins.int
+    QUBITS_FIELD_NUMBER: _builtins.int
+    INTERFACES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
+        """The price of holding a link."""
+
+    @_builtins.property
+    def qubits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
+        """By node: the price of holding one of its qubits, if it has a limit on them."""
+
+    @_builtins.property
+    def interfaces(self) -> _containers.RepeatedCompositeFieldContainer[Global___Price]:
+        """By node: the price of holding its interface, if it has a single one."""
+
+    def __init__(
+        self,
+        *,
+        links: _abc.Iterable[Global___Price] | None = ...,
+        qubits: _abc.Iterable[Global___Price] | None = ...,
+        interfaces: _abc.Iterable[Global___Price] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["interfaces", b"interfaces", "links", b"links", "qubits", b"qubits"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PackingPrices: _TypeAlias = PackingPrices  # noqa: Y015
 
 @_typing.final
 class Price(_message.Message):

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x62\x65llflow/v1/explanation.proto\x12\x0b\x62\x65llflow.v1\"\xd3\x02\n\x0b\x45xplanation\x12\x0f\n\x07summary\x18\x01 \x01(\t\x12\x1b\n\x13unreachable_demands\x18\x02 \x03(\t\x12/\n\rmissed_floors\x18\x03 \x03(\x0b\x32\x18.bellflow.v1.MissedFloor\x12\x1d\n\x10\x61\x63hievable_share\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x10\x62ottleneck_links\x18\x05 \x03(\t\x12\x18\n\x10\x62ottleneck_nodes\x18\x06 \x03(\t\x12\x16\n\x0e\x63\x61pped_demands\x18\x07 \x03(\t\x12\"\n\x15\x61\x63hievable_total_rate\x18\x08 \x01(\x01H\x01\x88\x01\x01\x12\'\n\x05\x64\x65\x63\x61y\x18\t \x01(\x0b\x32\x18.bellflow.v1.DecayAdviceB\x13\n\x11_achievable_shareB\x18\n\x16_achievable_total_rate\"\xb3\x01\n\x0b\x44\x65\x63\x61yAdvice\x12\x1d\n\x10\x63oherence_factor\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\nslow_links\x18\x02 \x03(\t\x12\x1c\n\x0f\x63\x61pacity_factor\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0curgent_share\x18\x04 \x01(\x01H\x02\x88\x01\x01\x42\x13\n\x11_coherence_factorB\x12\n\x10_capacity_factorB\x0f\n\r_urgent_share\"J\n\x0bMissedFloor\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x15\n\rbest_fidelity\x18\x02 \x01(\x01\x12\x14\n\x0cmin_fidelity\x18\x03 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x62\x65llflow/v1/explanation.proto\x12\x0b\x62\x65llflow.v1\"\x8d\x03\n\x0b\x45xplanation\x12\x0f\n\x07summary\x18\x01 \x01(\t\x12\x1b\n\x13unreachable_demands\x18\x02 \x03(\t\x12/\n\rmissed_floors\x18\x03 \x03(\x0b\x32\x18.bellflow.v1.MissedFloor\x12\x1d\n\x10\x61\x63hievable_share\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x10\x62ottleneck_links\x18\x05 \x03(\t\x12\x18\n\x10\x62ottleneck_nodes\x18\x06 \x03(\t\x12\x16\n\x0e\x63\x61pped_demands\x18\x07 \x03(\t\x12\"\n\x15\x61\x63hievable_total_rate\x18\x08 \x01(\x01H\x01\x88\x01\x01\x12\'\n\x05\x64\x65\x63\x61y\x18\t \x01(\x0b\x32\x18.bellflow.v1.DecayAdvice\x12\x19\n\x11\x62ottleneck_qubits\x18\n \x03(\t\x12\x1d\n\x15\x62ottleneck_interfaces\x18\x0b \x03(\tB\x13\n\x11_achievable_shareB\x18\n\x16_achievable_total_rate\"\xb3\x01\n\x0b\x44\x65\x63\x61yAdvice\x12\x1d\n\x10\x63oherence_factor\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\nslow_links\x18\x02 \x03(\t\x12\x1c\n\x0f\x63\x61pacity_factor\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0curgent_share\x18\x04 \x01(\x01H\x02\x88\x01\x01\x42\x13\n\x11_coherence_factorB\x12\n\x10_capacity_factorB\x0f\n\r_urgent_share\"J\n\x0bMissedFloor\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x15\n\rbest_fidelity\x18\x02 \x01(\x01\x12\x14\n\x0cmin_fidelity\x18\x03 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,9 +32,9 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'bellflow.v1.explanation_pb2
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_EXPLANATION']._serialized_start=47
-  _globals['_EXPLANATION']._serialized_end=386
-  _globals['_DECAYADVICE']._serialized_start=389
-  _globals['_DECAYADVICE']._serialized_end=568
-  _globals['_MISSEDFLOOR']._serialized_start=570
-  _globals['_MISSEDFLOOR']._serialized_end=644
+  _globals['_EXPLANATION']._serialized_end=444
+  _globals['_DECAYADVICE']._serialized_start=447
+  _globals['_DECAYADVICE']._serialized_end=626
+  _globals['_MISSEDFLOOR']._serialized_start=628
+  _globals['_MISSEDFLOOR']._serialized_end=702
 # @@protoc_insertion_point(module_scope)

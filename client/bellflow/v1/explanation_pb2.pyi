@@ -33,6 +33,8 @@ class Explanation(_message.Message):
     CAPPED_DEMANDS_FIELD_NUMBER: _builtins.int
     ACHIEVABLE_TOTAL_RATE_FIELD_NUMBER: _builtins.int
     DECAY_FIELD_NUMBER: _builtins.int
+    BOTTLENECK_QUBITS_FIELD_NUMBER: _builtins.int
+    BOTTLENECK_INTERFACES_FIELD_NUMBER: _builtins.int
     summary: _builtins.str
     """The fields below, in plain words."""
     achievable_share: _builtins.float
@@ -68,6 +70,18 @@ class Explanation(_message.Message):
     def decay(self) -> Global___DecayAdvice:
         """Set if the request could be met with ideal memories."""
 
+    @_builtins.property
+    def bottleneck_qubits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Under SWAPPING_CIRCUITS: the ids of the nodes whose qubits hold the share
+        down, weightiest first.
+        """
+
+    @_builtins.property
+    def bottleneck_interfaces(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Under SWAPPING_CIRCUITS: the ids of the nodes whose single interface holds
+        the share down, weightiest first.
+        """
+
     def __init__(
         self,
         *,
@@ -80,10 +94,12 @@ class Explanation(_message.Message):
         capped_demands: _abc.Iterable[_builtins.str] | None = ...,
         achievable_total_rate: _builtins.float | None = ...,
         decay: Global___DecayAdvice | None = ...,
+        bottleneck_qubits: _abc.Iterable[_builtins.str] | None = ...,
+        bottleneck_interfaces: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_achievable_share", b"_achievable_share", "_achievable_total_rate", b"_achievable_total_rate", "achievable_share", b"achievable_share", "achievable_total_rate", b"achievable_total_rate", "decay", b"decay"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_achievable_share", b"_achievable_share", "_achievable_total_rate", b"_achievable_total_rate", "achievable_share", b"achievable_share", "achievable_total_rate", b"achievable_total_rate", "bottleneck_links", b"bottleneck_links", "bottleneck_nodes", b"bottleneck_nodes", "capped_demands", b"capped_demands", "decay", b"decay", "missed_floors", b"missed_floors", "summary", b"summary", "unreachable_demands", b"unreachable_demands"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_achievable_share", b"_achievable_share", "_achievable_total_rate", b"_achievable_total_rate", "achievable_share", b"achievable_share", "achievable_total_rate", b"achievable_total_rate", "bottleneck_interfaces", b"bottleneck_interfaces", "bottleneck_links", b"bottleneck_links", "bottleneck_nodes", b"bottleneck_nodes", "bottleneck_qubits", b"bottleneck_qubits", "capped_demands", b"capped_demands", "decay", b"decay", "missed_floors", b"missed_floors", "summary", b"summary", "unreachable_demands", b"unreachable_demands"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__achievable_share: _TypeAlias = _typing.Literal["achievable_share"]  # noqa: Y015
     _WhichOneofArgType__achievable_share: _TypeAlias = _typing.Literal["_achievable_share", b"_achievable_share"]  # noqa: Y015

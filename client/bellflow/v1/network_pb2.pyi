@@ -35,6 +35,12 @@ class _SwappingEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Swapping.Val
     """Repeaters keep their successes: 1 / the product of the chances of the swaps
     above the link in the path's swap tree. The solver chooses the tree.
     """
+    SWAPPING_CIRCUITS: _Swapping.ValueType  # 3
+    """Nodes have few qubits. A path runs as a circuit, which works on one delivered
+    pair at a time, and has its links and qubits to itself while it runs.
+    Circuits take turns by a timetable. The solver chooses the swap trees, the
+    cut-offs and the timetable.
+    """
 
 class Swapping(_Swapping, metaclass=_SwappingEnumTypeWrapper):
     """How many pairs each link of a path must give for one to be delivered."""
@@ -48,6 +54,12 @@ their chances.
 SWAPPING_NESTED: Swapping.ValueType  # 2
 """Repeaters keep their successes: 1 / the product of the chances of the swaps
 above the link in the path's swap tree. The solver chooses the tree.
+"""
+SWAPPING_CIRCUITS: Swapping.ValueType  # 3
+"""Nodes have few qubits. A path runs as a circuit, which works on one delivered
+pair at a time, and has its links and qubits to itself while it runs.
+Circuits take turns by a timetable. The solver chooses the swap trees, the
+cut-offs and the timetable.
 """
 Global___Swapping: _TypeAlias = Swapping  # noqa: Y015
 
@@ -89,6 +101,8 @@ class Network(_message.Message):
     COHERENCE_TIME_FIELD_NUMBER: _builtins.int
     URGENT_SHARE_FIELD_NUMBER: _builtins.int
     SWAP_TIME_FIELD_NUMBER: _builtins.int
+    QUBITS_FIELD_NUMBER: _builtins.int
+    SINGLE_INTERFACE_FIELD_NUMBER: _builtins.int
     FIBRE_MODEL_FIELD_NUMBER: _builtins.int
     swap_success: _builtins.float
     """The chance q that an entanglement swap succeeds, in (0, 1]. Required: a
@@ -98,18 +112,26 @@ class Network(_message.Message):
     """How the swaps along a path combine."""
     coherence_time: _builtins.float
     """T in seconds, above 0: a qubit that waits for t multiplies its pair's Werner
-    parameter by exp(-t / T). It needs SWAPPING_NESTED. With this or any node's
-    own, memories decay, and waiting is part of a path's loss.
+    parameter by exp(-t / T). It needs SWAPPING_NESTED or SWAPPING_CIRCUITS.
+    With this or any node's own, memories decay, and waiting is part of a path's
+    loss.
     """
     urgent_share: _builtins.float
     """The most of a link's time, u in (0, 0.5), that may go to builds which
-    already hold a pair. Default: 0.25. Refused unless memories decay.
+    already hold a pair. Default: 0.25. Refused unless memories decay under
+    SWAPPING_NESTED.
     """
     swap_time: _builtins.float
     """Seconds, in [0, 1e50], from the start of a swap or a round of purification
     until its outcome is known and the next link has been asked. Default: 0.
-    Refused unless memories decay.
+    Refused unless memories decay or paths run as circuits.
     """
+    qubits: _builtins.int
+    """How many qubits each node has, at least 1. Default: no limit. It needs
+    SWAPPING_CIRCUITS.
+    """
+    single_interface: _builtins.bool
+    """True: a node can attempt only one link at a time. It needs SWAPPING_CIRCUITS."""
     @_builtins.property
     def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___Link]:
         """The links. Their ends define the nodes. Parallel links are separate links.
@@ -143,14 +165,20 @@ class Network(_message.Message):
         coherence_time: _builtins.float | None = ...,
         urgent_share: _builtins.float | None = ...,
         swap_time: _builtins.float | None = ...,
+        qubits: _builtins.int | None = ...,
+        single_interface: _builtins.bool | None = ...,
         fibre_model: Global___FibreModel | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_coherence_time", b"_coherence_time", "_swap_success", b"_swap_success", "_swap_time", b"_swap_time", "_urgent_share", b"_urgent_share", "coherence_time", b"coherence_time", "fibre_model", b"fibre_model", "purification", b"purification", "swap_success", b"swap_success", "swap_time", b"swap_time", "urgent_share", b"urgent_share"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_coherence_time", b"_coherence_time", "_qubits", b"_qubits", "_single_interface", b"_single_interface", "_swap_success", b"_swap_success", "_swap_time", b"_swap_time", "_urgent_share", b"_urgent_share", "coherence_time", b"coherence_time", "fibre_model", b"fibre_model", "purification", b"purification", "qubits", b"qubits", "single_interface", b"single_interface", "swap_success", b"swap_success", "swap_time", b"swap_time", "urgent_share", b"urgent_share"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coherence_time", b"_coherence_time", "_swap_success", b"_swap_success", "_swap_time", b"_swap_time", "_urgent_share", b"_urgent_share", "coherence_time", b"coherence_time", "fibre_model", b"fibre_model", "links", b"links", "nodes", b"nodes", "purification", b"purification", "swap_success", b"swap_success", "swap_time", b"swap_time", "swapping", b"swapping", "urgent_share", b"urgent_share"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coherence_time", b"_coherence_time", "_qubits", b"_qubits", "_single_interface", b"_single_interface", "_swap_success", b"_swap_success", "_swap_time", b"_swap_time", "_urgent_share", b"_urgent_share", "coherence_time", b"coherence_time", "fibre_model", b"fibre_model", "links", b"links", "nodes", b"nodes", "purification", b"purification", "qubits", b"qubits", "single_interface", b"single_interface", "swap_success", b"swap_success", "swap_time", b"swap_time", "swapping", b"swapping", "urgent_share", b"urgent_share"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__coherence_time: _TypeAlias = _typing.Literal["coherence_time"]  # noqa: Y015
     _WhichOneofArgType__coherence_time: _TypeAlias = _typing.Literal["_coherence_time", b"_coherence_time"]  # noqa: Y015
+    _WhichOneofReturnType__qubits: _TypeAlias = _typing.Literal["qubits"]  # noqa: Y015
+    _WhichOneofArgType__qubits: _TypeAlias = _typing.Literal["_qubits", b"_qubits"]  # noqa: Y015
+    _WhichOneofReturnType__single_interface: _TypeAlias = _typing.Literal["single_interface"]  # noqa: Y015
+    _WhichOneofArgType__single_interface: _TypeAlias = _typing.Literal["_single_interface", b"_single_interface"]  # noqa: Y015
     _WhichOneofReturnType__swap_success: _TypeAlias = _typing.Literal["swap_success"]  # noqa: Y015
     _WhichOneofArgType__swap_success: _TypeAlias = _typing.Literal["_swap_success", b"_swap_success"]  # noqa: Y015
     _WhichOneofReturnType__swap_time: _TypeAlias = _typing.Literal["swap_time"]  # noqa: Y015
@@ -159,6 +187,10 @@ class Network(_message.Message):
     _WhichOneofArgType__urgent_share: _TypeAlias = _typing.Literal["_urgent_share", b"_urgent_share"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__coherence_time) -> _WhichOneofReturnType__coherence_time | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__qubits) -> _WhichOneofReturnType__qubits | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__single_interface) -> _WhichOneofReturnType__single_interface | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__swap_success) -> _WhichOneofReturnType__swap_success | None: ...
     @_typing.overload
@@ -183,6 +215,7 @@ class Link(_message.Message):
     LOSS_FIELD_NUMBER: _builtins.int
     DIRECTED_FIELD_NUMBER: _builtins.int
     SETTINGS_FIELD_NUMBER: _builtins.int
+    DELAY_FIELD_NUMBER: _builtins.int
     FIBRE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """A unique name. Default: the link's index, as text."""
@@ -201,6 +234,10 @@ class Link(_message.Message):
     directed: _builtins.bool
     """True: usable only from source to target. False: usable both ways, and the
     two ways share one capacity.
+    """
+    delay: _builtins.float
+    """The seconds that a message takes along the link, in [0, 1e50]. Default: 0.
+    It needs SWAPPING_CIRCUITS.
     """
     @_builtins.property
     def settings(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkSetting]:
@@ -225,18 +262,23 @@ class Link(_message.Message):
         loss: _builtins.float = ...,
         directed: _builtins.bool = ...,
         settings: _abc.Iterable[Global___LinkSetting] | None = ...,
+        delay: _builtins.float | None = ...,
         fibre: Global___Fibre | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "fibre", b"fibre", "fidelity", b"fidelity", "loss", b"loss", "quality", b"quality", "werner", b"werner"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_delay", b"_delay", "capacity", b"capacity", "delay", b"delay", "fibre", b"fibre", "fidelity", b"fidelity", "loss", b"loss", "quality", b"quality", "werner", b"werner"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "capacity", b"capacity", "directed", b"directed", "fibre", b"fibre", "fidelity", b"fidelity", "id", b"id", "loss", b"loss", "quality", b"quality", "settings", b"settings", "source", b"source", "target", b"target", "werner", b"werner"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_delay", b"_delay", "capacity", b"capacity", "delay", b"delay", "directed", b"directed", "fibre", b"fibre", "fidelity", b"fidelity", "id", b"id", "loss", b"loss", "quality", b"quality", "settings", b"settings", "source", b"source", "target", b"target", "werner", b"werner"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__capacity: _TypeAlias = _typing.Literal["capacity"]  # noqa: Y015
     _WhichOneofArgType__capacity: _TypeAlias = _typing.Literal["_capacity", b"_capacity"]  # noqa: Y015
+    _WhichOneofReturnType__delay: _TypeAlias = _typing.Literal["delay"]  # noqa: Y015
+    _WhichOneofArgType__delay: _TypeAlias = _typing.Literal["_delay", b"_delay"]  # noqa: Y015
     _WhichOneofReturnType_quality: _TypeAlias = _typing.Literal["werner", "fidelity", "loss"]  # noqa: Y015
     _WhichOneofArgType_quality: _TypeAlias = _typing.Literal["quality", b"quality"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__capacity) -> _WhichOneofReturnType__capacity | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__delay) -> _WhichOneofReturnType__delay | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType_quality) -> _WhichOneofReturnType_quality | None: ...
 
@@ -541,6 +583,8 @@ class Node(_message.Message):
     CAPACITY_FIELD_NUMBER: _builtins.int
     END_ONLY_FIELD_NUMBER: _builtins.int
     COHERENCE_TIME_FIELD_NUMBER: _builtins.int
+    QUBITS_FIELD_NUMBER: _builtins.int
+    SINGLE_INTERFACE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The name that links use for it. Required and unique."""
     latitude: _builtins.float
@@ -556,13 +600,21 @@ class Node(_message.Message):
     capacity: _builtins.float
     """Elementary pairs per second that may end here, over all the node's links,
     so a path through it counts twice. Pairs count before purification,
-    whatever their setting. Default: no limit.
+    whatever their setting. Default: no limit. Refused under SWAPPING_CIRCUITS.
     """
     end_only: _builtins.bool
     """True: it can be a source or a target, but never swaps."""
     coherence_time: _builtins.float
     """Its memories' coherence time in seconds, above 0. Default: the network's;
     with neither, they do not decay.
+    """
+    qubits: _builtins.int
+    """How many qubits it has, at least 1. Default: the network's. A swap takes
+    two. It needs SWAPPING_CIRCUITS.
+    """
+    single_interface: _builtins.bool
+    """True: it can attempt only one link at a time. Default: the network's. It
+    needs SWAPPING_CIRCUITS.
     """
     def __init__(
         self,
@@ -575,10 +627,12 @@ class Node(_message.Message):
         capacity: _builtins.float | None = ...,
         end_only: _builtins.bool = ...,
         coherence_time: _builtins.float | None = ...,
+        qubits: _builtins.int | None = ...,
+        single_interface: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_coherence_time", b"_coherence_time", "_latitude", b"_latitude", "_longitude", b"_longitude", "_swap_success", b"_swap_success", "_swap_werner", b"_swap_werner", "capacity", b"capacity", "coherence_time", b"coherence_time", "latitude", b"latitude", "longitude", b"longitude", "swap_success", b"swap_success", "swap_werner", b"swap_werner"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_coherence_time", b"_coherence_time", "_latitude", b"_latitude", "_longitude", b"_longitude", "_qubits", b"_qubits", "_single_interface", b"_single_interface", "_swap_success", b"_swap_success", "_swap_werner", b"_swap_werner", "capacity", b"capacity", "coherence_time", b"coherence_time", "latitude", b"latitude", "longitude", b"longitude", "qubits", b"qubits", "single_interface", b"single_interface", "swap_success", b"swap_success", "swap_werner", b"swap_werner"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_coherence_time", b"_coherence_time", "_latitude", b"_latitude", "_longitude", b"_longitude", "_swap_success", b"_swap_success", "_swap_werner", b"_swap_werner", "capacity", b"capacity", "coherence_time", b"coherence_time", "end_only", b"end_only", "id", b"id", "latitude", b"latitude", "longitude", b"longitude", "swap_success", b"swap_success", "swap_werner", b"swap_werner"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_coherence_time", b"_coherence_time", "_latitude", b"_latitude", "_longitude", b"_longitude", "_qubits", b"_qubits", "_single_interface", b"_single_interface", "_swap_success", b"_swap_success", "_swap_werner", b"_swap_werner", "capacity", b"capacity", "coherence_time", b"coherence_time", "end_only", b"end_only", "id", b"id", "latitude", b"latitude", "longitude", b"longitude", "qubits", b"qubits", "single_interface", b"single_interface", "swap_success", b"swap_success", "swap_werner", b"swap_werner"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__capacity: _TypeAlias = _typing.Literal["capacity"]  # noqa: Y015
     _WhichOneofArgType__capacity: _TypeAlias = _typing.Literal["_capacity", b"_capacity"]  # noqa: Y015
@@ -588,6 +642,10 @@ class Node(_message.Message):
     _WhichOneofArgType__latitude: _TypeAlias = _typing.Literal["_latitude", b"_latitude"]  # noqa: Y015
     _WhichOneofReturnType__longitude: _TypeAlias = _typing.Literal["longitude"]  # noqa: Y015
     _WhichOneofArgType__longitude: _TypeAlias = _typing.Literal["_longitude", b"_longitude"]  # noqa: Y015
+    _WhichOneofReturnType__qubits: _TypeAlias = _typing.Literal["qubits"]  # noqa: Y015
+    _WhichOneofArgType__qubits: _TypeAlias = _typing.Literal["_qubits", b"_qubits"]  # noqa: Y015
+    _WhichOneofReturnType__single_interface: _TypeAlias = _typing.Literal["single_interface"]  # noqa: Y015
+    _WhichOneofArgType__single_interface: _TypeAlias = _typing.Literal["_single_interface", b"_single_interface"]  # noqa: Y015
     _WhichOneofReturnType__swap_success: _TypeAlias = _typing.Literal["swap_success"]  # noqa: Y015
     _WhichOneofArgType__swap_success: _TypeAlias = _typing.Literal["_swap_success", b"_swap_success"]  # noqa: Y015
     _WhichOneofReturnType__swap_werner: _TypeAlias = _typing.Literal["swap_werner"]  # noqa: Y015
@@ -600,6 +658,10 @@ class Node(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__latitude) -> _WhichOneofReturnType__latitude | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__longitude) -> _WhichOneofReturnType__longitude | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__qubits) -> _WhichOneofReturnType__qubits | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__single_interface) -> _WhichOneofReturnType__single_interface | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__swap_success) -> _WhichOneofReturnType__swap_success | None: ...
     @_typing.overload
