@@ -97,6 +97,7 @@ def build_request(
     method: MethodName | None = None,
     stream_allocations: bool = False,
     include_rules: bool = False,
+    fallback: bool = False,
     solve_id: str = "",
     labels: Mapping[str, str] | None = None,
 ) -> v1.SolveRequest:
@@ -119,6 +120,7 @@ def build_request(
         method: The algorithm. "expanded_graph" is the paper's, for comparison.
         stream_allocations: Whether progress carries each better allocation.
         include_rules: Whether the result has the rules that each node must run.
+        fallback: Whether an infeasible result has a plan for the nearest request that can be met.
         solve_id: The name by which to watch or cancel the solve on a server.
         labels: Labels by which to find it there.
 
@@ -136,7 +138,9 @@ def build_request(
                 total_rate=total_rate, min_rate=min_rate, fair_rates=list(fair_rates)
             ),
         ),
-        options=v1.Options(stream_allocations=stream_allocations, include_rules=include_rules),
+        options=v1.Options(
+            stream_allocations=stream_allocations, include_rules=include_rules, fallback=fallback
+        ),
         solve_id=solve_id,
         labels=labels,
     )

@@ -6,6 +6,7 @@ from typing import Any, Final, Literal, get_args
 
 from bellflow import v1
 from bellflow._shared import notation
+from bellflow._shared.fallbacks import shortfall
 from bellflow._shared.keywords import has_decay
 from bellflow._shared.rankings import figure
 from bellflow.errors import FormatError
@@ -43,7 +44,9 @@ def to_rows(
 
     Returns:
         One dict for each row, all with the same keys. None stands for what does not apply. If
-        memories decay, paths, links, nodes and rules have more keys, named as in the schema.
+        memories decay, paths, links, nodes and rules have more keys, named as in the schema. If
+        the request asks for a fallback, demands have a `shortfall`, and an infeasible result's rows
+        are its fallback's.
 
     Raises:
         FormatError: The result has no allocation, or is not this request's.
@@ -119,6 +122,7 @@ class Rows:
         self._allocation = allocation
         self._has_decay = has_decay(problem.network)
         self._warm_start = getattr(request, "warm_start", v1.Allocation())
+        self._may_fall_short = getattr(request, "options", v1.Options()).fallback
         self._unit = notation.unit(allocation.measure)
         self._demands = notation.by_id(problem.demands)
         self._links = notation.by_id(problem.network.links)
@@ -133,7 +137,7 @@ class Rows:
     def demands(self) -> Iterator[Row]:
         for served in self._allocation.demands:
             required = max(self._demands[served.id].min_rate, self._problem.requirement.min_rate)
-            yield self._demand(served.id) | {
+            row = self._demand(served.id) | {
                 "rate": served.rate,
                 "min_rate": required,
                 "unit": self._unit,
@@ -141,6 +145,9 @@ class Rows:
                 "fidelity": min((path.fidelity for path in served.paths), default=None),
                 "paths": len(served.paths),
             }
+            if self._may_fall_short:
+                row["shortfall"] = shortfall(served.rate, required)
+            yield row
 
     def paths(self) -> Iterator[Row]:
         for demand, path in self._paths:

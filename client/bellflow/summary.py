@@ -6,6 +6,7 @@ from bellflow import v1
 from bellflow._shared import figures, rankings
 from bellflow._shared.display import Block, Table, evenly
 from bellflow._shared.display import Summary as Summary
+from bellflow._shared.fallbacks import describe_fallback, plan_of
 from bellflow._shared.notation import (
     by_id,
     describe_limit,
@@ -57,9 +58,11 @@ def summarize(
         kind = type(result).__name__
         raise TypeError(f"expected a Result, an Allocation, a Frontier or a Sweep, not {kind}")
     blocks = list(_verdict(request, result))
-    if result.HasField("allocation"):
-        rows = Rows(request, result.allocation)
-        blocks += _tables(problem, result.allocation, rows)
+    if result.HasField("fallback"):
+        blocks += describe_fallback(problem, result.fallback)
+    if plan := plan_of(result):
+        rows = Rows(request, plan)
+        blocks += _tables(problem, plan, rows)
         blocks += _changes(rows.changes(result))
     return Summary(blocks)
 

@@ -23,17 +23,28 @@ from bellflow._shared.notation import (
 def demand_table(
     rows: Iterable[Mapping[str, Any]], measure: v1.Measure.ValueType, name: Callable[[str], str]
 ) -> Table:
+    """Those that fall short come first, so that a table that is cut short still shows them."""
+    rows = sorted(rows, key=lambda row: not row.get("shortfall"))
     cells = [
         [
             name(row["demand"]),
             number(row["rate"]),
             number(row["min_rate"]) if row["min_rate"] else "",
+            number(row["shortfall"]) if row.get("shortfall") else "",
             fidelity(row["fidelity"]) if row["paths"] else "",
             str(row["paths"]),
         ]
         for row in rows
     ]
-    return Table(["Demand", f">Rate ({unit(measure)})", ">Required", ">Fidelity", ">Paths"], cells)
+    headers = [
+        "Demand",
+        f">Rate ({unit(measure)})",
+        ">Required",
+        ">Short by",
+        ">Fidelity",
+        ">Paths",
+    ]
+    return Table(headers, cells)
 
 
 def path_headers(measure: v1.Measure.ValueType) -> list[str]:

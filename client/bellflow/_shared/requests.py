@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Mapping
 
 from bellflow import v1
+from bellflow._shared.fallbacks import plan_of
 from bellflow.errors import InvalidRequestError
 
 WarmStart = v1.Result | v1.Allocation | None
@@ -19,7 +20,9 @@ def solve_request(request: v1.SolveRequest, warm_start: WarmStart, named: bool) 
     copy = v1.SolveRequest()
     copy.CopyFrom(request)
     if warm_start is not None:
-        earlier = warm_start.allocation if isinstance(warm_start, v1.Result) else warm_start
+        earlier = warm_start
+        if isinstance(earlier, v1.Result):
+            earlier = plan_of(earlier) or v1.Allocation()
         if not isinstance(earlier, v1.Allocation):
             kind = type(earlier).__name__
             raise TypeError(f"warm_start must be a Result or an Allocation, not {kind}")

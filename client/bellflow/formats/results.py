@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from bellflow import v1
+from bellflow._shared.fallbacks import plan_of
 from bellflow._shared.files import Source, naming, read_bytes
 from bellflow._shared.notation import enum_name
 from bellflow._shared.wording import shown
@@ -89,7 +90,8 @@ def allocation_of(given: v1.Allocation | v1.Result) -> v1.Allocation:
         return given
     if not isinstance(given, v1.Result):
         raise TypeError(f"expected an Allocation or a Result, not {type(given).__name__}")
-    if not given.HasField("allocation"):
+    plan = plan_of(given)
+    if plan is None:
         status = enum_name(v1.Status, given.status)
         raise FormatError(f"the result holds no allocation: its status is {status}")
-    return given.allocation
+    return plan

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from bellflow import v1
 from bellflow._shared import notation
+from bellflow._shared.fallbacks import plan_of
 from bellflow.errors import InvalidRequestError
 from bellflow.plot import _style
 from bellflow.plot._names import write_names
@@ -60,12 +61,13 @@ def plot_allocation(
     links = notation.by_id(network.links)
     points, geographic = place(network)
     why = result.explanation
-    blocked_links = _bottlenecks(result.allocation.links, why.bottleneck_links)
+    plan = plan_of(result) or v1.Allocation()
+    blocked_links = _bottlenecks(plan.links, why.bottleneck_links)
     blocked_links += [name for name in why.decay.slow_links if name not in blocked_links]
-    blocked_nodes = _bottlenecks(result.allocation.nodes, why.bottleneck_nodes)
-    used = {use.id: use.load / use.capacity for use in result.allocation.links if use.capacity}
+    blocked_nodes = _bottlenecks(plan.nodes, why.bottleneck_nodes)
+    used = {use.id: use.load / use.capacity for use in plan.links if use.capacity}
     _check_known("link", [*used, *blocked_links], links)
-    _check_known("node", [*blocked_nodes, *(use.id for use in result.allocation.nodes)], points)
+    _check_known("node", [*blocked_nodes, *(use.id for use in plan.nodes)], points)
 
     ax = _style.axes_or_new(ax, SIZE)
     if len(links) > _UNUSED_LINKS_UP_TO:
@@ -89,7 +91,7 @@ def plot_allocation(
     )
     marks = [curves[name][1] for name in blocked_links] + [points[n] for n in blocked_nodes]
     middles = {name: curve[1] for name, curve in curves.items()}
-    _mark_full(ax, marks, result.allocation, middles, points, scale)
+    _mark_full(ax, marks, plan, middles, points, scale)
     _frame(ax, points, geographic)
     detail = _detail(result)
     if len(links) < len(network.links):
@@ -221,6 +223,8 @@ def _frame(ax: Axes, points: Mapping[str, Point], geographic: bool) -> None:
 def _detail(result: v1.Result) -> str:
     if not result.HasField("allocation"):
         summary = _style.shorten(result.explanation.summary, 400)
+        if result.HasField("fallback"):
+            summary += f" The fallback is drawn: {notation.describe_totals(result.fallback)}."
         return textwrap.fill(summary, 105)
     allocation = result.allocation
     total = f"{_style.format_rate(allocation.total_rate)} {notation.unit(allocation.measure)}"

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bellflow import v1
+from bellflow._shared.fallbacks import plan_of
 from bellflow._shared.files import write_atomically
 from bellflow.errors import FormatError
 from bellflow.plot import _allocation, _frontier, _paths, _simulation, _style
@@ -65,14 +66,15 @@ def save_allocation(
         FormatError: As `check_target` does.
         InvalidRequestError: The result is another request's.
     """
-    if not _paths.has_choices(result.allocation):
+    plan = plan_of(result) or v1.Allocation()
+    if not _paths.has_choices(plan):
         _save(
             Path(path),
             _allocation.SIZE,
             lambda ax: _allocation.plot_allocation(request, result, ax),
         )
         return
-    width, height = _paths.size(result.allocation)
+    width, height = _paths.size(plan)
     heights = [_allocation.SIZE[1], height]
 
     def draw_both(ax: Axes) -> None:

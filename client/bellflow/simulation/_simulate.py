@@ -10,6 +10,7 @@ from warnings import catch_warnings
 
 from bellflow import v1
 from bellflow._shared import notation
+from bellflow._shared.fallbacks import plan_of
 from bellflow._shared.keywords import DEFAULT_MEMORIES
 from bellflow.errors import BellflowError, InvalidRequestError
 from bellflow.simulation import _remarks
@@ -66,8 +67,8 @@ def simulate(
     """
     _check_options(memories, seconds)
     hardware = Hardware(request.problem, coherence_time)
-    allocation = result.allocation
-    chains = _planned_chains(hardware, result)
+    allocation = plan_of(result) or v1.Allocation()
+    chains = _planned_chains(hardware, allocation)
     trials = plan_trials(chains, seconds)
     has_builds = trials[0].has_builds
     needed = max(chain.max_builds * chain.least_memories for chain in chains)
@@ -150,9 +151,8 @@ def _check_options(memories: int | None, seconds: float | None) -> None:
         check_time(seconds, "seconds")
 
 
-def _planned_chains(hardware: Hardware, result: v1.Result) -> list[Chain]:
-    """The chain of each of the result's paths, in its order."""
-    allocation = result.allocation
+def _planned_chains(hardware: Hardware, allocation: v1.Allocation) -> list[Chain]:
+    """The chain of each of its paths, in its order."""
     planned = [(path, demand.id) for demand in allocation.demands for path in demand.paths]
     if not planned:
         raise InvalidRequestError("the result has no paths, so there is nothing to simulate")

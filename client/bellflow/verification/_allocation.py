@@ -24,7 +24,9 @@ class Achieved:
     routes: list[Route]
 
 
-def check_allocation(problem: Problem, allocation: v1.Allocation, clock: Clock) -> Achieved:
+def check_allocation(
+    problem: Problem, allocation: v1.Allocation, clock: Clock, *, may_fall_short: bool = False
+) -> Achieved:
     """Raises FlawError at the first fault. Broken limits are named before misreported figures."""
     if [served.id for served in allocation.demands] != list(problem.demand_index):
         raise FlawError("it does not list the request's demands, in their order")
@@ -40,7 +42,9 @@ def check_allocation(problem: Problem, allocation: v1.Allocation, clock: Clock) 
 
     loads = add_up_loads(problem, routes)
     check_capacities(problem, loads)
-    _check_requirement(problem, rates)
+    _check_max_rates(problem, rates)
+    if not may_fall_short:
+        _check_requirement(problem, rates)
 
     max_loss = max((route.loss for route in routes), default=0.0)
     _check_path_figures(routes, max_loss)
@@ -77,16 +81,20 @@ def _check_path_figures(routes: list[Route], max_loss: float) -> None:
         raise FlawError("no path is marked as the worst")
 
 
+def _check_max_rates(problem: Problem, rates: list[float]) -> None:
+    for demand, rate in zip(problem.demands, rates, strict=True):
+        if rate * (1 - RATE_TOLERANCE) > demand.max_rate:
+            raise FlawError(
+                f"demand {demand.id!r} gets {rate:.9g}, over its max_rate of {demand.max_rate:.9g}"
+            )
+
+
 def _check_requirement(problem: Problem, rates: list[float]) -> None:
     nearly = 1 - RATE_TOLERANCE
     for demand, rate in zip(problem.demands, rates, strict=True):
         if rate < demand.min_rate * nearly:
             raise FlawError(
                 f"demand {demand.id!r} gets {rate:.9g}, under its min_rate of {demand.min_rate:.9g}"
-            )
-        if rate * nearly > demand.max_rate:
-            raise FlawError(
-                f"demand {demand.id!r} gets {rate:.9g}, over its max_rate of {demand.max_rate:.9g}"
             )
     if sum(rates) < problem.total_rate * nearly:
         raise FlawError(

@@ -56,6 +56,8 @@ def check_status(result: v1.Result) -> None:
         raise FlawError(
             f"the result is {name} but has {'an' if has_allocation else 'no'} allocation"
         )
+    if result.HasField("fallback") and result.status != v1.Status.STATUS_INFEASIBLE:
+        raise FlawError(f"the result is {name} but has a fallback")
     if result.status in _STOPPED and not result.limit:
         raise FlawError(f"the result is {name} but names no limit")
     if result.status == v1.Status.STATUS_INFEASIBLE and result.bounds.ListFields():

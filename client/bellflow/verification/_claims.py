@@ -51,6 +51,8 @@ def _check_result(audit: Audit) -> None:
     check_status(result)
     if result.status == v1.Status.STATUS_INFEASIBLE:
         _check_infeasibility(audit)
+        if result.HasField("fallback"):
+            _check_fallback(audit)
         return
     if result.HasField("allocation"):
         with audit.claim("The allocation"):
@@ -62,7 +64,7 @@ def _check_result(audit: Audit) -> None:
             "The allocation keeps to every capacity, floor and required rate, "
             "and its figures are right."
         )
-        _check_plans_and_changes(audit, audit.achieved)
+        _check_plans_and_changes(audit, result.allocation, audit.achieved)
     else:
         audit.notes.append("The result has no allocation, so it does not show that one exists.")
     with audit.claim("The bounds"):
@@ -72,13 +74,25 @@ def _check_result(audit: Audit) -> None:
     check_rate_claims(audit)
 
 
-def _check_plans_and_changes(audit: Audit, achieved: Achieved) -> None:
+def _check_fallback(audit: Audit) -> None:
+    fallback = audit.result.fallback
+    with audit.claim("The fallback"):
+        achieved = check_allocation(audit.problem, fallback, audit.clock, may_fall_short=True)
+        audit.proved.append(
+            "The fallback keeps to every capacity, floor and maximum rate, "
+            "and its figures are right."
+        )
+        audit.notes.append("It was not checked that the fallback falls short as little as it can.")
+        _check_plans_and_changes(audit, fallback, achieved)
+
+
+def _check_plans_and_changes(audit: Audit, allocation: v1.Allocation, achieved: Achieved) -> None:
     request = audit.request
     result = audit.result
     routes = achieved.routes
-    if request.options.include_rules or result.allocation.plans:
+    if request.options.include_rules or allocation.plans:
         with audit.claim("The nodes' rules"):
-            check_plans(audit.problem, routes, result.allocation.plans, audit.clock)
+            check_plans(audit.problem, routes, allocation.plans, audit.clock)
             audit.proved.append("The nodes' rules add up to the allocation.")
     # Format version 1 has warm starts too, but names no paths and lists no changes.
     named = any(route.path.id for route in routes)

@@ -19,7 +19,7 @@ _FLAGGED = {
     "problem.requirement": ("total_rate", "min_rate", "fair_rates", "min_fidelity", "max_loss"),
     "problem.network": ("swap_success", "swapping", "coherence_time", "urgent_share", "swap_time"),
     "problem.network.purification": ("max_rounds", "round_werner"),
-    "options": ("epsilon", "delta", "rate_tolerance", "time_limit", "method"),
+    "options": ("epsilon", "delta", "rate_tolerance", "time_limit", "method", "fallback"),
 }
 # Those that prose also names, and that are no everyday words.
 _IN_PROSE = (

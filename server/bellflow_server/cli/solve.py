@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from bellflow import FormatError, formats, v1
+from bellflow._shared.fallbacks import plan_of
 from bellflow._shared.files import write_atomically
 from bellflow._shared.wording import printable
 from bellflow_server.cli import running, terminal
@@ -75,8 +76,8 @@ def _save(request: v1.SolveRequest, result: v1.Result, out: str | None, plot: st
     if out is not None:
         if Path(out).suffix.lower() == ".json":
             write_atomically(out, formats.to_json(result) + "\n")
-        elif result.HasField("allocation"):
-            formats.write_allocation(out, request, result.allocation)
+        elif plan := plan_of(result):
+            formats.write_allocation(out, request, plan)
         else:
             terminal.say(f"Note: there is no allocation, so {out} was not written.")
     if plot is not None:

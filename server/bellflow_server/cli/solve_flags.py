@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from bellflow import formats, v1
+from bellflow._shared.fallbacks import plan_of
 from bellflow._shared.keywords import set_options
 from bellflow._shared.wording import quote
 from bellflow_server.cli import terminal
@@ -64,6 +65,11 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         "--warm-start", metavar="FILE", help="An earlier result, to change as little as can be."
     ),
     click.option(
+        "--fallback",
+        is_flag=True,
+        help="If it is infeasible, also plan for the nearest request that can be met.",
+    ),
+    click.option(
         "--rules",
         is_flag=False,
         flag_value="",
@@ -113,13 +119,15 @@ def load_solve(flags: dict[str, Any], time_limit: float | None = None) -> v1.Sol
     if flags["rules"] is not None:
         _check_node(flags["rules"], request.problem.network)
         request.options.include_rules = True
+    if flags["fallback"]:
+        request.options.fallback = True
     if flags["stream_allocations"]:
         request.options.stream_allocations = True
     request.solve_id = flags["solve_id"] or request.solve_id
     request.labels.update(flags["labels"])
     if (file := flags["warm_start"]) is not None:
-        if (earlier := formats.read_result(file)).HasField("allocation"):
-            request.warm_start.CopyFrom(earlier.allocation)
+        if earlier := plan_of(formats.read_result(file)):
+            request.warm_start.CopyFrom(earlier)
         else:
             request.ClearField("warm_start")
             terminal.say(f"Note: {file} holds no allocation, so the solve starts cold.")

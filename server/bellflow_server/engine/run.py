@@ -11,6 +11,7 @@ from bellflow import v1
 from bellflow_server.engine import start_up, warm_start
 from bellflow_server.engine.decay_advice import advise
 from bellflow_server.engine.explain import explain, warn_of_unserved
+from bellflow_server.engine.fallback import write_fallback
 from bellflow_server.engine.faults import Faults, unsuited_to_expanded_graph
 from bellflow_server.engine.fields import fidelity_of
 from bellflow_server.engine.to_allocation import write_allocation
@@ -64,7 +65,7 @@ def solve(
 
     `should_stop` is polled often; once it names a limit, the best so far is returned. Of
     `time_limit` (seconds) and the request's own, the lesser holds. `figures_only` skips the extra
-    solves that change no optimum: those for a lean plan, and for advice on decay.
+    solves that change no optimum: those for a lean plan, a fallback, and advice on decay.
     """
     began = time.monotonic()
     pace = _pace(request, began, time_limit, should_stop)
@@ -100,8 +101,10 @@ def solve(
     result = to_result(checked, outcome, request.options.include_rules)
     if outcome.status == Status.INFEASIBLE and not figures_only:
         with compiler.paced(pace):
+            if request.options.fallback:
+                write_fallback(result, request, checked, warm, monitor)
             advise(result.explanation, request.problem, checked, monitor)
-    if result.HasField("allocation") and request.HasField("warm_start"):
+    if request.HasField("warm_start"):
         warm_start.write_changes(result, earlier)
     result.stats.lp_solves = monitor.lp_solves
     result.stats.solve_seconds = time.monotonic() - began

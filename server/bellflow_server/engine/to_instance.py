@@ -223,9 +223,20 @@ def _check_options(options: v1.Options, faults: Faults) -> Tolerance:
 def _check_method(request: v1.SolveRequest, faults: Faults) -> None:
     """The method itself would blame nested swapping, which decay only implies."""
     is_expanded = request.options.method == v1.Method.METHOD_EXPANDED_GRAPH
+    if is_expanded and (field := _field_of_fallbacks(request)):
+        faults.add(field, unsuited_to_expanded_graph("the paper's algorithms give no fallback"))
     if is_expanded and (field := field_that_asks_for_decay(request.problem.network)):
         reason = "the paper's model has no memories that decay"
         faults.add(field, unsuited_to_expanded_graph(reason))
+
+
+def _field_of_fallbacks(request: v1.SolveRequest) -> str | None:
+    if request.options.fallback:
+        return "options.fallback"
+    for index, demand in enumerate(request.problem.demands):
+        if demand.priority:
+            return f"{_DEMANDS}[{index}].priority"
+    return None
 
 
 def _check_objective(problem: v1.Problem, instance: Instance, faults: Faults) -> None:

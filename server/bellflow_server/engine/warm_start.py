@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bellflow import v1
+from bellflow._shared.fallbacks import plan_of
 from bellflow._shared.warm_starts import completed
 from bellflow._shared.wording import counted, quote
 from bellflow_server.engine.path_ids import id_of_message
@@ -175,6 +176,9 @@ def keep_old_rates(flows: Sequence[Flow], old: Sequence[Flow]) -> list[Flow]:
 
 def write_changes(result: v1.Result, earlier: Earlier) -> None:
     """A path that is dropped is listed under its old ids, and any other under today's."""
+    plan = plan_of(result)
+    if plan is None:
+        return
     old = earlier.given
     renamed = earlier.renamed
     old_rate: dict[tuple[str, str], float] = collections.defaultdict(float)
@@ -186,7 +190,7 @@ def write_changes(result: v1.Result, earlier: Earlier) -> None:
                 old_rate[ids] += path.rate
                 if renamed is not old:
                     old_ids[ids] = (demand.id, id_of_message(demand.id, path))
-    for demand in result.allocation.demands:
+    for demand in plan.demands:
         for path in demand.paths:
             before = old_rate.pop((demand.id, path.id), 0.0)
             if before != path.rate:

@@ -56,6 +56,7 @@ _RATE_OBJECTIVES = {
 class WarmStart(NamedTuple):
     flows: Sequence[Flow] = ()
     lost: int = 0  # its paths that have ceased to exist
+    hint: Sequence[Flow] = ()  # where to start instead, with no need to stay near
 
 
 def solve(
@@ -87,6 +88,7 @@ class _Solve:
         self._monitor = generator.monitor
         self._tolerance = tolerance
         self._warm = warm
+        self._start = warm.hint or warm.flows
         self._lean = lean and not generator.is_plain
         self._by_fidelity = self._instance.objective == Objective.MAX_FIDELITY
         self._has_epsilon = self._by_fidelity and tolerance.epsilon > 0
@@ -106,7 +108,7 @@ class _Solve:
             allocation = self._losses.allocation
             threshold = self._monitor.upper * (1 + TIE)
         else:
-            allocation = self._requirement.first_allocation(self._warm.flows, by_gain=True)
+            allocation = self._requirement.first_allocation(self._start, by_gain=True)
         assert allocation is not None
 
         self._monitor.phase = Phase.MAXIMIZING_RATES
@@ -150,8 +152,8 @@ class _Solve:
         same = self._unchanged_warm_start() if self._has_epsilon else None
         if same is not None and self._losses.try_to_keep(same):
             return True
-        self._losses.take(self._requirement.first_allocation(self._warm.flows, by_gain=False))
-        self._losses.close_gap(warm=bool(self._warm.flows))
+        self._losses.take(self._requirement.first_allocation(self._start, by_gain=False))
+        self._losses.close_gap(warm=bool(self._start))
         return False
 
     def _unchanged_warm_start(self) -> Allocation | None:

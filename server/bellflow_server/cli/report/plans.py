@@ -83,7 +83,8 @@ def change_in_all(result: v1.Result) -> Iterator[str]:
 def changes(request: v1.SolveRequest, result: v1.Result, names: Names) -> Table:
     """The paths whose rates moved, the greatest move first."""
     earlier = completed(request.problem, request.warm_start)
-    demands = (*earlier.demands, *result.allocation.demands) if result.changes else ()
+    plans = (earlier, result.allocation, result.fallback) if result.changes else ()
+    demands = [demand for plan in plans for demand in plan.demands]
     paths = {path.id or _id(demand.id, path): path for demand in demands for path in demand.paths}
     rows = []
     for change in sorted(result.changes, key=_size, reverse=True):

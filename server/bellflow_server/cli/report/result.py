@@ -7,6 +7,7 @@ from rich.text import Text
 from bellflow import v1
 from bellflow._shared import figures
 from bellflow._shared.display import Table
+from bellflow._shared.fallbacks import describe_fallback, plan_of
 from bellflow._shared.notation import describe_totals, findings
 from bellflow.rows import Rows
 from bellflow_server.cli import progress, terminal
@@ -20,10 +21,9 @@ _BUSIEST = 8
 
 def print_result(request: v1.SolveRequest, result: v1.Result, rules_at: str | None = None) -> None:
     """With `rules_at`, that node's rules, or for "" every node's, replace the paths and loads."""
-    allocation = result.allocation
     names = Names(request.problem)
     blocks: list[Block] = list(obstacles(names, result.explanation))
-    if result.HasField("allocation"):
+    if allocation := plan_of(result):
         demands = Rows(request, allocation).demands()
         blocks.append(figures.demand_table(demands, allocation.measure, names.demand))
         if rules_at is None:
@@ -43,7 +43,9 @@ def _verdict(request: v1.SolveRequest, result: v1.Result) -> Iterator[str | Text
     if not is_optimal and (known := progress.final_bounds(problem, result.bounds)):
         yield known
     yield from findings(problem, request.options, result)
-    if found and request.HasField("warm_start"):
+    if result.HasField("fallback"):
+        yield from describe_fallback(problem, result.fallback)
+    if plan_of(result) and request.HasField("warm_start"):
         yield from plans.change_in_all(result)
 
 
