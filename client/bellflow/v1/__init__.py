@@ -26,7 +26,15 @@ from bellflow.v1.network_pb2 import (
     Swapping,
 )
 from bellflow.v1.options_pb2 import Method, Options
-from bellflow.v1.plan_pb2 import DeliverRule, GenerateRule, NodePlan, PurifyRule, SwapRule
+from bellflow.v1.plan_pb2 import (
+    DeliverRule,
+    GenerateRule,
+    NodePlan,
+    NodeSlot,
+    PurifyRule,
+    Reservation,
+    SwapRule,
+)
 from bellflow.v1.problem_pb2 import Demand, Objective, Problem, Requirement
 from bellflow.v1.result_pb2 import (
     Bounds,
@@ -91,6 +99,7 @@ __all__ = [
     "Network",
     "Node",
     "NodePlan",
+    "NodeSlot",
     "Objective",
     "Options",
     "PackingPrices",
@@ -105,6 +114,7 @@ __all__ = [
     "Purification",
     "PurifyRule",
     "Requirement",
+    "Reservation",
     "Result",
     "Slot",
     "SolveRequest",

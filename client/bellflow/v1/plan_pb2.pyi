@@ -30,11 +30,17 @@ class NodePlan(_message.Message):
     SWAP_FIELD_NUMBER: _builtins.int
     DELIVER_FIELD_NUMBER: _builtins.int
     MEMORIES_FIELD_NUMBER: _builtins.int
+    SLOTS_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
     node: _builtins.str
     """The node's id."""
     memories: _builtins.int
     """If memories decay: enough of them for every build that can run here at once.
-    It stops at 2^31 - 1.
+    It stops at 2^31 - 1. Unset under SWAPPING_CIRCUITS.
+    """
+    period: _builtins.float
+    """Under SWAPPING_CIRCUITS: the seconds after which the slots repeat. All nodes
+    start each period at the same moment.
     """
     @_builtins.property
     def generate(self) -> _containers.RepeatedCompositeFieldContainer[Global___GenerateRule]:
@@ -52,6 +58,13 @@ class NodePlan(_message.Message):
     def deliver(self) -> _containers.RepeatedCompositeFieldContainer[Global___DeliverRule]:
         """The finished pairs to hand over."""
 
+    @_builtins.property
+    def slots(self) -> _containers.RepeatedCompositeFieldContainer[Global___NodeSlot]:
+        """Under SWAPPING_CIRCUITS: the slots in which it has work, earliest first. It
+        follows a path's other rules only during that path's slots. Their rates are
+        means over the whole period.
+        """
+
     def __init__(
         self,
         *,
@@ -61,14 +74,95 @@ class NodePlan(_message.Message):
         swap: _abc.Iterable[Global___SwapRule] | None = ...,
         deliver: _abc.Iterable[Global___DeliverRule] | None = ...,
         memories: _builtins.int = ...,
+        slots: _abc.Iterable[Global___NodeSlot] | None = ...,
+        period: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["deliver", b"deliver", "generate", b"generate", "memories", b"memories", "node", b"node", "purify", b"purify", "swap", b"swap"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deliver", b"deliver", "generate", b"generate", "memories", b"memories", "node", b"node", "period", b"period", "purify", b"purify", "slots", b"slots", "swap", b"swap"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___NodePlan: _TypeAlias = NodePlan  # noqa: Y015
+
+@_typing.final
+class NodeSlot(_message.Message):
+    """One node's part of a slot of the timetable."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NUMBER_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    RESERVATIONS_FIELD_NUMBER: _builtins.int
+    number: _builtins.int
+    """The slot's place in Timetable.slots, counted from 1."""
+    start: _builtins.float
+    """When it starts, in seconds from the start of the period."""
+    end: _builtins.float
+    """When it ends, in the same terms."""
+    @_builtins.property
+    def reservations(self) -> _containers.RepeatedCompositeFieldContainer[Global___Reservation]:
+        """One for each link that a circuit of the slot uses at this node."""
+
+    def __init__(
+        self,
+        *,
+        number: _builtins.int = ...,
+        start: _builtins.float = ...,
+        end: _builtins.float = ...,
+        reservations: _abc.Iterable[Global___Reservation] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "number", b"number", "reservations", b"reservations", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NodeSlot: _TypeAlias = NodeSlot  # noqa: Y015
+
+@_typing.final
+class Reservation(_message.Message):
+    """Keep a link and some qubits for one circuit during a slot. Both ends of the
+    link have a reservation, and each numbers its own qubits.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PATH_ID_FIELD_NUMBER: _builtins.int
+    LINK_FIELD_NUMBER: _builtins.int
+    QUBITS_FIELD_NUMBER: _builtins.int
+    CARRIES_ON_FIELD_NUMBER: _builtins.int
+    path_id: _builtins.str
+    """The circuit's path."""
+    link: _builtins.str
+    """The link's id."""
+    carries_on: _builtins.bool
+    """True: the circuit runs on into the next slot on the same qubits, and keeps
+    its unfinished work. After the last slot, the next is the first. False: it
+    drops that work when this slot ends.
+    """
+    @_builtins.property
+    def qubits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The qubits that serve the link here, numbered from 0: one, and one more for
+        each round of purification.
+        """
+
+    def __init__(
+        self,
+        *,
+        path_id: _builtins.str = ...,
+        link: _builtins.str = ...,
+        qubits: _abc.Iterable[_builtins.int] | None = ...,
+        carries_on: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["carries_on", b"carries_on", "link", b"link", "path_id", b"path_id", "qubits", b"qubits"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Reservation: _TypeAlias = Reservation  # noqa: Y015
 
 @_typing.final
 class GenerateRule(_message.Message):
@@ -105,8 +199,8 @@ class GenerateRule(_message.Message):
     once.
     """
     position: _builtins.int
-    """If memories decay: the link's position in the path's `links`. It tells the
-    visits apart where a path takes a link twice.
+    """If memories decay, and under SWAPPING_CIRCUITS: the link's position in the
+    path's `links`. It tells the visits apart where a path takes a link twice.
     """
     def __init__(
         self,
@@ -148,7 +242,7 @@ class PurifyRule(_message.Message):
     round: _builtins.int
     """The round, counted from 1."""
     position: _builtins.int
-    """If memories decay: the link's position in the path's `links`."""
+    """The link's position, as in its GenerateRule."""
     def __init__(
         self,
         *,
@@ -180,6 +274,8 @@ class SwapRule(_message.Message):
     RIGHT_FIELD_NUMBER: _builtins.int
     LEFT_FIRST_FIELD_NUMBER: _builtins.int
     POSITIONS_FIELD_NUMBER: _builtins.int
+    TOGETHER_FIELD_NUMBER: _builtins.int
+    CUTOFF_FIELD_NUMBER: _builtins.int
     path_id: _builtins.str
     """The path that it serves."""
     rate: _builtins.float
@@ -189,14 +285,21 @@ class SwapRule(_message.Message):
     right: _builtins.str
     """The far node of the pair on the target's side."""
     left_first: _builtins.bool
-    """If memories decay: true if the pair on the source's side is made first, and
-    is held while the other is made. If the swap fails, both are made again.
+    """If memories decay, and under SWAPPING_CIRCUITS: true if the pair on the
+    source's side is made first, and is held while the other is made. If the swap
+    fails, both are made again. It has no effect if `together` is true.
+    """
+    together: _builtins.bool
+    """Under SWAPPING_CIRCUITS: true if both pairs are made at the same time."""
+    cutoff: _builtins.float
+    """Under SWAPPING_CIRCUITS: a pair that has waited this many seconds for the
+    other is discarded and made again. Unset: there is no cut-off.
     """
     @_builtins.property
     def positions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """If memories decay: the positions in the path's `nodes` of `left`, of this
-        node and of `right`. They tell the visits apart where a path passes a node
-        twice.
+        """If memories decay, and under SWAPPING_CIRCUITS: the positions in the path's
+        `nodes` of `left`, of this node and of `right`. They tell the visits apart
+        where a path passes a node twice.
         """
 
     def __init__(
@@ -208,12 +311,16 @@ class SwapRule(_message.Message):
         right: _builtins.str = ...,
         left_first: _builtins.bool = ...,
         positions: _abc.Iterable[_builtins.int] | None = ...,
+        together: _builtins.bool = ...,
+        cutoff: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "cutoff", b"cutoff"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["left", b"left", "left_first", b"left_first", "path_id", b"path_id", "positions", b"positions", "rate", b"rate", "right", b"right"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "cutoff", b"cutoff", "left", b"left", "left_first", b"left_first", "path_id", b"path_id", "positions", b"positions", "rate", b"rate", "right", b"right", "together", b"together"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__cutoff: _TypeAlias = _typing.Literal["cutoff"]  # noqa: Y015
+    _WhichOneofArgType__cutoff: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cutoff) -> _WhichOneofReturnType__cutoff | None: ...
 
 Global___SwapRule: _TypeAlias = SwapRule  # noqa: Y015
 
