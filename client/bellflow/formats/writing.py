@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from bellflow import v1
-from bellflow._shared import notation
+from bellflow._shared import notation, timetables
 from bellflow._shared.files import Source, name_of, write_atomically
 from bellflow._shared.keywords import has_decay
 from bellflow._shared.wording import legible, spreadsheet_text
@@ -21,6 +21,10 @@ _COLUMNS = (
     *("path_id", "worth", "value", "value_unit", "swap_order", "settings_and_rounds"),
 )
 _OF_DECAY = ("link_order", "max_builds", "waiting_loss")
+_OF_CIRCUITS = (
+    *("link_order", "waiting_loss", "pair_time"),
+    *("sides", "cutoffs", "slots", "slot_shares"),
+)
 
 
 def check_target(path: Source) -> None:
@@ -56,15 +60,22 @@ def write_allocation(
 
 def _csv(problem: v1.Problem, allocation: v1.Allocation) -> str:
     out = io.StringIO()
-    columns = _COLUMNS + _OF_DECAY if has_decay(problem.network) else _COLUMNS
-    writer = csv.DictWriter(out, columns, extrasaction="ignore")
+    writer = csv.DictWriter(out, _path_columns(problem.network), extrasaction="ignore")
     writer.writeheader()
+    slots = timetables.slots_by_path(allocation.timetable)
     for demand, served in zip(problem.demands, allocation.demands, strict=True):
         who = {"demand": served.id, "source": demand.source, "target": demand.target}
         who["value_unit"] = notation.unit(allocation.measure)
-        for cells in list(map(_path_cells, served.paths)) or [{"rate": 0, "value": 0}]:
+        paths = [_path_cells(path) | _circuit_cells(path, slots[path.id]) for path in served.paths]
+        for cells in paths or [{"rate": 0, "value": 0}]:
             writer.writerow({name: _safe(cell) for name, cell in (who | cells).items()})
     return "\ufeff" + out.getvalue()  # without the mark, Excel does not read it as UTF-8
+
+
+def _path_columns(network: v1.Network) -> tuple[str, ...]:
+    if network.swapping == v1.Swapping.SWAPPING_CIRCUITS:
+        return _COLUMNS + _OF_CIRCUITS
+    return _COLUMNS + _OF_DECAY if has_decay(network) else _COLUMNS
 
 
 def _safe(cell: object) -> object:
@@ -86,6 +97,18 @@ def _path_cells(path: v1.Path) -> dict[str, object]:
         "link_order": " ".join(map(str, path.link_order)),
         "max_builds": path.max_builds,
         "waiting_loss": path.waiting_loss,
+    }
+
+
+def _circuit_cells(path: v1.Path, slots: list[timetables.TimedSlot]) -> dict[str, object]:
+    """Sides and cut-offs are by inner node, in the path's order."""
+    cutoffs = (f"{swap.cutoff:g}" if swap.HasField("cutoff") else "none" for swap in path.swaps)
+    return {
+        "pair_time": path.pair_time,
+        "sides": " ".join("together" if swap.together else "in-turn" for swap in path.swaps),
+        "cutoffs": " ".join(cutoffs),
+        "slots": " ".join(str(slot.number) for slot in slots),
+        "slot_shares": " ".join(str(slot.share) for slot in slots),
     }
 
 
