@@ -14,8 +14,10 @@ from bellflow import v1
 from bellflow._shared import notation
 from bellflow.errors import FormatError, InvalidRequestError
 from bellflow.formats import FibreModel, doubts, modelling, repeater_options
+from bellflow.formats.core import link_fibre
 from bellflow.formats.core.columns import ColumnMap
 from bellflow.formats.core.context import ReadContext
+from bellflow.formats.core.fibre import constants_of
 from bellflow.formats.core.quantities import plain
 from bellflow.formats.core.topology import Topology
 from bellflow.formats.core.values import QUALITIES
@@ -32,7 +34,7 @@ def network_from_graph(
     graph: nx.Graph[Any],
     *,
     swap_success: float | None = None,
-    fibre: FibreModel | None = None,
+    fibre: FibreModel | Mapping[str, float] | None = None,
     columns: Mapping[str, str] | None = None,
     on_note: Callable[[str], None] | None = None,
     **options: Unpack[RepeaterOptions],
@@ -59,9 +61,7 @@ def network_from_graph(
     if unknown := options.keys() - RepeaterOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     notes: list[str] = []
-    context = ReadContext(
-        on_note or notes.append, fibre or FibreModel(), columns=ColumnMap(columns)
-    )
+    context = ReadContext(on_note or notes.append, constants_of(fibre), columns=ColumnMap(columns))
     edges = list(_edges(graph))
     held, names = _plain_graph(graph, edges)
     if swap_success is not None:
@@ -75,6 +75,7 @@ def network_from_graph(
     for link, index in zip(network.links, own_edges, strict=True):
         link.id = edges[index][0]  # as it is, since allocation_to_graph must find it again
     context.columns.check_seen()
+    link_fibre.check_fibres(network)
     doubts.question(topology, context)
     _fill_gaps(topology, context, has_fibre=fibre is not None)
     try:
@@ -118,29 +119,28 @@ def _attributes(data: Mapping[Any, Any]) -> dict[str, Any]:
 
 def _fill_gaps(topology: Topology, context: ReadContext, *, has_fibre: bool) -> None:
     links = topology.network.links
-    spans = topology.spans
-    fibre = context.fibre
+    model = modelling.apply_constants(topology, context)
     located = {node.id for node in topology.network.nodes if node.HasField("latitude")}
     gaps = [
         index
         for index, link in enumerate(links)
         if not (link.HasField("capacity") and link.HasField("quality"))
     ]
-    for link, span in ((links[index], spans[index]) for index in gaps):
-        is_measured = span.length is not None or {link.source, link.target} <= located
-        if not has_fibre or not (is_measured or fibre.default_length is not None):
+    for link, place in ((links[index], topology.places[index]) for index in gaps):
+        has_length = link_fibre.length_of(link.fibre) is not None
+        is_measured = has_length or {link.source, link.target} <= located
+        if not has_fibre or not (is_measured or model.default_length is not None):
             missing = "werner, fidelity or loss" if link.HasField("capacity") else "capacity"
-            raise FormatError(
-                f"{span.place} has no {missing}; set it, or set its length and give fibre"
-            )
-    lengths = modelling.link_lengths(topology, gaps, context) if gaps else {}
-    for index in gaps:
-        if not links[index].HasField("capacity"):
-            links[index].capacity = modelling.capacity(fibre, spans[index], lengths[index])
-            spans[index].modelled_length = lengths[index]
-        if not links[index].HasField("quality"):
-            links[index].loss = fibre.loss(lengths[index])
-            spans[index].has_modelled_quality = True
+            raise FormatError(f"{place} has no {missing}; set it, or set its length and give fibre")
+    for index, length in modelling.link_lengths(topology, gaps, context).items():
+        link = links[index]
+        if not link.HasField("capacity"):
+            modelling.set_capacity(topology, index, model, length)
+        if not link.HasField("quality"):
+            link.loss = model.loss(length)
+            link.fibre.modelled_loss = link.loss
+    if gaps:
+        link_fibre.save_model(topology.network, model)
 
 
 def network_to_graph(network: v1.Network) -> nx.MultiGraph[str]:

@@ -68,8 +68,10 @@ def test_a_graph_is_treated_as_a_file_is():
 
 
 def test_a_modelled_link_that_has_lost_its_length_is_doubted():
+    read, _ = network(TEN_KM)
+    read.links[0].ClearField("fibre")
     with pytest.warns(UserWarning, match="reaches 192,720 pairs/s.*rates are overstated"):
-        bellflow.with_single_click(network(TEN_KM)[0])
+        bellflow.with_single_click(read)
 
 
 def test_a_graphs_modelled_quality_is_not_said_to_be_given():

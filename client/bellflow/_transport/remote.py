@@ -1,6 +1,6 @@
 """Calls to servers: balanced over the replicas, and repeated if one is lost."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any, cast
 
@@ -9,14 +9,15 @@ import grpc
 from bellflow import v1
 from bellflow._transport.call import Call, OnProgress
 from bellflow._transport.channels import Channels, Replica
-from bellflow._transport.failover import Failover
+from bellflow._transport.failover import Failover, Outcome
 from bellflow._transport.replicas import Replicas
 from bellflow._transport.retry import with_retries
 from bellflow._transport.runtime import Rpc
 from bellflow._transport.seen import SeenBounds
 from bellflow._transport.series import Part, Request, Series, Whole
 from bellflow._transport.stopping import stop_solve
-from bellflow._transport.versions import TOO_OLD, SchemaNeeds
+from bellflow._transport.versions import TOO_OLD, AnyRequest, SchemaNeeds, drop_refused_fibres
+from bellflow.errors import InvalidRequestError
 from bellflow.service_errors import NotFoundError, ServiceError, UnavailableError
 
 
@@ -68,7 +69,8 @@ class RemoteBackend:
             request.solve_id = ""  # an old server ignores call ids
             return await send(server)
 
-        failover = Failover(send if request.solve_id else send_named, call, channels, self._retries)
+        attempt = partial(_send_known, send if request.solve_id else send_named, request)
+        failover = Failover(attempt, call, channels, self._retries)
         with needs.explaining_refusals():
             return seen.result(await failover.run(seen.so_far))
 
@@ -98,7 +100,7 @@ class RemoteBackend:
                     raise
                 return whole
 
-        failover = Failover(send, call, channels, self._retries)
+        failover = Failover(partial(_send_known, send, request), call, channels, self._retries)
         with needs.explaining_refusals():
             return seen.result(await failover.run(seen.so_far))
 
@@ -176,6 +178,18 @@ class RemoteBackend:
         if outcome is None:
             raise ServiceError(f"{self._channels.name} ended the call with no result", "INTERNAL")
         return outcome
+
+
+async def _send_known(
+    send: Callable[[Replica], Awaitable[Outcome]], request: AnyRequest, server: Replica
+) -> Outcome:
+    """Send the request, and again without its fibre fields if the server is too old for them."""
+    try:
+        return await send(server)
+    except InvalidRequestError as error:
+        if not drop_refused_fibres(request, error):
+            raise
+    return await send(server)
 
 
 def _lacks(method: str, server: str) -> ServiceError:

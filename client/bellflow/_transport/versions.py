@@ -16,10 +16,11 @@ from bellflow.errors import InvalidRequestError
 from bellflow.service_errors import ServiceError
 
 _Metadata = Iterable[tuple[str, str | bytes]]
-_Request = v1.SolveRequest | v1.FrontierRequest | v1.SweepRequest
+AnyRequest = v1.SolveRequest | v1.FrontierRequest | v1.SweepRequest
 
 TOO_OLD = "UNIMPLEMENTED"  # the code of the error
 _QUICKLY_SCANNED = 2_000  # links and nodes
+_UNKNOWN_FIBRE = r"problem\.network(\.links\[\d+\])? has field number 11,"
 
 
 class _Feature(NamedTuple):
@@ -27,11 +28,11 @@ class _Feature(NamedTuple):
 
     name: str
     schema: int  # the first that has it
-    is_used: Callable[[_Request], bool]
+    is_used: Callable[[AnyRequest], bool]
     refusal: str = ""  # a pattern for the words of older servers, if they refuse it themselves
 
 
-def _decays(request: _Request) -> bool:
+def _decays(request: AnyRequest) -> bool:
     network = request.problem.network
     return has_decay(network) or network.HasField("urgent_share") or network.HasField("swap_time")
 
@@ -76,7 +77,7 @@ def _schema_in(header: _Metadata) -> int:
 class SchemaNeeds:
     """What a request uses that some servers lack."""
 
-    def __init__(self, request: _Request, server: str) -> None:
+    def __init__(self, request: AnyRequest, server: str) -> None:
         self._request = request
         self._server = server
 
@@ -117,6 +118,22 @@ class SchemaNeeds:
             "replica of it",
             TOO_OLD,
         )
+
+
+def drop_refused_fibres(request: AnyRequest, error: InvalidRequestError) -> bool:
+    """Take the fibre fields out of a request if a server refused them, and tell whether it did.
+
+    The solver ignores them, so the answer is the same. A server that knows them is sent them, since
+    its dashboard can edit a request.
+    """
+    network = request.problem.network
+    fibres = [link for link in network.links if link.HasField("fibre")]
+    if not _says(error, _UNKNOWN_FIBRE) or not (fibres or network.HasField("fibre_model")):
+        return False
+    network.ClearField("fibre_model")
+    for link in fibres:
+        link.ClearField("fibre")
+    return True
 
 
 def _says(error: InvalidRequestError, pattern: str) -> bool:

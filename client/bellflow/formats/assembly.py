@@ -12,7 +12,7 @@ from bellflow._shared.files import DataFrame, Source, name_of, naming
 from bellflow._shared.wording import Note, shown, some, suggestion
 from bellflow.errors import FormatError
 from bellflow.formats import detect, doubts
-from bellflow.formats.core import setting_rows
+from bellflow.formats.core import link_fibre, setting_rows
 from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.quantities import label
 from bellflow.formats.core.topology import Topology
@@ -79,6 +79,7 @@ def read_topology(
         topology = (
             _from_grids(loaded, context, with_demands) if isinstance(loaded, list) else loaded
         )
+        link_fibre.check_fibres(topology.network)
         if not topology.native:
             doubts.question(topology, context, is_table=isinstance(loaded, list))
             doubts.one_way(topology, context)
@@ -88,11 +89,11 @@ def read_topology(
 def stated_links(frame: DataFrame, note: Note) -> Iterable[v1.Link]:
     """A DataFrame's links, of which nothing may be left to the fibre model."""
     topology = read_topology(frame, ReadContext(note), with_demands=False)
-    for link, span in zip(topology.network.links, topology.spans, strict=True):
+    for link, place in zip(topology.network.links, topology.places, strict=True):
         for field in "capacity", "quality":
             if not link.HasField(field):
                 raise FormatError(
-                    f"{name_of(frame)}: {span.place} has no {field}; give one, or have "
+                    f"{name_of(frame)}: {place} has no {field}; give one, or have "
                     "read_network model it"
                 )
     return topology.network.links

@@ -17,7 +17,7 @@ from bellflow.errors import FormatError
 from bellflow.formats import foreign, protojson
 from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.text import NO_BREAK, decode, marked_encoding
-from bellflow.formats.core.topology import Span, Topology
+from bellflow.formats.core.topology import Topology
 from bellflow.formats.core.vocabulary import Kind, Tier
 from bellflow.formats.tables.delimited import read_delimited
 from bellflow.formats.tables.frames import read_frame
@@ -146,7 +146,7 @@ def _from_document(document: Any, kind: Kind, context: ReadContext) -> Topology:
         protojson.fill(document, problem.network)
     else:
         protojson.fill(document, problem if document.keys() & _OF_PROBLEM else topology.request)
-    topology.spans = [Span(f"links[{index}]") for index in range(len(problem.network.links))]
+    topology.places = [f"links[{index}]" for index in range(len(problem.network.links))]
     return topology
 
 

@@ -8,7 +8,6 @@ from bellflow._shared.wording import counted, shown
 from bellflow.formats.core.columns import flag
 from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.topology import Topology
-from bellflow.formats.core.values import Unitless
 
 CLEAREST_FIBRE = 0.01  # dB/km; no fibre loses less, and hardly any loses as much in a metre
 _POOR = 0.5  # a loss that leaves a fidelity of 0.7, which few links are built for
@@ -32,14 +31,14 @@ def _attenuation(topology: Topology, context: ReadContext) -> None:
     converted = []
     stated = []
     dark = []
-    for span in topology.spans:
-        value = span.hardware.get("attenuation", 0)
-        if 0 < value < CLEAREST_FIBRE and isinstance(value, Unitless):
-            span.hardware["attenuation"] = value * 1000
+    for index, link in enumerate(topology.network.links):
+        value = link.fibre.attenuation
+        if 0 < value < CLEAREST_FIBRE and index in topology.unitless:
+            link.fibre.attenuation = value * 1000
             converted.append(value)
         elif 0 < value < CLEAREST_FIBRE:
             stated.append(value)
-        elif value >= 1 and isinstance(value, Unitless):
+        elif value >= 1 and index in topology.unitless:
             dark.append(value)
     if converted:
         context.note(
@@ -72,12 +71,13 @@ def _optical_loss(topology: Topology, context: ReadContext) -> None:
 
 def _two_losses(topology: Topology, context: ReadContext) -> None:
     """A loss in dB is the whole link's, and replaces its attenuation. It may be meant as extra."""
-    for link, span in zip(topology.network.links, topology.spans, strict=True):
-        of_fibre = span.hardware.get("attenuation", 0) * (span.length or 0)
-        is_less = span.decibels is not None and span.decibels < _NEARLY * of_fibre
+    for link, place in zip(topology.network.links, topology.places, strict=True):
+        fibre = link.fibre
+        of_fibre = fibre.attenuation * fibre.length
+        is_less = fibre.HasField("decibels") and fibre.decibels < _NEARLY * of_fibre
         if is_less and not link.HasField("capacity"):
             context.note(
-                f"{span.place}: the loss of {span.decibels:g} dB is taken as the whole link's, "
+                f"{place}: the loss of {fibre.decibels:g} dB is taken as the whole link's, "
                 f"though its fibre alone loses {of_fibre:g} dB, so rates may be overstated"
             )
             return

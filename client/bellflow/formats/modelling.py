@@ -4,55 +4,42 @@ import dataclasses
 import itertools
 import math
 import statistics
-import sys
+from collections.abc import Iterable
 
 from bellflow import v1
-from bellflow._shared.wording import counted, shown, some
+from bellflow._shared.wording import counted, some
 from bellflow.errors import FormatError
+from bellflow.formats import click_settings
+from bellflow.formats.core import link_fibre
 from bellflow.formats.core.context import ReadContext
-from bellflow.formats.core.fibre import FibreModel, attempt_rate, great_circle
-from bellflow.formats.core.topology import Span, Topology
+from bellflow.formats.core.fibre import FibreModel, great_circle
+from bellflow.formats.core.link_fibre import between
+from bellflow.formats.core.topology import Topology
 
 _USELESS = 1 / 60  # pairs per second
 _IN_METRES = "; if the lengths are in metres, give --length-scale 0.001"
 
 
 def complete(topology: Topology, context: ReadContext) -> None:
-    model = context.fibre
+    model = apply_constants(topology, context)
     links = topology.network.links
-    spans = topology.spans
     no_capacity = [i for i, link in enumerate(links) if not link.HasField("capacity")]
     no_quality = [i for i, link in enumerate(links) if not link.HasField("quality")]
     wanted = sorted({*no_capacity, *(no_quality if model.decay else ())})
-    lengths = link_lengths(topology, wanted, context) if wanted else {}
+    lengths = link_lengths(topology, wanted, context)
 
     for index in no_capacity:
-        links[index].capacity = capacity(model, spans[index], lengths[index])
-        spans[index].modelled_length = lengths[index]
+        set_capacity(topology, index, model, lengths[index])
     if no_capacity:
-        rates = [links[index].capacity for index in no_capacity]
-        ends = dict.fromkeys(map(_rounded, (min(rates), max(rates))))
-        context.note(
-            f"capacity is modelled for {len(rates):,} of {counted(len(links), 'link')} "
-            f"({' to '.join(ends)} pairs/s), from "
-            + _constants(model, [spans[index] for index in no_capacity])
-        )
-    if useless := [index for index in no_capacity if links[index].capacity < _USELESS]:
-        worst = max(useless, key=lengths.__getitem__)
-        down = sum(links[index].capacity == 0 for index in useless)
-        context.note(
-            f"too long to be of use (under one pair a minute): {counted(len(useless), 'link')}, "
-            f"up to {lengths[worst]:,.0f} km for {_between(links[worst])}"
-            + (f"; the capacity of {down:,} rounds to 0" if down else "")
-            + (_IN_METRES if len(useless) == len(no_capacity) and lengths[worst] >= 1000 else "")
-        )
+        _note_capacities([links[index] for index in no_capacity], len(links), model, context)
 
     for index in no_quality:
-        spans[index].has_modelled_quality = True
+        link = links[index]
+        link.fibre.modelled_loss = model.loss(lengths.get(index, 0))
         if model.decay:  # as a loss, which no length can round out of its range
-            links[index].loss = model.loss(lengths[index])
+            link.loss = link.fibre.modelled_loss
         else:
-            links[index].fidelity = model.link_fidelity
+            link.fidelity = model.link_fidelity
     if no_quality:
         context.note(
             f"quality is modelled for {len(no_quality):,} of {counted(len(links), 'link')}: "
@@ -60,9 +47,14 @@ def complete(topology: Topology, context: ReadContext) -> None:
             + (f" at length 0, with a decay of {model.decay:g} per km" if model.decay else "")
         )
         context.applied.update(("link_fidelity", "decay"))
+    if no_capacity or no_quality:
+        link_fibre.save_model(topology.network, model)
     for name in changed_constants(model):
         usual = dataclasses.replace(model, **{name: getattr(FibreModel(), name)})
-        if any(capacity(usual, spans[i], lengths[i]) != links[i].capacity for i in no_capacity):
+        if any(
+            link_fibre.capacity(usual, links[i].fibre, lengths[i]) != links[i].capacity
+            for i in no_capacity
+        ):
             context.applied.add(name)
 
 
@@ -70,47 +62,75 @@ def changed_constants(model: FibreModel) -> list[str]:
     return [f.name for f in dataclasses.fields(model) if getattr(model, f.name) != f.default]
 
 
-def capacity(model: FibreModel, span: Span, length: float) -> float:
-    own, passed = _own_model(model, span)
-    if span.bsm_success is not None:
-        passed *= 2 * span.bsm_success
-    return _held(own.capacity(length) * passed, span)
+def set_capacity(topology: Topology, index: int, model: FibreModel, length: float) -> None:
+    link = topology.network.links[index]
+    link.capacity = link_fibre.capacity(model, link.fibre, length)
+    link.fibre.modelled_capacity = link.capacity
+    if not math.isfinite(link.capacity):
+        raise FormatError(f"{topology.places[index]}: the modelled capacity is too large to hold")
 
 
-def attempts(model: FibreModel, span: Span, length: float) -> float:
-    return attempt_rate(_own_model(model, span)[0], length)
+def apply_constants(topology: Topology, context: ReadContext) -> FibreModel:
+    """Lay the user's constants over the network's saved model, and return the model in force.
+
+    Whatever the saved model gave becomes a gap again, to be filled by the new one.
+    """
+    network = topology.network
+    saved = link_fibre.saved_model(network)
+    if not context.constants:
+        return saved
+    model = dataclasses.replace(saved, **context.constants)
+    settings = click_settings.on_fibre_curve(network)
+    if model.length_scale != 1:
+        _scale_lengths(topology, context)
+    for link in network.links:
+        if link_fibre.has_modelled_capacity(link):
+            link.ClearField("capacity")
+        if link_fibre.has_modelled_quality(link):
+            link.ClearField("quality")
+        if link.fibre.HasField("estimated_length") and model.default_length is not None:
+            link.fibre.estimated_length = model.default_length
+    if model != saved:
+        link_fibre.save_model(network, model)
+    for link, setting in settings:
+        setting.capacity = click_settings.fibre_rate(network, link, setting)
+    return model
 
 
-def single_click_slope(model: FibreModel, span: Span, length: float) -> float:
-    """d in rate = d (1 - w). One photon must cross half the link, and 1 - w is 4/3 of the chance
-    that an end emits."""
-    own, passed = _own_model(model, span)
-    half_way = math.sqrt(passed) * math.pow(10, -own.attenuation * length / 20)
-    heralded = own.source_efficiency * own.detector_efficiency * half_way
-    return _held(1.5 * attempt_rate(own, length) * heralded, span)
+def _scale_lengths(topology: Topology, context: ReadContext) -> None:
+    links = topology.network.links
+    _save_arcs(topology.network, range(len(links)), context)
+    for link, place in zip(links, topology.places, strict=True):
+        for field, value in link.fibre.ListFields():
+            if field.name in ("length", "estimated_length", "round_trip", "decibels"):
+                setattr(link.fibre, field.name, value * context.fibre.length_scale)
+        if math.isinf(link.fibre.length):
+            raise FormatError(f"{place}: the length is too large to hold")
 
 
-def _own_model(model: FibreModel, span: Span) -> tuple[FibreModel, float]:
-    """The model with a link's own hardware, and the share of light that its stated loss passes."""
-    changes = dict(span.hardware)
-    passed = 1.0
-    if span.decibels is not None:
-        changes["attenuation"] = 0.0
-        passed = math.pow(10, -span.decibels * model.length_scale / 10)
-    if span.round_trip and 0 < span.round_trip < math.inf:
-        # As if light were slower over the length.
-        changes["light_speed"] = model.light_speed * (span.length or 0) / span.round_trip
-    return (dataclasses.replace(model, **changes) if changes else model), passed
+def _note_capacities(
+    links: list[v1.Link], total: int, model: FibreModel, context: ReadContext
+) -> None:
+    """`links` are those of the network's `total` whose capacity was modelled."""
+    rates = [link.capacity for link in links]
+    ends = dict.fromkeys(map(_rounded, (min(rates), max(rates))))
+    context.note(
+        f"capacity is modelled for {len(links):,} of {counted(total, 'link')} "
+        f"({' to '.join(ends)} pairs/s), from {_constants(model, [link.fibre for link in links])}"
+    )
+    if useless := [link for link in links if link.capacity < _USELESS]:
+        lengths = [link_fibre.length_of(link.fibre) or 0 for link in useless]
+        longest = max(lengths)
+        down = sum(link.capacity == 0 for link in useless)
+        context.note(
+            f"too long to be of use (under one pair a minute): {counted(len(useless), 'link')}, "
+            f"up to {longest:,.0f} km for {between(useless[lengths.index(longest)])}"
+            + (f"; the capacity of {down:,} rounds to 0" if down else "")
+            + (_IN_METRES if len(useless) == len(links) and longest >= 1000 else "")
+        )
 
 
-def _held(rate: float, span: Span) -> float:
-    if not math.isfinite(rate):
-        raise FormatError(f"{span.place}: the modelled capacity is too large to hold")
-    # Below this a float loses its digits.
-    return rate if rate >= sys.float_info.min else 0.0
-
-
-def _constants(model: FibreModel, spans: list[Span]) -> str:
+def _constants(model: FibreModel, fibres: list[v1.Fibre]) -> str:
     words = {
         "modes": f"modes {model.modes:g}",
         "clock": f"clock {model.clock:g} Hz",
@@ -118,16 +138,17 @@ def _constants(model: FibreModel, spans: list[Span]) -> str:
         "detector_efficiency": f"detector efficiency {model.detector_efficiency:g}",
         "attenuation": f"attenuation {model.attenuation:g} dB/km",
     }
-    for name in words:
+    for name in link_fibre.HARDWARE:
         own = [
-            name in s.hardware or (name == "attenuation" and s.decibels is not None) for s in spans
+            fibre.HasField(name) or (name == "attenuation" and fibre.HasField("decibels"))
+            for fibre in fibres
         ]
         if all(own):
             words[name] = f"the file's {name.replace('_', ' ')}"
         elif any(own):
             words[name] += " or the file's"
     scaled = f"length x {model.length_scale:g}" if model.length_scale != 1 else "length"
-    if any(span.bsm_success is not None for span in spans):
+    if any(fibre.HasField("bsm_success") for fibre in fibres):
         words["bsm_success"] = "the file's BSM success rate"
     return ", ".join([scaled, *words.values()])
 
@@ -136,76 +157,57 @@ def _rounded(rate: float) -> str:
     return f"{rate:,.0f}" if 100 <= rate < 1e9 else f"{rate:.3g}"
 
 
-def _between(link: v1.Link) -> str:
-    return f"{shown(link.source)} to {shown(link.target)}"
-
-
-def _located(network: v1.Network) -> dict[str, tuple[float, float]]:
-    return {
-        node.id: (node.latitude, node.longitude)
-        for node in network.nodes
-        if node.HasField("latitude") and node.HasField("longitude")
-        if math.isfinite(node.latitude + node.longitude)
-    }
-
-
-def measured_lengths(topology: Topology, model: FibreModel) -> dict[int, float]:
-    """By the link's index: the file's length, else the great circle's, where there is one."""
-    located = _located(topology.network)
-    lengths = {}
-    for index, (link, span) in enumerate(zip(topology.network.links, topology.spans, strict=True)):
-        if span.length is not None:
-            lengths[index] = span.length * model.length_scale
-        elif link.source == link.target:
-            lengths[index] = 0.0
-        elif link.source in located and link.target in located:
-            arc = great_circle(located[link.source], located[link.target])
-            lengths[index] = arc * model.length_scale
-        if math.isinf(lengths.get(index, 0)):
-            raise FormatError(f"{span.place}: the length is too large to hold")
-    return lengths
-
-
 def link_lengths(topology: Topology, wanted: list[int], context: ReadContext) -> dict[int, float]:
-    """Each wanted link's length: the measured one, else an estimate."""
-    model = context.fibre
+    """The wanted links' lengths by index: stated, great-circle or estimated. Each is saved too."""
+    if not wanted:
+        return {}
     links = topology.network.links
-    spans = topology.spans
-    lengths = measured_lengths(topology, model)
-    arcs = sum(
-        spans[i].length is None and i in lengths and links[i].source != links[i].target
-        for i in wanted
-    )
-    if arcs:
-        context.note(f"length is the great-circle distance for {counted(arcs, 'link')}")
-
-    unknown = [index for index in wanted if index not in lengths]
-    if len(unknown) < len(wanted) or model.default_length is None:
+    _save_arcs(topology.network, wanted, context)
+    for link in (links[index] for index in wanted):
+        if link.source == link.target and not link.fibre.HasField("length"):
+            link.fibre.length = 0
+    unknown = [index for index in wanted if not links[index].fibre.HasField("length")]
+    if len(unknown) < len(wanted) or context.fibre.default_length is None:
         context.applied.add("length_scale")
-    if not unknown:
-        return lengths
-    if model.default_length is not None:
-        estimate = model.default_length
-        basis = "the default length"
-        context.applied.add("default_length")
-    elif known := [length for length in lengths.values() if length]:
-        estimate = statistics.median(known)
-        basis = "the median of the other links"
-    elif len(places := list(dict.fromkeys(_located(topology.network).values()))[:200]) > 1:
-        apart = statistics.median(great_circle(*pair) for pair in itertools.combinations(places, 2))
-        estimate = apart * model.length_scale
-        basis = "the median distance between located nodes"
-    else:
-        first = unknown[0]
-        lacks = "quality" if links[first].HasField("capacity") else "capacity"
-        raise FormatError(
-            f"{spans[first].place} ({_between(links[first])}) has no {lacks}, and there is no "
-            "length to model one from; give --default-length KM"
-            + (f", or --positions km or degrees ({topology.unplaced})" if topology.unplaced else "")
+    if unknown:
+        estimate, basis = _estimate(topology, unknown[0], context)
+        for index in unknown:
+            links[index].fibre.estimated_length = estimate
+        context.note(
+            f"length is estimated as {estimate:.4g} km ({basis}; --default-length sets it) for "
+            f"{counted(len(unknown), 'link')} with no length and an unlocated end: "
+            + some([between(links[index]) for index in unknown])
         )
-    context.note(
-        f"length is estimated as {estimate:.4g} km ({basis}; --default-length sets it) for "
-        f"{counted(len(unknown), 'link')} with no length and an unlocated end: "
-        + some([_between(links[index]) for index in unknown])
+    return {index: link_fibre.length_of(links[index].fibre) or 0 for index in wanted}
+
+
+def _save_arcs(network: v1.Network, wanted: Iterable[int], context: ReadContext) -> None:
+    arcs = link_fibre.arc_lengths(network)
+    located = [index for index in wanted if index in arcs]
+    for index in located:
+        network.links[index].fibre.length = arcs[index]
+    if located:
+        context.note(f"length is the great-circle distance for {counted(len(located), 'link')}")
+
+
+def _estimate(topology: Topology, first: int, context: ReadContext) -> tuple[float, str]:
+    """A length for the links that have none, of which this is the first, and its basis."""
+    network = topology.network
+    link = network.links[first]
+    if context.fibre.default_length is not None:
+        context.applied.add("default_length")
+        return context.fibre.default_length, "the default length"
+    if link.fibre.HasField("estimated_length"):
+        return link.fibre.estimated_length, "the saved estimate"
+    lengths = [other.fibre.length for other in network.links]
+    if known := list(filter(None, [*lengths, *link_fibre.arc_lengths(network).values()])):
+        return statistics.median(known), "the median of the other links"
+    if len(places := list(dict.fromkeys(link_fibre.positions(network).values()))[:200]) > 1:
+        apart = statistics.median(great_circle(*pair) for pair in itertools.combinations(places, 2))
+        return apart * context.fibre.length_scale, "the median distance between located nodes"
+    lacks = "quality" if link.HasField("capacity") else "capacity"
+    raise FormatError(
+        f"{topology.places[first]} ({between(link)}) has no {lacks}, and there is no "
+        "length to model one from; give --default-length KM"
+        + (f", or --positions km or degrees ({topology.unplaced})" if topology.unplaced else "")
     )
-    return lengths | dict.fromkeys(unknown, estimate)

@@ -16,7 +16,7 @@ from bellflow.errors import FormatError, InvalidRequestError
 from bellflow.formats import assembly, modelling, repeater_options
 from bellflow.formats.core.columns import ColumnMap
 from bellflow.formats.core.context import MatrixUse, ReadContext
-from bellflow.formats.core.fibre import FibreModel
+from bellflow.formats.core.fibre import FibreModel, constants_of
 from bellflow.formats.core.topology import Topology
 from bellflow.formats.core.values import check_network
 from bellflow.formats.doubts import CLEAREST_FIBRE
@@ -38,7 +38,7 @@ class ReadOptions(RepeaterOptions, total=False):
     """The keywords that `read_network` and `read_request` share. The first describes them."""
 
     swap_success: float | None
-    fibre: FibreModel | None
+    fibre: FibreModel | Mapping[str, float] | None
     nodes: Source | DataFrame | None
     columns: Mapping[str, str] | None
     encoding: str | None
@@ -62,7 +62,8 @@ def read_network(source: Source | DataFrame, **options: Unpack[ReadOptions]) -> 
         coherence_time: Seconds, for the nodes that have none of their own. Or "file", which asks
             for decay with only the file's times.
         single_click: How many single-click settings to give each link; see `with_single_click`.
-        fibre: The model for the links that lack a capacity or a quality.
+        fibre: The model for the links that lack a capacity or a quality, or whose saved ones were
+            modelled. A dict such as `{"modes": 10}` keeps the rest of a saved model's constants.
         nodes: A table or DataFrame of node attributes.
         columns: Fields by column or attribute, as in `{"weight": "length"}`.
         encoding: That of text with no byte-order mark.
@@ -100,6 +101,7 @@ def read_request(
     max_loss: float | None = None,
     top_demands: int | None = None,
     matrix_as: MatrixUse | None = None,
+    include_rules: bool | None = None,
     **options: Unpack[ReadOptions],
 ) -> v1.SolveRequest:
     """Read a request in any supported format. Each keyword given replaces the file's value.
@@ -118,6 +120,7 @@ def read_request(
         max_loss: The same floor as a loss, -ln w. Give at most one of the two.
         top_demands: How many of a demand matrix's largest entries to keep.
         matrix_as: The field of each demand that its entry fills. Default: none.
+        include_rules: Whether the result has the rules that each node must run.
         **options: The keywords of `read_network`.
 
     Returns:
@@ -163,6 +166,8 @@ def read_request(
         _use_matrix(topology, top_demands, context)
     if given.ListFields():
         problem.requirement.MergeFrom(given)
+    if include_rules is not None:
+        topology.request.options.include_rules = include_rules
     return topology.request
 
 
@@ -185,7 +190,7 @@ def _reading(options: ReadOptions) -> Iterator[ReadContext]:
     notes: list[str] = []
     context = ReadContext(
         note=options.get("on_note") or notes.append,
-        fibre=options.get("fibre") or FibreModel(),
+        constants=constants_of(options.get("fibre")),
         encoding=options.get("encoding"),
         sheet=options.get("sheet"),
         decimal=options.get("decimal"),

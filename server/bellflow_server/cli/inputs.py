@@ -212,7 +212,7 @@ def read_options(flags: dict[str, Any]) -> ReadOptions:
         urgent_share=flags["urgent_share"],
         swap_time=flags["swap_time"],
         single_click=flags["single_click"],
-        fibre=formats.FibreModel(**constants) if constants else None,
+        fibre=constants,
         nodes=flags["nodes"],
         columns=flags["columns"],
         encoding=flags["encoding"],

@@ -70,8 +70,7 @@ def convert(folder: str, options: dict[str, Any], limits: Limits, content: bytes
         with contextlib.chdir(folder):
             for file, data in files.items():
                 Path(file).write_bytes(data)
-            fibre = formats.FibreModel(**constants) if constants else None
-            request = formats.read_request(name, fibre=fibre, on_note=notes.append, **options)
+            request = formats.read_request(name, fibre=constants, on_note=notes.append, **options)
     except FormatError as error:
         raise InvalidRequestError(str(error)) from None
     if not request.problem.network.links:

@@ -26,6 +26,9 @@ def one_link(tmp_path, heading, cell, **options):
 
 def test_the_clean_table():
     read, notes = network(DATA / "links.csv")
+    assert read.links[0].fibre == v1.Fibre(length=12.5)
+    for link in read.links[:3]:
+        link.ClearField("fibre")
     assert read.links[:3] == [
         v1.Link(id="north", source="Zürich", target="007", capacity=1250.5, fidelity=0.9625),
         v1.Link(id="south", source="007", target="NA", capacity=16, fidelity=0.97, directed=True),

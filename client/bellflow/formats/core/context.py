@@ -1,7 +1,9 @@
 """What every reader is told: the user's choices, and where its notes go."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal
 
 from bellflow import v1
 from bellflow._shared.wording import Note
@@ -15,7 +17,7 @@ MatrixUse = Literal["weight", "min_rate", "max_rate"]
 @dataclass(frozen=True)
 class ReadContext:
     note: Note
-    fibre: FibreModel = field(default_factory=FibreModel)
+    constants: Mapping[str, Any] = field(default_factory=dict)  # of the fibre model, as given
     encoding: str | None = None
     sheet: str | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -26,6 +28,11 @@ class ReadContext:
     wants_decay: bool = False
     applied: set[str] = field(default_factory=set)  # the options that have had a say so far
     unread: list[str] = field(default_factory=list)  # the links' names that were ignored so far
+
+    @cached_property
+    def fibre(self) -> FibreModel:
+        """The given constants over the defaults, for a file that has no saved model."""
+        return FibreModel(**self.constants)
 
     def is_classical(self, found: vocabulary.Meaning) -> bool:
         """Whether a rate in bits is ordinary traffic. Under a measure, a demand's is not."""

@@ -1,7 +1,8 @@
 """From a fibre's length to a link's capacity and quality."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 
 from bellflow.formats.core.quantities import AMOUNT, FIDELITY, FRACTION, POSITIVE
 
@@ -77,6 +78,13 @@ class FibreModel:
             The pairs' loss, which is -ln of their Werner parameter.
         """
         return self.decay * length - math.log((4 * self.link_fidelity - 1) / 3)
+
+
+def constants_of(fibre: FibreModel | Mapping[str, float] | None) -> dict[str, float]:
+    """The constants that a `fibre` keyword sets, checked. A whole model sets every one."""
+    constants = asdict(fibre) if isinstance(fibre, FibreModel) else dict(fibre or {})
+    FibreModel(**constants)
+    return constants
 
 
 def attempt_rate(model: FibreModel, length: float) -> float:

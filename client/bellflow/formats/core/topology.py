@@ -4,25 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bellflow import v1
-from bellflow.formats.core.values import QUALITIES, keep_one_quality
+from bellflow.formats.core.values import QUALITIES, Unitless, keep_one_quality
 
 MAX_DEPTH = 64
+_OF_FIBRE = ("length", "decibels", "attenuation")
 
 Record = tuple[dict[str, Any], str]  # a row's or an edge's values by field, and its place
-
-
-@dataclass
-class Span:
-    """What a file says of one link's fibre."""
-
-    place: str
-    length: float | None = None  # km
-    decibels: float | None = None  # over the whole length
-    hardware: dict[str, float] = field(default_factory=dict)  # FibreModel's fields
-    round_trip: float | None = None  # km that an attempt waits for, if not the length
-    bsm_success: float | None = None  # if not the 1/2 of linear optics
-    modelled_length: float | None = None  # km, once the capacity has been modelled from it
-    has_modelled_quality: bool = False
 
 
 class OverruledQber(NamedTuple):
@@ -36,24 +23,27 @@ class OverruledQber(NamedTuple):
 @dataclass
 class Topology:
     request: v1.SolveRequest = field(default_factory=v1.SolveRequest)
-    spans: list[Span] = field(default_factory=list)  # one a link
+    places: list[str] = field(default_factory=list)  # where in the file each link is
     volumes: list[float] = field(default_factory=list)  # one a demand, from a traffic matrix
     native: bool = False
     unplaced: str = ""  # why the nodes' positions give no lengths, if they have any
+    unitless: set[int] = field(default_factory=set)  # the links whose attenuation has no unit
     overruled: list[OverruledQber] = field(default_factory=list)
 
     @property
     def network(self) -> v1.Network:
         return self.request.problem.network
 
-    def add_link(self, values: dict[str, Any], place: str) -> Span:
-        span = Span(place, values.pop("length", None), values.pop("decibels", None))
-        if "attenuation" in values:
-            span.hardware["attenuation"] = values.pop("attenuation")
+    def add_link(self, values: dict[str, Any], place: str) -> v1.Link:
+        if isinstance(values.get("attenuation"), Unitless):
+            self.unitless.add(len(self.places))
+        of_fibre = {name: values.pop(name) for name in _OF_FIBRE if name in values}
         self.settle_quality(values, place)
-        self.network.links.add(**values)
-        self.spans.append(span)
-        return span
+        link = self.network.links.add(**values)
+        for name, value in of_fibre.items():
+            setattr(link.fibre, name, value)
+        self.places.append(place)
+        return link
 
     def settle_quality(self, values: dict[str, Any], place: str) -> None:
         """Leave at most one form of the quality among a link's or a setting's values."""

@@ -97,6 +97,7 @@ def build(
 
 
 def _read_overall(attributes: Attributes, network: v1.Network, context: ReadContext) -> None:
+    repeaters.take_saved(attributes, "fibre_model", network.fibre_model, "the graph")
     ignored = repeaters.fill_network(network, attributes)
     reader = AttributeReader("network", context)
     picked = reader.pick(attributes)
@@ -137,7 +138,11 @@ def _link_rows(graph: PlainGraph, names: dict[str, str], context: ReadContext) -
         attributes = {bare if name == BARE else name: v for name, v in edge.attributes.items()}
         has_settings = "settings" in attributes and repeaters.is_structured(attributes["settings"])
         given = attributes.pop("settings") if has_settings else None
+        fibre = v1.Fibre()
+        has_fibre = repeaters.take_saved(attributes, "fibre", fibre, edge.place)
         values = reader.values(reader.pick(attributes), edge.place, *ENDS)
+        if has_fibre:
+            values["fibre"] = fibre
         for end, key in zip(ENDS, edge[:2], strict=True):
             values[end] = name_of(key, names, f"{edge.place}: {end}")
         default = graph.directed if edge.directed is None else edge.directed

@@ -43,14 +43,14 @@ def apply(topology: Topology, points: dict[str, Point], context: ReadContext) ->
         return
     context.applied.add("positions")
     placed = [
-        (span, points[link.source], points[link.target])
-        for link, span in zip(topology.network.links, topology.spans, strict=True)
+        (link.fibre, points[link.source], points[link.target])
+        for link in topology.network.links
         if link.source in points and link.target in points
     ]
     if context.positions == "km":
-        for span, a, b in placed:
-            if span.length is None:
-                span.length = math.dist(a[:2], b[:2])
+        for fibre, a, b in placed:
+            if not fibre.HasField("length"):
+                fibre.length = math.dist(a[:2], b[:2])
         return
     outside = [name for name, p in points.items() if abs(p.x) > 360 or abs(p.y) > 90]
     if outside and context.positions == "degrees":
@@ -59,9 +59,9 @@ def apply(topology: Topology, points: dict[str, Point], context: ReadContext) ->
 
     # Stated lengths over great-circle ones: near 1 for degrees, near 1/111 for kilometres.
     ratios = [
-        span.length / arc
-        for span, a, b in placed
-        if span.length and (arc := great_circle((a.y, a.x), (b.y, b.x)))
+        fibre.length / arc
+        for fibre, a, b in placed
+        if fibre.length and (arc := great_circle((a.y, a.x), (b.y, b.x)))
     ]
     ratio = statistics.median(ratios) if ratios else None
     doubtful = not context.positions and any(p.doubtful for p in points.values())

@@ -1,10 +1,12 @@
-"""Link settings, swapping and purification as attributes of a graph, in both directions.
+"""The fields that are no plain numbers as attributes of a graph, in both directions.
 
 They are plain lists, dicts and words, or the same as JSON text where a format holds only text.
 """
 
 from collections.abc import Mapping
 from typing import Any
+
+from google.protobuf.message import Message
 
 from bellflow import v1
 from bellflow._shared.notation import enum_word
@@ -24,6 +26,8 @@ def to_attributes(message: v1.Network | v1.Node | v1.Link, *but: str) -> dict[st
             values["purification"]["protocol"] = enum_word(v1.Protocol, protocol)
     if "settings" in values:
         values["settings"] = [protojson.to_document(setting) for setting in values["settings"]]
+    for name in values.keys() & {"fibre", "fibre_model"}:
+        values[name] = protojson.to_document(values[name])
     return values
 
 
@@ -45,6 +49,22 @@ def fill_network(network: v1.Network, attributes: Mapping[str, Any]) -> list[str
         elif value not in (None, ""):
             foreign.append(name)
     return foreign
+
+
+def take_saved(attributes: dict[str, Any], name: str, message: Message, place: str) -> bool:
+    """Move a `fibre` or a `fibre_model` into its message, if it has the form that we write."""
+    value = attributes.get(name)
+    if not is_structured(value):
+        return False
+    try:
+        document = _document(value, name)
+    except FormatError:
+        return False
+    if not isinstance(document, dict) or document.keys() - message.DESCRIPTOR.fields_by_name.keys():
+        return False
+    protojson.fill(document, message, f"{place}: {name}")
+    del attributes[name]
+    return True
 
 
 def read_settings(value: object, place: str) -> list[v1.LinkSetting]:

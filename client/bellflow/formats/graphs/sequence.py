@@ -19,7 +19,6 @@ from bellflow.formats.graphs.sequence_notes import bsm_block, note_reading
 
 Object = dict[str, Any]
 
-_CHANCE = q.Quantity("in [0, 1]", lambda x: 0 <= x <= 1)
 # Its Pauli channel multiplies w by exp(-4t / 3T), so its T is 4/3 of ours.
 _OUR_T_PER_THEIRS = 3 / 4
 
@@ -74,16 +73,14 @@ def read_sequence(document: Object, context: ReadContext) -> Topology:
             if fibre.chosen.keys() & set(QUALITIES):
                 values.pop("fidelity", None)
             values |= fibre.chosen
-        span = topology.add_link(values, place)
-        if bsm.bsm_block == "SingleHeraldedBSM":
-            span.bsm_success = bsm.setting(bsm.bsm_block, "success_rate", _CHANCE)
-        span.hardware = _hardware(routers, bsm, context)
+        known = _hardware(routers, bsm, context)
         lengths = [fibre.length for fibre in fibres if fibre.length is not None]
         if len(lengths) == len(fibres):
-            span.length = sum(lengths)
-            span.decibels = sum(fibre.decibels or 0 for fibre in fibres)
+            known["length"] = sum(lengths)
+            known["decibels"] = sum(fibre.decibels or 0 for fibre in fibres)
             if len(lengths) == 2:  # the later photon, and then the herald, travel the longer arm
-                span.round_trip = 2 * max(lengths)
+                known["round_trip"] = 2 * max(lengths)
+        topology.add_link(values, place).fibre.MergeFrom(v1.Fibre(**known))
 
     for item, place in objects(document.get("qconnections"), "qconnections"):
         ends = [end(item, "node1", place), end(item, "node2", place)]
@@ -173,6 +170,10 @@ def _hardware(routers: list[_Part], bsm: _Part, context: ReadContext) -> dict[st
             hardware[name] = math.sqrt(first) * math.sqrt(second)
     if frequencies := [f for f in _memories(routers, "frequency", q.ANY) if f > 0]:
         hardware["clock"] = min(frequencies)
+    if bsm.bsm_block == "SingleHeraldedBSM":
+        success = bsm.setting(bsm.bsm_block, "success_rate", q.CHANCE)
+        if success is not None:
+            hardware["bsm_success"] = success
     return hardware
 
 

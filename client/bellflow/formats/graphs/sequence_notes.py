@@ -53,7 +53,8 @@ def note_reading(
             f"no effect: {some(idle)}; memories and swaps come from a router's template, and "
             "detectors from a BSM node's or a connection's"
         )
-    per_metre = [s.decibels / s.length / 1000 for s in topology.spans if s.decibels and s.length]
+    fibres = [link.fibre for link in topology.network.links]
+    per_metre = [fibre.decibels / fibre.length / 1000 for fibre in fibres if fibre.length]
     if (worst := max(per_metre, default=0)) > _OPAQUE:
         context.note(f"SeQUeNCe's attenuation is in dB/m, so {worst:g} is {worst * 1000:g} dB/km")
     if _entries(templates, "EntanglementSwapping", "swapping_degradation"):
@@ -100,11 +101,12 @@ def _note_delays(document: Object, topology: Topology, context: ReadContext) -> 
     except FormatError:
         return  # classical channels give only a note, so a fault in them must not refuse the file
     slow = []
-    for link, span in zip(topology.network.links, topology.spans, strict=True):
-        if span.length is None or link.HasField("capacity"):
+    for link in topology.network.links:
+        fibre = link.fibre
+        if not fibre.HasField("length") or link.HasField("capacity"):
             continue
-        flight = (span.round_trip or span.length) * model.length_scale / model.light_speed
-        attempt = max(flight, 1 / span.hardware.get("clock", model.clock))
+        flight = (fibre.round_trip or fibre.length) * model.length_scale / model.light_speed
+        attempt = max(flight, 1 / (fibre.clock or model.clock))
         delay = delays[frozenset((link.source, link.target))]
         if delay > _SLOW * attempt:
             slow.append((delay / attempt, delay, attempt, link.source, link.target))
