@@ -169,7 +169,7 @@ def test_written_allocations_show_how_each_path_is_run(tmp_path):
 
 
 def test_a_result_with_no_allocation_is_not_written(tmp_path):
-    with pytest.raises(bellflow.FormatError, match="no allocation: it is STATUS_INFEASIBLE"):
+    with pytest.raises(bellflow.FormatError, match="its status is STATUS_INFEASIBLE"):
         formats.write_allocation(tmp_path / "a.csv", REQUEST, v1.Result(status="STATUS_INFEASIBLE"))
 
 

@@ -83,6 +83,13 @@ def test_an_edited_figure_counts_as_stated(tmp_path):
     assert (link.capacity, link.fidelity, fastest(link)) == (40, 0.97, approx(500))
 
 
+def test_edited_single_click_settings_stay(tmp_path):
+    document = json.loads(converted(tmp_path, TEN_KM, single_click=2).read_text())
+    document["links"][0]["settings"][1]["capacity"] = 1e6
+    read, notes = network(save(tmp_path, "edited.json", document), fibre={"modes": 5})
+    assert fastest(read.links[0]) == 1e6 and "they stay as they are" in notes
+
+
 def test_graphs_and_graphml_keep_the_fibre(tmp_path):
     path = save(tmp_path, "mixed.csv", MIXED)
     read, _ = request(path, fibre=FibreModel(modes=3), swap_success=1)

@@ -1,5 +1,7 @@
 """Single-click settings: which curve rate = d (1 - w) each link lies on, and the points on it."""
 
+import contextlib
+import copy
 import math
 from collections.abc import Mapping
 
@@ -54,22 +56,29 @@ def add(network: v1.Network, size: int, given: Mapping[str, float], context: Rea
     _note_doubts(perfect, steep, context.note)
 
 
-def on_fibre_curve(network: v1.Network) -> list[tuple[v1.Link, v1.LinkSetting]]:
-    """The settings that `add` worked out from a link's fibre, each with its link."""
-    return [
-        (link, setting)
-        for link in network.links
-        for setting in link.settings
-        if setting.id.startswith("w=") and link_fibre.length_of(link.fibre) is not None
-        if math.isclose(setting.capacity, fibre_rate(network, link, setting))
-    ]
+def remove(network: v1.Network, note: Note) -> int | None:
+    """Take off the settings that `add` made and return their number, unless they were changed."""
+    size = max((sum(map(_is_click, link.settings)) for link in network.links), default=0)
+    if not size:
+        return None
+    bare = copy.deepcopy(network)
+    for link in bare.links:
+        others = [setting for setting in link.settings if not _is_click(setting)]
+        del link.settings[:]
+        link.settings.extend(others)
+    remade = copy.deepcopy(bare)
+    with contextlib.suppress(InvalidRequestError):
+        add(remade, size, {}, ReadContext(lambda _: None))
+    if remade != network:
+        note("the single-click settings are not the saved fibre model's, so they stay as they are")
+        return None
+    for link, plain in zip(network.links, bare.links, strict=True):
+        link.CopyFrom(plain)
+    return size
 
 
-def fibre_rate(network: v1.Network, link: v1.Link, setting: v1.LinkSetting) -> float:
-    """The capacity that the link's fibre gives a setting of this quality."""
-    length = link_fibre.length_of(link.fibre) or 0
-    slope = link_fibre.single_click_slope(link_fibre.saved_model(network), link.fibre, length)
-    return slope * (1 - setting.werner)
+def _is_click(setting: v1.LinkSetting) -> bool:
+    return setting.id.startswith("w=")
 
 
 def _top_rate(link: v1.Link) -> float:

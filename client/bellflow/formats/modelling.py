@@ -80,7 +80,7 @@ def apply_constants(topology: Topology, context: ReadContext) -> FibreModel:
     if not context.constants:
         return saved
     model = dataclasses.replace(saved, **context.constants)
-    settings = click_settings.on_fibre_curve(network)
+    topology.single_click = click_settings.remove(network, context.note)
     if model.length_scale != 1:
         _scale_lengths(topology, context)
     for link in network.links:
@@ -92,8 +92,6 @@ def apply_constants(topology: Topology, context: ReadContext) -> FibreModel:
             link.fibre.estimated_length = model.default_length
     if model != saved:
         link_fibre.save_model(network, model)
-    for link, setting in settings:
-        setting.capacity = click_settings.fibre_rate(network, link, setting)
     return model
 
 

@@ -46,8 +46,9 @@ def apply(topology: Topology, options: RepeaterOptions, context: ReadContext) ->
         _note_own_times(network, options, context)
     elif not topology.native or options.get("swapping") or options.get("nodes") is not None:
         _settle_own_decay(network, context)  # else our own file is taken as it was written
-    if (size := options.get("single_click")) is not None:
-        click_settings.add(network, size, {}, context)
+    for size in dict.fromkeys((topology.single_click, options.get("single_click"))):
+        if size is not None:
+            click_settings.add(network, size, {}, context)
 
 
 def _set_decay(network: v1.Network, options: RepeaterOptions) -> None:

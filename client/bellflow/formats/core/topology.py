@@ -28,6 +28,7 @@ class Topology:
     native: bool = False
     unplaced: str = ""  # why the nodes' positions give no lengths, if they have any
     unitless: set[int] = field(default_factory=set)  # the links whose attenuation has no unit
+    single_click: int | None = None  # how many saved settings must be made again
     overruled: list[OverruledQber] = field(default_factory=list)
 
     @property
