@@ -87,6 +87,18 @@ def test_leaving_cancels_a_solve_but_not_a_watched_one(http):
     assert wait_until(lambda: summary_of(http, "to-leave").get("limit")) == "LIMIT_CANCELLED"
 
 
+def test_a_solve_that_is_to_keep_running_outlives_its_caller(http):
+    with http.stream("POST", "/v1/solve?keep_running=true", json=slow_request("kept")) as response:
+        next(response.iter_lines())
+    left_at = summary_of(http, "kept").get("elapsed_seconds", 0)
+    with http.stream("GET", "/v1/watch?solve_id=kept") as watch:
+        events = read_events(watch.iter_lines())
+        next(m for _, m in events if m["progress"].get("elapsed_seconds", 0) > left_at + 0.5)
+        http.post("/v1/cancel", json={"solve_id": "kept"})
+        *_, (_, last) = events
+    assert last["result"]["limit"] == "LIMIT_CANCELLED"
+
+
 def test_a_bad_value_is_named(http):
     request = example("paper")
     request["problem"]["network"]["links"][3]["werner"] = 1.2

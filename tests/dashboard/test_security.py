@@ -145,6 +145,12 @@ def test_tokens(strict, authority, token, statuses):
     assert {name: answer.status_code for name, answer in answers.items()} == statuses
 
 
+@pytest.mark.parametrize(("token", "access"), [("full-token", "full"), ("read-token", "read-only")])
+def test_the_list_tells_what_a_token_may_do(strict, authority, token, access):
+    with connect(strict, authority, token) as client:
+        assert client.get("/v1/solves").headers["bellflow-access"] == access
+
+
 def test_a_protected_server_answers_to_its_name_but_not_to_another_origin(trusted):
     named = {"Host": "bellflow.example", "Origin": "https://bellflow.example"}
     foreign = named | {"Origin": "https://other.example"}

@@ -11,8 +11,10 @@ from bellflow._shared.wording import counted, some
 from bellflow.errors import FormatError
 from bellflow.formats import click_settings
 from bellflow.formats.core import link_fibre
+from bellflow.formats.core.columns import flag
 from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.fibre import FibreModel, great_circle
+from bellflow.formats.core.ignored import resemblance
 from bellflow.formats.core.link_fibre import between
 from bellflow.formats.core.topology import Topology
 
@@ -206,6 +208,13 @@ def _estimate(topology: Topology, first: int, context: ReadContext) -> tuple[flo
     lacks = "quality" if link.HasField("capacity") else "capacity"
     raise FormatError(
         f"{topology.places[first]} ({between(link)}) has no {lacks}, and there is no "
-        "length to model one from; give --default-length KM"
+        f"length to model one from; {_unread_lengths(context)}give --default-length KM"
         + (f", or --positions km or degrees ({topology.unplaced})" if topology.unplaced else "")
     )
+
+
+def _unread_lengths(context: ReadContext) -> str:
+    """Advice on the ignored columns that may hold the lengths, the likeliest first."""
+    names = sorted(context.unread[:20], key=lambda name: resemblance(name, "links") != "length")
+    flags = " or ".join(flag(name, "length") for name in names[:3])
+    return f"if an ignored column holds the lengths, give {flags}, or else " if flags else ""

@@ -42,9 +42,11 @@ class Api:
         ]
 
     async def _list(self, request: Request) -> Response:
-        authorize(self._access, request.scope, write=False)
+        may_write = authorize(self._access, request.scope, write=False)
         solves = await self._operations.list_solves(read_query(request, v1.ListSolvesRequest))
-        return await self._json(v1.ListSolvesResponse, solves, Share.INTAKE)
+        response = await self._json(v1.ListSolvesResponse, solves, Share.INTAKE)
+        response.headers["Bellflow-Access"] = "full" if may_write else "read-only"
+        return response
 
     async def _watch(self, request: Request) -> Response:
         authorize(self._access, request.scope, write=False)
@@ -52,7 +54,10 @@ class Api:
         return EventStream(events, v1.WatchSolveResponse, self._messages)
 
     async def _run(self, kind: Kind, request: Request) -> Response:
-        events = self._operations.run(kind, await self._read(request, kind.request), Caller())
+        # Only a solve can be watched or cancelled once its caller has left.
+        keep_running = kind is Kind.SOLVE and request.query_params.get("keep_running") == "true"
+        body = await self._read(request, kind.request)
+        events = self._operations.run(kind, body, Caller(keep_running=keep_running))
         return EventStream(events, kind.response, self._messages)
 
     async def _cancel(self, request: Request) -> Response:

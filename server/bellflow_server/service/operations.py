@@ -43,6 +43,7 @@ class Caller(NamedTuple):
     timeout: float | None = None  # the seconds left until its deadline
     call_id: str = ""  # the same on each attempt, if it retries
     on_accept: Callable[[], None] = lambda: None
+    keep_running: bool = False  # its job goes on if it leaves
 
 
 class Operations:
@@ -133,7 +134,7 @@ class Operations:
     async def _call(
         self, kind: Kind, request: bytes, caller: Caller, *, streamed: bool = True
     ) -> AsyncIterator[Job]:
-        """Run a job for as long as its caller stays."""
+        """Run a job for as long as its caller stays, unless the caller asks for longer."""
         job = None
         try:
             job = await self._make_job(kind, request, caller)
@@ -155,7 +156,8 @@ class Operations:
             caller.on_accept()
             yield job
         finally:
-            self._abandon(job)
+            if not caller.keep_running:
+                self._abandon(job)
 
     def _abandon(self, job: Job) -> None:
         if job.ended is None:

@@ -70,13 +70,13 @@ class Access:
     def needs_token(self) -> bool:
         return bool(self._full or self._read_only)
 
-    def authorize(self, authorization: str | None, *, write: bool) -> None:
-        """Raise CallError unless this Authorization header allows the call.
+    def authorize(self, authorization: str | None, *, write: bool) -> bool:
+        """Raise CallError unless this Authorization header allows the call. True if it may write.
 
         `write` is true for solving and cancelling, and false for listing and watching.
         """
         if not self.needs_token:
-            return
+            return True
         scheme, _, token = (authorization or "").partition(" ")
         if scheme.lower() != "bearer" or not token.strip():
             raise CallError(grpc.StatusCode.UNAUTHENTICATED, "this server needs a bearer token")
@@ -89,6 +89,7 @@ class Access:
             raise CallError(
                 grpc.StatusCode.PERMISSION_DENIED, "a read-only token may only list and watch"
             )
+        return full
 
     def check_exposure(self, address: ListenAddress) -> None:
         """Refuse to listen beyond loopback without both TLS and authentication."""

@@ -53,9 +53,10 @@ def metrics_app(metrics: Metrics, access: Access) -> ASGIApp:
     return app
 
 
-def authorize(access: Access, scope: Scope, *, write: bool) -> None:
+def authorize(access: Access, scope: Scope, *, write: bool) -> bool:
+    """Whether the caller may write. It raises CallError if the caller may not make this call."""
     try:
-        access.authorize(Headers(scope=scope).get("authorization"), write=write)
+        return access.authorize(Headers(scope=scope).get("authorization"), write=write)
     except CallError as error:
         log_denial(error, scope["path"], peer_of(scope))
         raise
