@@ -1,7 +1,4 @@
-"""The answer by definition: exact LPs over every way to run every path.
-
-Leximin takes the paper's K^2 LPs.
-"""
+"""The answer by definition: exact LPs over every way to run every path."""
 
 import bisect
 import math
@@ -10,11 +7,11 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from bellflow import v1
-from tests.oracle import proportional
-from tests.oracle.checker import geometric_mean, lexicographically_meets
+from tests.oracle.checker import geometric_mean
 from tests.oracle.node_pairs import NodePairLp
+from tests.oracle.path_lp import PathLp
 from tests.oracle.paths import Reader
-from tests.oracle.simplex import maximize
+from tests.oracle.timetables import Timetables
 
 # Past this many nodes there are too many swap trees to list, even on a chain.
 _MOST_NESTED_NODES = 9
@@ -31,84 +28,6 @@ class Answer(NamedTuple):
     rates: list | None = None
     mean_rate: float | None = None
     least_change: float | None = None
-
-
-class PathLp:
-    """Variables: each route's delivered pairs, then a free level."""
-
-    def __init__(self, reader, routes):
-        self.reader = reader
-        self.routes = routes
-        self.count = len(reader.least)
-        self.rate = [
-            [route.worth if route.demand == k else 0 for route in routes] for k in range(self.count)
-        ]
-        self.total = [route.worth for route in routes]
-        self.weighted = [route.worth * mpq(reader.weight[route.demand]) for route in routes]
-        self.used = used = sorted({name for route in routes for name in route.uses})
-        self.rows = [([route.uses[n] for route in routes] + [0], reader.capacity[n]) for n in used]
-        for rate, most in zip(self.rate, reader.most, strict=True):
-            if most < math.inf:
-                self.rows.append(([*rate, 0], most))
-        self.required = [
-            (rate, mpq(least))
-            for rate, least in zip(
-                [*self.rate, self.total],
-                [*reader.least, reader.problem.requirement.total_rate],
-                strict=True,
-            )
-            if least
-        ]
-        self.level = [0] * len(routes) + [1]
-        self.share = self.best(self.level, [(r, 0, least) for r, least in self.required], 1)
-
-    def best(self, cost, conditions, most_level=None):
-        return self.optimum(cost, conditions, most_level).value
-
-    def optimum(self, cost, conditions, most_level=None):
-        """Each condition is rate >= constant + step x level."""
-        rows = self.rows + [
-            ([-a for a in rate] + [step], -least) for rate, least, step in conditions
-        ]
-        if most_level is not None:
-            rows.append((self.level, most_level))
-        return maximize(cost, [row for row, _ in rows], [bound for _, bound in rows])
-
-    @property
-    def minimums(self):
-        return [(rate, least * self.share, 0) for rate, least in self.required]
-
-    def greatest_total(self):
-        return float(self.best([*self.weighted, 0], self.minimums))
-
-    def leximin(self):
-        return [float(rate) for rate in self.exact_leximin()]
-
-    def exact_leximin(self):
-        weight = [mpq(w) for w in self.reader.weight]
-        fixed = {}
-        while rising := [k for k in range(self.count) if k not in fixed]:
-            held = self.minimums + [(self.rate[k], rate, 0) for k, rate in fixed.items()]
-            level = self.best(self.level, held + [(self.rate[k], 0, weight[k]) for k in rising])
-            held += [(self.rate[k], level * weight[k], 0) for k in rising]
-            for k in rising:
-                if self.best([*self.rate[k], 0], held) == level * weight[k]:
-                    fixed[k] = level * weight[k]
-        return [fixed[k] for k in range(self.count)]
-
-    def optimal_rates(self):
-        """Each demand's rate, or None if the objective fixes only the weighted total."""
-        problem = self.reader.problem
-        if problem.objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR:
-            return proportional.fair_rates(self)
-        leximin = problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR
-        return self.exact_leximin() if leximin or problem.requirement.fair_rates else None
-
-    def meets_requirement(self):
-        fair_rates = self.reader.problem.requirement.fair_rates
-        if self.share < 1 - 1e-8:
-            return False
-        return not fair_rates or lexicographically_meets(self.leximin(), fair_rates)
 
 
 class BruteForce:
@@ -147,6 +66,12 @@ class BruteForce:
         return float(sum(mpq(p.rate) for d in warm_start.demands for p in d.paths) - saved)
 
 
+def listed(problem):
+    """Every way to serve the problem's demands."""
+    as_circuits = problem.network.swapping == v1.Swapping.SWAPPING_CIRCUITS
+    return Timetables(problem) if as_circuits else BruteForce(problem)
+
+
 def solve(request, *, least_change=False):
     """With `least_change`, also how far the nearest optimum is from the request's warm start."""
     problem = request.problem
@@ -155,7 +80,7 @@ def solve(request, *, least_change=False):
         assert problem.objective == v1.Objective.OBJECTIVE_MAX_TOTAL_RATE and not least_change
         total = NodePairLp(problem).greatest_total()
         return Answer(total is not None, weighted_rate=total)
-    brute = BruteForce(problem)
+    brute = listed(problem)
     lp = brute.within()
     max_loss = None
     if not lp.meets_requirement():
@@ -193,7 +118,7 @@ def frontier(problem):
     plain.requirement.ClearField("fair_rates")
     for demand in plain.demands:
         demand.ClearField("weight")
-    brute = BruteForce(plain)
+    brute = listed(plain)
     points = []
     for loss in brute.losses:
         lp = brute.within(loss)

@@ -4,7 +4,7 @@ import math
 import random
 
 from bellflow import v1
-from tests.oracle.brute_force import BruteForce
+from tests.oracle.brute_force import listed
 from tests.oracle.paths import Reader, link_loss
 
 OBJECTIVES = (
@@ -172,7 +172,7 @@ def add_purification(rng, purification):
 
 def require(rng, problem, whole):
     """Ask for a share of what is possible at some threshold: often all of it, to force ties."""
-    brute = BruteForce(problem)
+    brute = listed(problem)
     lp = brute.within(rng.choice([*brute.losses, math.inf]))
     fair = lp.leximin()
     requirement = problem.requirement
@@ -215,7 +215,7 @@ def scaled(request, factor):
         for field, value in message.ListFields():
             if field.name in ("capacity", "rate", "min_rate", "max_rate", "total_rate"):
                 setattr(message, field.name, value * factor)
-            elif field.name in ("coherence_time", "swap_time"):
+            elif field.name in ("coherence_time", "swap_time", "delay"):
                 setattr(message, field.name, value / factor)
     problem.requirement.fair_rates[:] = [rate * factor for rate in problem.requirement.fair_rates]
     return copy

@@ -5,13 +5,16 @@ import math
 import pytest
 
 from bellflow import build_network, build_request, v1
+from tests.marks import mostly_slow
 from tests.oracle import brute_force, cases, decay
 from tests.oracle.node_pairs import NodePairLp
 from tests.oracle.paths import Reader, link_loss
 from tests.oracle.random_cases import random_request
 from tests.oracle.random_decay import better_memory_beyond_the_target
+from tests.oracle.timetables import Timetables, pareto_front, routes
 
 CASES = cases.load("settings", "nested", "measures", "decay")
+CASES += mostly_slow(cases.load("circuits"), 5)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
@@ -70,3 +73,16 @@ def test_a_poor_memory_at_an_end_is_spared_by_a_detour_to_a_good_one():
 @pytest.mark.parametrize(("offered", "builds"), [(0, 1), (0.01, 1), (0.0102, 2), (1, 5), (10, 18)])
 def test_builds_follow_the_tables_of_erlang_b(offered, builds):
     assert decay.least_builds(offered) == builds
+
+
+def test_dropping_dominated_sides_loses_no_circuit():
+    links = [("a", "b", 50, 0.99), ("b", "c", 400, 0.98), ("c", "d", 120, 0.99)]
+    network = build_network(links, swap_success=0.7, coherence_time=0.5, swap_time=0.001)
+    network.nodes.add(id="b", coherence_time=0.1)
+    network.swapping = v1.Swapping.SWAPPING_CIRCUITS
+    brute = Timetables(v1.Problem(network=network, demands=[v1.Demand(source="a", target="d")]))
+    ((_, *route),) = routes(brute.reader)
+    kept = brute.designs(*route)
+    for pair in pareto_front(brute.designs(*route, keep=list)):
+        least = min(each.loss for each in kept if each.time <= pair.time * (1 + 1e-12))
+        assert least <= pair.loss * (1 + 1e-12)
