@@ -6,7 +6,7 @@ best rates at that fidelity; and a choice among the allocations that are as good
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from bellflow_server.solver.master.column_pool import Allocation
 from bellflow_server.solver.master.generation import ColumnGenerator
 from bellflow_server.solver.model import (
     OPTIMALITY_GAP,
+    Floats,
     Flow,
     Instance,
     Limit,
@@ -33,8 +34,10 @@ from bellflow_server.solver.objectives.incumbent import Incumbent
 from bellflow_server.solver.objectives.lean import make_lean
 from bellflow_server.solver.objectives.leximin import maximize_leximin
 from bellflow_server.solver.objectives.obstacles import infeasible_outcome
+from bellflow_server.solver.objectives.old_paths import Maximize, best_on_old_paths
 from bellflow_server.solver.objectives.proportional_fair import maximize_mean
 from bellflow_server.solver.objectives.sparse import drop_least_paths
+from bellflow_server.solver.objectives.steady import SteadyChoice
 from bellflow_server.solver.objectives.total_rate import maximize_total
 from bellflow_server.solver.pricing.interface import TooManyLabels
 from bellflow_server.solver.pricing.pricer import LossWindow
@@ -42,7 +45,7 @@ from bellflow_server.solver.tuning import TUNING
 
 
 class _RateObjective(NamedTuple):
-    maximize: Callable[[Requirement, LossWindow, Incumbent], None]
+    maximize: Maximize
     rates_are_unique: bool  # all its optimal allocations give each demand the same rate
 
 
@@ -89,6 +92,7 @@ class _Solve:
         self._tolerance = tolerance
         self._warm = warm
         self._start = warm.hint or warm.flows
+        self._is_steady = tolerance.on_rate >= TUNING.least_gap and bool(warm.flows)
         self._lean = lean and not generator.is_plain
         self._by_fidelity = self._instance.objective == Objective.MAX_FIDELITY
         self._has_epsilon = self._by_fidelity and tolerance.epsilon > 0
@@ -113,14 +117,18 @@ class _Solve:
 
         self._monitor.phase = Phase.MAXIMIZING_RATES
         window = self._generator.pricer.window(threshold)
+        old = self._best_on_old_paths(window)
         rates = self._rates = Incumbent(
-            allocation, self._monitor, not self._by_fidelity, self._tolerance, self._gap()
+            old or allocation, self._monitor, not self._by_fidelity, self._tolerance, self._gap()
         )
         with self._only_easy_searches():
             self._raise_rates(window, rates)
         self._rates_are_done = True
         with self._only_easy_searches():
-            self._choose_among_equals(window, rates)
+            if self._is_steady:
+                self._stay_steady(old, window, rates)
+            else:
+                self._choose_among_equals(window, rates)
 
     def report(self, outcome: Outcome) -> None:
         monitor = self._monitor
@@ -147,27 +155,33 @@ class _Solve:
             outcome.reached_share = self._requirement.reached_share
 
     def _raise_fidelity(self) -> bool:
-        """Returns whether the warm start was within the tolerance as it stood."""
+        """Returns whether the warm start was within the tolerance, or if steady, its paths were."""
         self._losses.bound_below()
-        same = self._unchanged_warm_start() if self._has_epsilon else None
-        if same is not None and self._losses.try_to_keep(same):
-            return True
+        if self._has_epsilon:
+            same = None if self._warm.lost else self._unchanged(self._instance.loss_budget)
+            old = same or self._best_on_old_paths(self._generator.pricer.window())
+            if old and self._losses.try_to_keep(old):
+                return True
         self._losses.take(self._requirement.first_allocation(self._start, by_gain=False))
         self._losses.close_gap(warm=bool(self._start))
         return False
 
-    def _unchanged_warm_start(self) -> Allocation | None:
-        """If it still fits, and meets the requirement."""
-        if self._warm.lost or not self._warm.flows:
-            return None
-        same = nearest.unchanged(self._generator, self._warm.flows, self._instance.loss_budget)
+    def _unchanged(self, limits: Floats) -> Allocation | None:
+        """The warm start's flows, if they still fit, and meet the requirement."""
+        same = nearest.unchanged(self._generator, self._warm.flows, limits)
         return same if same is not None and self._requirement.is_met_by(same) else None
+
+    def _best_on_old_paths(self, window: LossWindow) -> Allocation | None:
+        if not self._is_steady:
+            return None
+        flows = self._warm.flows
+        return best_on_old_paths(self._requirement, flows, window, self._objective.maximize)
 
     def _gap(self) -> float:
         if self._tolerance.on_rate < TUNING.least_gap:
             return 0.0
-        may_stay = self._unchanged_warm_start() is not None
-        return self._tolerance.on_rate * (TUNING.warm_gap_share if may_stay else TUNING.gap_share)
+        share = TUNING.warm_gap_share if self._is_steady else TUNING.gap_share
+        return self._tolerance.on_rate * share
 
     def _only_easy_searches(self) -> contextlib.AbstractContextManager[None]:
         """With a tolerance on fidelity alone, the rates are not worth a hard search."""
@@ -183,9 +197,31 @@ class _Solve:
             # Where rates are many orders apart, another scaling of the LPs usually gets through.
             self._generator.scales_to_largest = True
             self._requirement.discard_master()
-            rates.earlier_proofs.clear()
-            rates.later_proofs.clear()
+            rates.forget_levels()
             self._objective.maximize(self._requirement, window, rates)
+
+    def _stay_steady(self, old: Allocation | None, window: LossWindow, rates: Incumbent) -> None:
+        """The warm start as it is, or else its paths at new rates, or else with few new paths."""
+        unique = self._objective.rates_are_unique
+        if same := self._unchanged(window.limits):
+            self._tighten_bound(same, window, rates)
+            if nearest.keep_unchanged(same, rates, self._requirement, unique):
+                return
+        if old:
+            self._tighten_bound(old, window, rates)
+        if not rates.allocation:
+            return
+        choice = SteadyChoice(self._warm.flows, self._requirement, window, rates, unique)
+        if not (old and choice.keep_old_paths(old)):
+            choice.add_few_paths(self._lean)
+
+    def _tighten_bound(self, other: Allocation, window: LossWindow, rates: Incumbent) -> None:
+        """Until it is known whether this other allocation is within the tolerance."""
+        while rates.gap and (needed := rates.gap_to_decide(other.demand_rates)):
+            gap = min(needed, rates.gap / 2)
+            rates.gap = gap if gap >= TUNING.least_gap else 0.0
+            rates.forget_levels()
+            self._raise_rates(window, rates)
 
     def _choose_among_equals(self, window: LossWindow, rates: Incumbent) -> None:
         """Nearest to the warm start, then leanest, and then with the fewest small paths."""
@@ -194,8 +230,11 @@ class _Solve:
         stays_near = is_settled and bool(flows or self._warm.lost)
         if stays_near:
             unique = self._objective.rates_are_unique
-            if nearest.move_towards(flows, self._requirement, window, rates, unique):
+            same = self._unchanged(window.limits)
+            if same is not None and nearest.keep_unchanged(same, rates, self._requirement, unique):
                 return
+            if rates.allocation:
+                nearest.move_towards(flows, self._requirement, window, rates, unique)
         near = flows if stays_near else None
         if self._lean:
             start = rates.allocation

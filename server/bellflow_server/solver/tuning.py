@@ -33,7 +33,7 @@ class SolverTuning:
 
     # The share of it that the bounds may use. The rest is kept for dropping paths.
     gap_share: float = 0.9
-    # The same, if a warm start still fits: a tighter bound more often lets it stay.
+    # The same, with a warm start: a tighter bound more often lets its paths stay.
     warm_gap_share: float = 0.45
     # A smaller tolerance saves nothing, so the solve is exact.
     least_gap: float = 1e-5
@@ -45,6 +45,17 @@ class SolverTuning:
     # this share of its raw pairs: less is not worth new small paths.
     dropping_passes: int = 3
     lean_saving: float = 0.001
+
+    # Steady re-solves: a tolerance on rates, with a warm start.
+
+    # Under leximin, a demand gets new paths if the old ones give under this share of its due.
+    least_share_on_old_paths: float = 0.5
+    # When paths are added, this share of the spare tolerance is left for later changes.
+    tolerance_left: float = 0.5
+    # A new path counts as much as moving this share of all the rate.
+    new_path_charge: float = 0.02
+    # The LPs that are solved to bring the number of new paths down.
+    reweightings: int = 3
 
     # Work that needs no proof: lean plans, and leximin's higher levels under a tolerance.
 

@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from bellflow_server.solver.highs import Sparse, empty_vectors
-from bellflow_server.solver.master.column_pool import ColumnPool
+from bellflow_server.solver.master.column_pool import Allocation, ColumnPool
 from bellflow_server.solver.master.duals import Duals
 from bellflow_server.solver.master.kernels.matrix import LARGEST_COEFFICIENT
 from bellflow_server.solver.master.rate_rows import RateRows
 from bellflow_server.solver.master.restricted import MasterSolution, OwnVariables, RestrictedMaster
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.monitor import Monitor
+from bellflow_server.solver.tuning import TUNING
 
 
 class DistanceMaster(RestrictedMaster):
@@ -32,6 +33,8 @@ class DistanceMaster(RestrictedMaster):
     ) -> None:
         """`old` is a rising list of columns that deliver something. `unit` is a typical rate."""
         self._unit = unit
+        self._old = old
+        self._charges = np.zeros(0)  # by the pool's column: an extra cost for each pair
         count = len(old)
         full_pairs = pool.full_pairs(old)
         old_pairs = np.minimum(old_pairs, full_pairs)
@@ -54,5 +57,26 @@ class DistanceMaster(RestrictedMaster):
             self._prices(solution.lp), rate_duals, 0.0, pair_price=pair_price
         )
 
+    def count_new_paths(self, allocation: Allocation) -> int:
+        return len(np.setdiff1d(allocation.indices, self._old))
+
+    def charge_for_new_paths(self, last: Allocation) -> None:
+        """Make the next solution use fewer of them than the last. Add no column after this.
+
+        A fixed charge for each would need integers. So each pays in proportion to its rate, at a
+        price that comes to the charge at its last rate. See Candes, Wakin and Boyd, "Enhancing
+        Sparsity by Reweighted l1 Minimization" (2008).
+        """
+        pool = self._pool
+        pairs = np.bincount(last.indices, last.pairs, pool.count)
+        by_demand = np.bincount(last.demands, last.pairs, pool.instance.demand_count)
+        # So that a path that was not used has a finite price.
+        padding = 0.01 * by_demand[pool.stored.demand[: pool.count]] + 1e-9 * self._unit
+        self._charges = TUNING.new_path_charge / (pairs + padding)
+        self._charges[self._old] = 0.0
+        self._update_costs()
+
     def _costs(self, indices: Ints) -> Floats:
-        return -self._pool.full_pairs(indices) / self._unit
+        pairs = self._pool.full_pairs(indices)
+        charges = pairs * self._charges[indices] if len(self._charges) else 0.0
+        return -pairs / self._unit - charges

@@ -102,11 +102,11 @@ class _Run:
 class ColumnGenerator:
     """One solve's columns, and the ways to get more. Close it to end its threads."""
 
-    def __init__(self, instance: Instance, monitor: Monitor) -> None:
+    def __init__(self, instance: Instance, monitor: Monitor, pricer: Pricer | None = None) -> None:
         self.instance = instance
         self.monitor = monitor
         self.pool = ColumnPool(instance)
-        self.pricer = Pricer(instance, monitor)
+        self.pricer = pricer or Pricer(instance, monitor)
         network = instance.network
         # Each route can be run in only one way.
         self.is_plain = not network.nested and len(network.modes.link) == network.link_count

@@ -70,6 +70,19 @@ class Incumbent:
         """Whether other rates, by demand, would be within the tolerance too."""
         return self.bound.is_within(self.tolerance.on_rate - _CHECKERS_ROOM, self.score(rates))
 
+    def spare_share(self) -> float:
+        """The share by which all its rates could fall, and still be within the tolerance."""
+        proved = self.bound.value / self.objective if self.objective else 1.0
+        return max(1 - proved * (1 - self.tolerance.on_rate + 2 * _CHECKERS_ROOM), 0.0)
+
+    def gap_to_decide(self, rates: Floats) -> float | None:
+        """A gap that could show other rates to be within the tolerance; None if none is needed."""
+        score = self.score(rates)
+        needed = self.objective * (1 - self.tolerance.on_rate + _CHECKERS_ROOM)
+        if self.is_optimal or self.would_do(rates) or not score > needed:
+            return None
+        return 1 - needed / score
+
     def least_rates(self) -> Floats:
         """How far each demand's rate may fall: by the share that the objective may, if at all."""
         rates = self.allocation.demand_rates
@@ -96,6 +109,11 @@ class Incumbent:
         self.allocation = self.monitor.flows = allocation
         self.is_optimal = False
         self.shadow_prices = None
+        self.later_proofs.clear()
+
+    def forget_levels(self) -> None:
+        """Before the objective is maximised again, which will prove them anew."""
+        self.earlier_proofs.clear()
         self.later_proofs.clear()
 
     def take_shadow_prices(self, prices: Prices, per_objective: float) -> None:

@@ -26,67 +26,76 @@ def unchanged(
     return allocation if (np.sort(allocation.pairs) >= np.sort(given) * (1 - 1e-10)).all() else None
 
 
+def keep_unchanged(
+    same: Allocation, best: Incumbent, requirement: Requirement, rates_are_unique: bool
+) -> bool:
+    """Take the warm start as it stands if it is optimal or within the tolerance, and say so."""
+    rows = rows_that_keep(best.allocation, 1.0, requirement, rates_are_unique)
+    rates = same.demand_rates
+    if (rows.activity(rates) >= 1 - best.rate_precision).all():
+        best.move_to(same)
+        return True
+    least = best.allocation.demand_rates * (1 - best.tolerance.on_rate)
+    if not best.would_do(rates) or (best.guards_each_rate and (rates < least).any()):
+        return False
+    best.settle_for(same)
+    return True
+
+
 def move_towards(
     warm_start: Sequence[Flow],
     requirement: Requirement,
     window: LossWindow,
     best: Incumbent,
     rates_are_unique: bool,
-) -> bool:
-    """`best` stays as good as it is. If the optimal rates are not unique, their total is.
-
-    Returns whether the warm start was kept as it stood.
-    """
+) -> None:
+    """`best` stays as good as it is. If the optimal rates are not unique, their total is."""
     generator = requirement.generator
-    optimum = best.allocation
-    rows = _optimality_rows(requirement, optimum, rates_are_unique)
-
-    def is_optimal(allocation: Allocation, tolerance: float) -> bool:
-        reaches = rows.activity(allocation.demand_rates) >= 1 - tolerance
-        return bool(reaches.all()) and requirement.is_met_by(allocation)
+    rows = rows_that_keep(best.allocation, 1.0, requirement, rates_are_unique)
 
     def offer(allocation: Allocation) -> bool:
-        if is_optimal(allocation, 2e-8):
+        reaches = rows.activity(allocation.demand_rates) >= 1 - 2e-8
+        if reaches.all() and requirement.is_met_by(allocation):
             best.move_to(allocation)
         return False
 
-    same = unchanged(generator, warm_start, window.limits)
-    if same is not None and is_optimal(same, best.rate_precision):
-        best.move_to(same)
-        return True
-    if same is not None and _is_within_tolerance(same, requirement, best):
-        best.settle_for(same)
-        return True
-    old_pairs = generator.pairs_by_column(warm_start, window.limits)
-    if unit := float(optimum.pairs.sum()):
-        old = indices_of(old_pairs)
-        master = DistanceMaster(generator.pool, generator.monitor, rows, old, old_pairs[old], unit)
-        master.expect_in_use(len(optimum))
-        if best.gap:
-            generator.improve(master, window, offer, best.gap)
-        else:
-            generator.optimize(master, window, offer)
-    return False
-
-
-def _is_within_tolerance(allocation: Allocation, requirement: Requirement, best: Incumbent) -> bool:
-    rates = allocation.demand_rates
-    if not (best.would_do(rates) and requirement.is_met_by(allocation)):
-        return False
-    least = best.allocation.demand_rates * (1 - best.tolerance.on_rate)
-    return not best.guards_each_rate or bool((rates >= least).all())
-
-
-def _optimality_rows(
-    requirement: Requirement, optimum: Allocation, rates_are_unique: bool
-) -> RateRows:
-    """Rows, each with a lower bound of 1, that exactly the optimal allocations meet."""
-    instance = requirement.instance
-    rates = optimum.demand_rates
-    if rates_are_unique:
-        rows = RateRows(instance.demand_count)
-        rows.add_each(rates, 1.0)
+    master = distance_master(warm_start, requirement, window, rows, best)
+    if best.gap:
+        generator.improve(master, window, offer, best.gap)
     else:
-        rows = RateRows.of_requirement(instance, requirement.share_met_by(optimum))
-        rows.add_total(dot(instance.weight, rates), 1.0, instance.weight)
+        generator.optimize(master, window, offer)
+
+
+def distance_master(
+    warm_start: Sequence[Flow],
+    requirement: Requirement,
+    window: LossWindow,
+    rows: RateRows,
+    best: Incumbent,
+) -> DistanceMaster:
+    """It starts with the warm start's columns alone. `best` delivers something."""
+    generator = requirement.generator
+    old_pairs = generator.pairs_by_column(warm_start, window.limits)
+    old = indices_of(old_pairs)
+    unit = float(best.allocation.pairs.sum())
+    master = DistanceMaster(generator.pool, generator.monitor, rows, old, old_pairs[old], unit)
+    master.expect_in_use(len(best.allocation))
+    return master
+
+
+def rows_that_keep(
+    allocation: Allocation, share: float, requirement: Requirement, rates_are_unique: bool
+) -> RateRows:
+    """Rows, each with a lower bound of 1, for the requirement and this share of an objective."""
+    instance = requirement.instance
+    rates = allocation.demand_rates
+    met = requirement.share_met_by(allocation)
+    if not rates_are_unique:
+        rows = RateRows.of_requirement(instance, met)
+        rows.add_total(share * dot(instance.weight, rates), 1.0, instance.weight)
+        return rows
+    rows = RateRows(instance.demand_count)
+    rows.add_each(np.maximum(share * rates, met * instance.min_rate), 1.0)
+    if share < 1:
+        rows.add_total(met * instance.total_rate, 1.0)
     return rows
