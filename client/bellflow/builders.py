@@ -11,12 +11,15 @@ from bellflow._shared.keywords import (
     ObjectiveName,
     ProtocolName,
     SwappingName,
+    has_circuit_fields,
     has_decay,
+    set_circuits,
     set_decay,
     set_goal,
     set_one,
     set_options,
-    set_repeaters,
+    set_purification,
+    swapping_rule,
 )
 from bellflow.errors import InvalidRequestError
 
@@ -35,6 +38,8 @@ def build_network(
     coherence_time: float | None = None,
     urgent_share: float | None = None,
     swap_time: float | None = None,
+    qubits: int | None = None,
+    single_interface: bool | None = None,
 ) -> v1.Network:
     """A network from its links.
 
@@ -43,13 +48,17 @@ def build_network(
             are named as a table's are; to model what it lacks, use `read_network` instead.
         swap_success: q, the chance that a swap succeeds, in (0, 1].
         nodes: `Node` messages or a DataFrame, for the nodes that have attributes of their own.
-        swapping: "at_once" or "nested". Default: nested if memories decay, else at once.
+        swapping: "at_once", "nested" or "circuits". Default: circuits if a keyword or a message
+            gives qubits, interfaces or delays; else nested if memories decay; else at once. Only
+            under circuits are a DataFrame's read, and its lengths then stand in for delays.
         purify: The protocol with which links may purify their pairs.
         max_rounds: The most rounds of it on a link, from 0 to 5. Default: 2.
         round_werner: The noise of a round, as a Werner parameter. Default: 1.
         coherence_time: Seconds in which a waiting qubit's w falls by e. Default: no decay.
         urgent_share: The most of a link's time for builds that hold a pair. Default: 0.25.
-        swap_time: Seconds that a swap or a round takes, if memories decay. Default: 0.
+        swap_time: Seconds that a swap or a round takes, under decay or circuits. Default: 0.
+        qubits: How many each node has, unless it gives its own. Default: no limit.
+        single_interface: Whether a node can attempt only one link at a time. Default: False.
 
     Returns:
         The network. Its numbers are checked when it is solved.
@@ -59,23 +68,29 @@ def build_network(
         FormatError: A DataFrame cannot be read, or lacks a capacity or a quality.
     """
     network = v1.Network(swap_success=swap_success)
-    if isinstance(links, DataFrame):
-        from bellflow.formats import assembly  # late, since that loads every reader
-
-        network.links.extend(assembly.stated_links(links, _warn))
-    else:
+    if not isinstance(links, DataFrame):
         network.links.extend(_link(index, link) for index, link in enumerate(links))
-    if isinstance(nodes, DataFrame):
-        from bellflow.formats import assembly
+    if not isinstance(nodes, DataFrame):
+        network.nodes.extend(nodes)
+    rule = swapping_rule(swapping, qubits, single_interface)
+    if rule is None and has_circuit_fields(network):
+        rule = v1.Swapping.SWAPPING_CIRCUITS
+    if isinstance(links, DataFrame) or isinstance(nodes, DataFrame):
+        from bellflow.formats import assembly  # late, since that loads every reader
         from bellflow.formats.core.context import ReadContext
 
-        assembly.add_nodes(network, nodes, ReadContext(_warn))
-    else:
-        network.nodes.extend(nodes)
+        context = ReadContext(_warn, swapping=rule)
+        if isinstance(links, DataFrame):
+            network.MergeFrom(assembly.stated_links(links, context))
+        if isinstance(nodes, DataFrame):
+            assembly.add_nodes(network, nodes, context)
     set_decay(network, coherence_time, urgent_share, swap_time)
-    if has_decay(network):
+    if rule is not None:
+        network.swapping = rule
+    elif has_decay(network):
         network.swapping = v1.Swapping.SWAPPING_NESTED
-    set_repeaters(network, swapping, purify, max_rounds, round_werner)
+    set_circuits(network, qubits, single_interface)
+    set_purification(network, purify, max_rounds, round_werner)
     return network
 
 

@@ -49,7 +49,8 @@ def network_from_graph(
         columns: Fields by attribute, as in `{"weight": "length"}`.
         on_note: Told what was guessed or ignored. Default: a warning.
         **options: `swapping`, `purify`, `max_rounds`, `round_werner`, `coherence_time`,
-            `urgent_share`, `swap_time` and `single_click`, as in `read_network`.
+            `urgent_share`, `swap_time`, `qubits`, `single_interface` and `single_click`, as in
+            `read_network`.
 
     Returns:
         The network. A link's id is its edge's `id`, or else is made from its ends.
@@ -61,11 +62,18 @@ def network_from_graph(
     if unknown := options.keys() - RepeaterOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     notes: list[str] = []
-    context = ReadContext(on_note or notes.append, constants_of(fibre), columns=ColumnMap(columns))
+    try:
+        rule = repeater_options.swapping_rule(options)
+    except InvalidRequestError as error:
+        raise FormatError(str(error)) from None
+    context = ReadContext(
+        on_note or notes.append, constants_of(fibre), columns=ColumnMap(columns), swapping=rule
+    )
     edges = list(_edges(graph))
     held, names = _plain_graph(graph, edges)
     if swap_success is not None:
         held.attributes["swap_success"] = plain(swap_success)
+    held.spread_defaults(context)
     topology, own_edges = build(held, names, context)
     network = topology.network
     if not network.HasField("swap_success"):
@@ -178,7 +186,8 @@ def allocation_to_graph(
         demand id) and `paths` (a line of text each); a node with a capacity gets the first three;
         and either gets a `shadow_price` if it has one. If memories decay, edges get `urgent_load`,
         and with rules nodes get `memories_needed`. The graph gets `total_rate`, `min_fidelity`,
-        `raw_rate` and `rate_unit`, which is the unit of delivered rates.
+        `raw_rate` and `rate_unit`, which is the unit of delivered rates. A path of over 64 links
+        has its route only in the graph's `long_paths`.
 
     Raises:
         FormatError: The result has no allocation, or uses a link that the graph lacks.
@@ -188,6 +197,7 @@ def allocation_to_graph(
     result.graph.update(total_rate=allocation.total_rate, min_fidelity=allocation.min_fidelity)
     result.graph["rate_unit"] = notation.unit(allocation.measure)
     result.graph["raw_rate"] = allocation.raw_rate
+    result.graph.pop("long_paths", None)  # from an earlier allocation
     carried: defaultdict[str, dict[str, float]] = defaultdict(dict)
     for demand in allocation.demands:
         for path in demand.paths:
@@ -196,7 +206,9 @@ def allocation_to_graph(
                 carried[name][demand.id] = carried[name].get(demand.id, 0.0) + rate
 
     links = {used.id: used for used in allocation.links}
-    lines = path_lines(allocation)
+    lines, long_paths = path_lines(allocation)
+    if long_paths:
+        result.graph["long_paths"] = long_paths
     # Ids are made from the original: a copy may list its edges in another order.
     for (name, *_), edge in zip(_edges(graph), graph.edges, strict=True):
         _annotate(result.edges[edge], links.pop(name, v1.Usage()))

@@ -49,7 +49,11 @@ SCHEMA_3 = {
     ),
     "rate_tolerance": lambda r: r.options.MergeFrom(v1.Options(rate_tolerance=0.05)),
 }
-NEW_FEATURES = SCHEMA_2 | SCHEMA_3
+SCHEMA_4 = {
+    "circuits": lambda r: r.problem.network.MergeFrom(v1.Network(swapping="SWAPPING_CIRCUITS")),
+    "a fallback": lambda r: r.options.MergeFrom(v1.Options(fallback=True)),
+}
+NEW_FEATURES = SCHEMA_2 | SCHEMA_3 | SCHEMA_4
 
 
 def using(feature, request):

@@ -79,7 +79,7 @@ def test_nothing_is_said_of_what_changes_nothing(tmp_path):
     ("kind", "name", "words"),
     [
         ("nodes", "gate fidelity", "no noise, so fidelity is overstated"),
-        ("nodes", "memories", "any load, so rates may be overstated"),
+        ("nodes", "memory size", "any load, so rates may be overstated"),
         ("nodes", "BSM efficiency", "q stands in"),
         ("nodes", "p_swap", "q stands in"),
         ("nodes", "storage time (ms)", "not to decay"),

@@ -74,6 +74,27 @@ def test_each_field_of_decay_is_noticed(connect, old_server, decay):
         assert_too_old(client, request, "memories that decay")
 
 
+@pytest.mark.parametrize("holder", ["network", "node", "link"])
+def test_each_field_of_circuits_is_noticed(connect, old_server, holder):
+    request = paper()
+    network = request.problem.network
+    network.links[0].fibre.length = 10
+    if holder == "link":
+        network.links[-1].delay = 0.001
+    else:
+        (network if holder == "network" else network.nodes.add(id="u")).qubits = 2
+    with connect(old_server.address) as client:
+        assert_too_old(client, request, "circuits")
+
+
+def test_priorities_need_a_new_server_only_for_a_fallback(connect, old_server):
+    request = paper()
+    request.problem.demands[0].priority = 2
+    with connect(old_server.address) as client:
+        assert client.solve(request).allocation.total_rate == pytest.approx(10)
+        assert_too_old(client, using("a fallback", request), "a fallback")
+
+
 @before_decay
 def test_the_old_server_is_not_left_working(connect, old_server):
     request = using("rate_tolerance", slow())

@@ -1,5 +1,6 @@
 """Keywords laid over a message's fields, for the builders, the readers and the command alike."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal
 
@@ -8,7 +9,7 @@ from bellflow.errors import InvalidRequestError
 
 ObjectiveName = Literal["max_fidelity", "max_total_rate", "max_min_fair", "proportional_fair"]
 MeasureName = Literal["pairs", "secret_key", "distillable"]
-SwappingName = Literal["at_once", "nested"]
+SwappingName = Literal["at_once", "nested", "circuits"]
 ProtocolName = Literal["bbpssw", "dejmps", "none"]
 MethodName = Literal["paths", "expanded_graph"]
 
@@ -17,6 +18,8 @@ DEFAULT_URGENT_SHARE = 0.25
 DEFAULT_FACTOR = 2.0  # of an upgrade
 # To simulate a plan for ideal memories with: so many that links seldom stand idle.
 DEFAULT_MEMORIES = 32
+MOST_QUBITS = 1_000_000
+_FOR_EVER = 1e30  # seconds; a coherence time so long that no wait leaves a trace in a fidelity
 _MAX_ROUNDS = 5
 _LONGEST_DURATION = 315_576_000_000  # seconds that a protobuf Duration can hold
 
@@ -39,18 +42,59 @@ def set_decay(
         network.urgent_share = urgent_share
     if swap_time is not None:
         network.swap_time = swap_time
+    # The schema has no infinite time, and a node with none would take the network's.
+    for node in network.nodes:
+        if node.coherence_time == math.inf and network.HasField("coherence_time"):
+            node.coherence_time = _FOR_EVER
+        elif node.coherence_time == math.inf:
+            node.ClearField("coherence_time")
 
 
-def set_repeaters(
+def has_circuit_fields(network: v1.Network) -> bool:
+    """Whether it has any of the fields that only circuits use."""
+    holders: list[v1.Network | v1.Node] = [network, *network.nodes]
+    of_nodes = (each.HasField("qubits") or each.HasField("single_interface") for each in holders)
+    return any(of_nodes) or any(link.HasField("delay") for link in network.links)
+
+
+def swapping_rule(
+    swapping: str | None, qubits: int | None, single_interface: bool | None
+) -> v1.Swapping.ValueType | None:
+    """The rule that these keywords ask for, if any. The last two imply circuits."""
+    implying = "qubits" if qubits is not None else "single_interface" if single_interface else None
+    if swapping is None:
+        return v1.Swapping.SWAPPING_CIRCUITS if implying else None
+    rule = v1.Swapping.ValueType(_enum("swapping", swapping, v1.Swapping.items()))
+    if implying and rule != v1.Swapping.SWAPPING_CIRCUITS:
+        raise InvalidRequestError(f"{implying} needs circuits; leave out --swapping (or swapping=)")
+    return rule
+
+
+def set_circuits(network: v1.Network, qubits: int | None, single_interface: bool | None) -> None:
+    """Lay those that are given over `network`, if it runs circuits."""
+    if network.swapping != v1.Swapping.SWAPPING_CIRCUITS:
+        return
+    if qubits is not None:
+        if isinstance(qubits, bool) or qubits not in range(1, MOST_QUBITS + 1):
+            raise InvalidRequestError(
+                f"qubits is {qubits!r}; it must be a whole number from 1 to {MOST_QUBITS:,}"
+            )
+        network.qubits = int(qubits)
+    if single_interface is not None:
+        if single_interface not in (True, False):
+            raise InvalidRequestError(
+                f"single_interface is {single_interface!r}; it must be True or False"
+            )
+        network.single_interface = bool(single_interface)
+
+
+def set_purification(
     network: v1.Network,
-    swapping: str | None,
     purify: str | None,
     max_rounds: int | None,
     round_werner: float | None,
 ) -> None:
     """Lay those that are given over `network`. `purify="none"` turns purification off."""
-    if swapping is not None:
-        network.swapping = v1.Swapping.ValueType(_enum("swapping", swapping, v1.Swapping.items()))
     if purify == "none":
         network.ClearField("purification")
     elif purify is not None:

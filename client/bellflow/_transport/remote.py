@@ -16,7 +16,7 @@ from bellflow._transport.runtime import Rpc
 from bellflow._transport.seen import SeenBounds
 from bellflow._transport.series import Part, Request, Series, Whole
 from bellflow._transport.stopping import stop_solve
-from bellflow._transport.versions import TOO_OLD, AnyRequest, SchemaNeeds, drop_refused_fibres
+from bellflow._transport.versions import TOO_OLD, AnyRequest, SchemaNeeds, drop_refused_extras
 from bellflow.errors import InvalidRequestError
 from bellflow.service_errors import NotFoundError, ServiceError, UnavailableError
 
@@ -183,11 +183,11 @@ class RemoteBackend:
 async def _send_known(
     send: Callable[[Replica], Awaitable[Outcome]], request: AnyRequest, server: Replica
 ) -> Outcome:
-    """Send the request, and again without its fibre fields if the server is too old for them."""
+    """Send the request, and again without the fields that an older server refuses and can spare."""
     try:
         return await send(server)
     except InvalidRequestError as error:
-        if not drop_refused_fibres(request, error):
+        if not drop_refused_extras(request, error):
             raise
     return await send(server)
 

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from bellflow import v1
-from bellflow._shared.keywords import has_decay
+from bellflow._shared.keywords import has_circuit_fields, has_decay
 from bellflow.errors import InvalidRequestError
 from bellflow.service_errors import ServiceError
 
@@ -21,6 +21,7 @@ AnyRequest = v1.SolveRequest | v1.FrontierRequest | v1.SweepRequest
 TOO_OLD = "UNIMPLEMENTED"  # the code of the error
 _QUICKLY_SCANNED = 2_000  # links and nodes
 _UNKNOWN_FIBRE = r"problem\.network(\.links\[\d+\])? has field number 11,"
+_UNKNOWN_PRIORITY = r"problem\.demands\[\d+\] has field number 9,"
 
 
 class _Feature(NamedTuple):
@@ -37,11 +38,16 @@ def _decays(request: AnyRequest) -> bool:
     return has_decay(network) or network.HasField("urgent_share") or network.HasField("swap_time")
 
 
+def _has_circuits(request: AnyRequest) -> bool:
+    network = request.problem.network
+    return network.swapping == v1.Swapping.SWAPPING_CIRCUITS or has_circuit_fields(network)
+
+
 _FEATURES = (
     _Feature("link settings", 2, lambda r: any(link.settings for link in r.problem.network.links)),
     _Feature("purification", 2, lambda r: r.problem.network.HasField("purification")),
     _Feature(
-        "nested swapping", 2, lambda r: r.problem.network.swapping > v1.Swapping.SWAPPING_AT_ONCE
+        "nested swapping", 2, lambda r: r.problem.network.swapping == v1.Swapping.SWAPPING_NESTED
     ),
     _Feature(
         "a measure other than pairs", 2, lambda r: r.problem.measure > v1.Measure.MEASURE_PAIRS
@@ -60,6 +66,13 @@ _FEATURES = (
         refusal=r"problem\.network( has field number [678]|\.nodes\[\d+\] has field number 8),",
     ),
     _Feature("rate_tolerance", 3, lambda r: r.options.rate_tolerance != 0),
+    _Feature(
+        "circuits",
+        4,
+        _has_circuits,
+        refusal=r"problem\.network(\.swapping is 3;|(\.\w+\[\d+\])? has field number (9|10),)",
+    ),
+    _Feature("a fallback", 4, lambda r: r.options.fallback, refusal=_UNKNOWN_PRIORITY),
 )
 _NEWEST_SCHEMA = max(feature.schema for feature in _FEATURES)
 
@@ -120,20 +133,22 @@ class SchemaNeeds:
         )
 
 
-def drop_refused_fibres(request: AnyRequest, error: InvalidRequestError) -> bool:
-    """Take the fibre fields out of a request if a server refused them, and tell whether it did.
+def drop_refused_extras(request: AnyRequest, error: InvalidRequestError) -> bool:
+    """If a server refused a field that has no bearing on the answer, take all such fields out.
 
-    The solver ignores them, so the answer is the same. A server that knows them is sent them, since
-    its dashboard can edit a request.
+    They are the fibres and, unless there is a fallback, the priorities. A server that knows them is
+    sent them, since its dashboard can edit a request. Returns whether the request changed.
     """
-    network = request.problem.network
-    fibres = [link for link in network.links if link.HasField("fibre")]
-    if not _says(error, _UNKNOWN_FIBRE) or not (fibres or network.HasField("fibre_model")):
+    if not _says(error, f"{_UNKNOWN_FIBRE}|{_UNKNOWN_PRIORITY}"):
         return False
-    network.ClearField("fibre_model")
-    for link in fibres:
+    size = request.ByteSize()
+    request.problem.network.ClearField("fibre_model")
+    for link in request.problem.network.links:
         link.ClearField("fibre")
-    return True
+    if not request.options.fallback:
+        for demand in request.problem.demands:
+            demand.ClearField("priority")
+    return request.ByteSize() < size
 
 
 def _says(error: InvalidRequestError, pattern: str) -> bool:

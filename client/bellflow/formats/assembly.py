@@ -9,14 +9,14 @@ from pathlib import Path
 from bellflow import v1
 from bellflow._shared import notation
 from bellflow._shared.files import DataFrame, Source, name_of, naming
-from bellflow._shared.wording import Note, shown, some, suggestion
+from bellflow._shared.wording import shown, some, suggestion
 from bellflow.errors import FormatError
-from bellflow.formats import detect, doubts
+from bellflow.formats import circuit_options, detect, doubts
 from bellflow.formats.core import link_fibre, setting_rows
 from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.quantities import label
 from bellflow.formats.core.topology import Topology
-from bellflow.formats.core.values import make_demand
+from bellflow.formats.core.values import make_demand, node_fields
 from bellflow.formats.core.vocabulary import Kind
 from bellflow.formats.tables import sheets
 from bellflow.formats.tables.grids import Grid
@@ -86,9 +86,9 @@ def read_topology(
         return topology
 
 
-def stated_links(frame: DataFrame, note: Note) -> Iterable[v1.Link]:
-    """A DataFrame's links, of which nothing may be left to the fibre model."""
-    topology = read_topology(frame, ReadContext(note), with_demands=False)
+def stated_links(frame: DataFrame, context: ReadContext) -> v1.Network:
+    """A DataFrame's links, whose capacities and qualities may not be left to the fibre model."""
+    topology = read_topology(frame, context, with_demands=False)
     for link, place in zip(topology.network.links, topology.places, strict=True):
         for field in "capacity", "quality":
             if not link.HasField(field):
@@ -96,7 +96,9 @@ def stated_links(frame: DataFrame, note: Note) -> Iterable[v1.Link]:
                     f"{name_of(frame)}: {place} has no {field}; give one, or have "
                     "read_network model it"
                 )
-    return topology.network.links
+    if context.has_circuits:
+        circuit_options.model_delays(topology.network, context)
+    return topology.network
 
 
 def _from_grids(grids: list[Grid], context: ReadContext, with_demands: bool) -> Topology:
@@ -121,7 +123,7 @@ def _from_grids(grids: list[Grid], context: ReadContext, with_demands: bool) -> 
 
 
 def add_nodes(network: v1.Network, source: Source | DataFrame, context: ReadContext) -> None:
-    context = noting(source, context)
+    context = noting(source, context).under(network)
     with naming(source):
         loaded = detect.load(source, "nodes", context)
         if isinstance(loaded, Topology):
@@ -211,7 +213,7 @@ def _demand_rows(grid: Grid, names: NodeFinder, context: ReadContext) -> _Demand
 
 def _node_rows(grid: Grid, network: v1.Network, context: ReadContext) -> list[v1.Node]:
     rows = records(grid, "nodes", context, NodeFinder(network).folded)
-    return [v1.Node(**values) for values, _ in rows]
+    return [v1.Node(**node_fields(values, place)) for values, place in rows]
 
 
 def _resolved(rows: list[tuple[v1.Demand, str]], names: NodeFinder) -> list[v1.Demand]:

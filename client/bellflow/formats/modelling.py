@@ -90,6 +90,8 @@ def apply_constants(topology: Topology, context: ReadContext) -> FibreModel:
             link.ClearField("capacity")
         if link_fibre.has_modelled_quality(link):
             link.ClearField("quality")
+        if link_fibre.has_modelled_delay(link):
+            link.ClearField("delay")
         if link.fibre.HasField("estimated_length") and model.default_length is not None:
             link.fibre.estimated_length = model.default_length
     if model != saved:

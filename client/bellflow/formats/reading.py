@@ -58,7 +58,7 @@ def read_network(source: Source | DataFrame, **options: Unpack[ReadOptions]) -> 
     Keyword Args:
         swap_success: q, the chance that a swap succeeds.
         swapping: As in `build_network`; so are `purify`, `max_rounds`, `round_werner`,
-            `urgent_share` and `swap_time`.
+            `urgent_share`, `swap_time`, `qubits` and `single_interface`.
         coherence_time: Seconds, for the nodes that have none of their own. Or "file", which asks
             for decay with only the file's times.
         single_click: How many single-click settings to give each link; see `with_single_click`.
@@ -188,17 +188,18 @@ def _reading(options: ReadOptions) -> Iterator[ReadContext]:
     _check_choice("decimal", options.get("decimal"), "point", "comma")
     _check_choice("positions", options.get("positions"), "degrees", "km")
     notes: list[str] = []
-    context = ReadContext(
-        note=options.get("on_note") or notes.append,
-        constants=constants_of(options.get("fibre")),
-        encoding=options.get("encoding"),
-        sheet=options.get("sheet"),
-        decimal=options.get("decimal"),
-        positions=options.get("positions"),
-        columns=ColumnMap(options.get("columns")),
-        wants_decay=repeater_options.wants_decay(options),
-    )
     try:
+        context = ReadContext(
+            note=options.get("on_note") or notes.append,
+            constants=constants_of(options.get("fibre")),
+            encoding=options.get("encoding"),
+            sheet=options.get("sheet"),
+            decimal=options.get("decimal"),
+            positions=options.get("positions"),
+            columns=ColumnMap(options.get("columns")),
+            wants_decay=repeater_options.wants_decay(options),
+            swapping=repeater_options.swapping_rule(options),
+        )
         yield context
     except InvalidRequestError as error:  # about a keyword
         raise FormatError(str(error)) from None

@@ -6,13 +6,14 @@ from bellflow import v1
 from bellflow._shared import keywords
 from bellflow._shared.wording import counted, shown
 from bellflow.errors import FormatError
-from bellflow.formats import click_settings
+from bellflow.formats import circuit_options, click_settings
 from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.ignored import IDEAL_MEMORIES
 from bellflow.formats.core.topology import Topology
 from bellflow.formats.core.vocabulary import QUANTITIES
 
 _OF_DECAY: Final = ("coherence_time", "urgent_share", "swap_time")
+_GIVE_SECONDS = "give --coherence-time (or coherence_time=) in seconds"
 
 
 class RepeaterOptions(TypedDict, total=False):
@@ -25,53 +26,84 @@ class RepeaterOptions(TypedDict, total=False):
     coherence_time: float | Literal["file"] | None
     urgent_share: float | None
     swap_time: float | None
+    qubits: int | None
+    single_interface: bool | None
     single_click: int | None
 
 
+def swapping_rule(options: RepeaterOptions) -> v1.Swapping.ValueType | None:
+    return keywords.swapping_rule(
+        options.get("swapping"), options.get("qubits"), options.get("single_interface")
+    )
+
+
 def wants_decay(options: RepeaterOptions) -> bool:
+    if swapping_rule(options) == v1.Swapping.SWAPPING_CIRCUITS:
+        return options.get("coherence_time") is not None  # a swap takes time even with no decay
     return any(options.get(name) is not None for name in _OF_DECAY)
 
 
 def apply(topology: Topology, options: RepeaterOptions, context: ReadContext) -> None:
     network = topology.network
-    keywords.set_repeaters(
-        network,
-        options.get("swapping"),
-        options.get("purify"),
-        options.get("max_rounds"),
-        options.get("round_werner"),
+    if context.swapping is not None:
+        network.swapping = context.swapping
+    keywords.set_purification(
+        network, options.get("purify"), options.get("max_rounds"), options.get("round_werner")
     )
-    if wants_decay(options):
-        _set_decay(network, options)
-        _note_own_times(network, options, context)
-    elif not topology.native or options.get("swapping") or options.get("nodes") is not None:
-        _settle_own_decay(network, context)  # else our own file is taken as it was written
+    _set_times(network, options, context)
+    # Our own file is taken as it was written, unless a keyword changes what it means.
+    is_changed = context.swapping is not None or options.get("nodes") is not None
+    as_written = topology.native and not is_changed
+    if network.swapping == v1.Swapping.SWAPPING_CIRCUITS:
+        _set_circuits(network, options, context)
+        if not as_written or context.constants:
+            circuit_options.prepare(network, context)
+    else:
+        if not as_written:
+            circuit_options.set_aside(network, context.note)
+        if wants_decay(options):
+            _require_nested_decay(network, options)
+        elif not as_written:
+            _settle_own_decay(network, context)
     for size in dict.fromkeys((topology.single_click, options.get("single_click"))):
         if size is not None:
             click_settings.add(network, size, {}, context)
 
 
-def _set_decay(network: v1.Network, options: RepeaterOptions) -> None:
+def _set_times(network: v1.Network, options: RepeaterOptions, context: ReadContext) -> None:
     given = options.get("coherence_time")
     if isinstance(given, str) and given != "file":
         raise FormatError(f"coherence_time is {shown(given)}; it must be seconds, or 'file'")
     seconds = None if isinstance(given, str) else given
     keywords.set_decay(network, seconds, options.get("urgent_share"), options.get("swap_time"))
     for name in _OF_DECAY:
-        if network.HasField(name):
+        if options.get(name) is not None and network.HasField(name):
             QUANTITIES[name].check(name, getattr(network, name))
+    if given == "file" and not keywords.has_decay(network):
+        raise FormatError(f"coherence_time is 'file', but the file gives none; {_GIVE_SECONDS}")
+    if seconds is not None:
+        _note_own_times(network, context)
+
+
+def _set_circuits(network: v1.Network, options: RepeaterOptions, context: ReadContext) -> None:
+    if options.get("urgent_share") is not None:
+        raise FormatError("urgent_share needs nested swapping; a circuit has its links to itself")
+    keywords.set_circuits(network, options.get("qubits"), options.get("single_interface"))
+    for name in "qubits", "single_interface":
+        if options.get(name) is not None:
+            circuit_options.note_own_values(network, name, context.note)
+
+
+def _require_nested_decay(network: v1.Network, options: RepeaterOptions) -> None:
     name = next(name for name in _OF_DECAY if options.get(name) is not None)
     if not keywords.has_decay(network):
-        cause = "is 'file', but the file gives none" if given else "needs memories that decay"
-        raise FormatError(f"{name} {cause}; give --coherence-time (or coherence_time=) in seconds")
+        raise FormatError(f"{name} needs memories that decay; {_GIVE_SECONDS}")
     if options.get("swapping") and network.swapping != v1.Swapping.SWAPPING_NESTED:
         raise FormatError(f"{name} needs nested swapping; leave out --swapping (or swapping=)")
     network.swapping = v1.Swapping.SWAPPING_NESTED
 
 
-def _note_own_times(network: v1.Network, options: RepeaterOptions, context: ReadContext) -> None:
-    if options.get("coherence_time") in (None, "file"):
-        return
+def _note_own_times(network: v1.Network, context: ReadContext) -> None:
     timed = [node for node in network.nodes if node.HasField("coherence_time")]
     if others := [node for node in timed if node.coherence_time != network.coherence_time]:
         context.note(

@@ -20,6 +20,7 @@ _COLUMNS = (
     *("demand", "source", "target", "rate", "fidelity", "hops", "nodes", "links"),
     *("path_id", "worth", "value", "value_unit", "swap_order", "settings_and_rounds"),
 )
+_LONG_PATH = 64  # links
 _OF_DECAY = ("link_order", "max_builds", "waiting_loss")
 _OF_CIRCUITS = (
     *("link_order", "waiting_loss", "pair_time"),
@@ -112,19 +113,28 @@ def _circuit_cells(path: v1.Path, slots: list[timetables.TimedSlot]) -> dict[str
     }
 
 
-def path_lines(allocation: v1.Allocation) -> dict[str, list[str]]:
-    """By link id, a line for each path that uses the link."""
+def path_lines(allocation: v1.Allocation) -> tuple[dict[str, list[str]], list[str]]:
+    """By link id, a line for each path that uses the link; and the full lines of the long paths.
+
+    A long path's links name only its ends, or the text would grow as the square of its length.
+    """
     unit = notation.unit(allocation.measure)
     lines = defaultdict(list)
+    long_paths = []
     for demand in allocation.demands:
         for path in demand.paths:
             rate = f"{notation.number(path.rate)} pairs/s"
             if unit != "pairs/s":
                 rate += f" x {path.worth:.4g} = {notation.number(path.rate * path.worth)} {unit}"
-            line = f"{notation.describe_path(path)} at {rate}"
+            name = f"{path.id}: " if path.id else ""
+            line = f"{name}{notation.describe_path(path)} at {rate}"
+            if len(path.links) > _LONG_PATH:
+                long_paths.append(line)
+                route = f"{path.nodes[0]} > ... > {path.nodes[-1]} ({len(path.links):,} links)"
+                line = f"{name}{route} at {rate}"
             for link_id in dict.fromkeys(path.links):
-                lines[link_id].append(f"{path.id}: {line}" if path.id else line)
-    return lines
+                lines[link_id].append(line)
+    return lines, long_paths
 
 
 def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
@@ -143,7 +153,7 @@ def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
             key = f"{element.tag}_{name}"
             if key not in declared:
                 declared.add(key)
-                kind = {bool: "boolean", str: "string"}.get(type(value), "double")
+                kind = {bool: "boolean", int: "long", str: "string"}.get(type(value), "double")
                 about = {"id": key, "for": element.tag, "attr.name": name, "attr.type": kind}
                 xml.SubElement(root, "key", about)
             text = str(value).lower() if isinstance(value, bool) else legible(str(value))
@@ -152,6 +162,9 @@ def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
     figures = ("total_rate", "raw_rate", "min_fidelity", "max_loss")
     totals = {name: getattr(allocation, name) for name in figures}
     totals["rate_unit"] = notation.unit(allocation.measure)
+    lines, long_paths = path_lines(allocation)
+    if long_paths:
+        totals["long_paths"] = " | ".join(long_paths)
     annotate(graph, to_attributes(network, "links", "nodes") | totals)
 
     delivered: defaultdict[str, float] = defaultdict(float)
@@ -177,7 +190,6 @@ def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
         annotate(xml.SubElement(graph, "node", id=legible(name)), {"label": name} | values)
 
     usage = {used.id: used for used in allocation.links}
-    lines = path_lines(allocation)
     for index, link in enumerate(network.links):
         name = link.id or str(index)
         place = {"id": name, "source": link.source, "target": link.target}

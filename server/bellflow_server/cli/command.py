@@ -16,6 +16,7 @@ _SECTIONS = {
     "Goal": "objective measure total_rate min_rate fair_rates min_fidelity max_loss",
     "Repeaters and links": "swap_success swapping purify max_rounds round_werner single_click",
     "Memories that decay": "coherence_time urgent_share swap_time",
+    "Nodes with few qubits": "qubits single_interface",
     "Solving": "epsilon delta rate_tolerance method warm_start fallback",
     "Reading FILE": "nodes columns sheet encoding decimal positions",
     "Links that FILE gives no capacity or quality": "modes clock light_speed source_efficiency "

@@ -17,7 +17,10 @@ _FLAGGED = {
     "": ("solve_id", "labels", "max_points", "max_solves", "factor"),
     "problem": ("objective", "measure"),
     "problem.requirement": ("total_rate", "min_rate", "fair_rates", "min_fidelity", "max_loss"),
-    "problem.network": ("swap_success", "swapping", "coherence_time", "urgent_share", "swap_time"),
+    "problem.network": (
+        *("swap_success", "swapping", "coherence_time", "urgent_share", "swap_time"),
+        *("qubits", "single_interface"),
+    ),
     "problem.network.purification": ("max_rounds", "round_werner"),
     "options": ("epsilon", "delta", "rate_tolerance", "time_limit", "method", "fallback"),
 }

@@ -103,9 +103,9 @@ _OPTIONS: list[Callable[[Any], Any]] = [
     _number("-q", "--swap-success", metavar="Q", help="The chance that a swap succeeds."),
     click.option(
         "--swapping",
-        type=click.Choice(["at-once", "nested"]),
-        help="Whether a path's swaps must all succeed at once, or repeaters keep their successes "
-        "[at-once].",
+        type=click.Choice(["at-once", "nested", "circuits"]),
+        help="Whether a path's swaps must all succeed at once, or repeaters keep their successes, "
+        "or paths run as circuits that take turns with the nodes' few qubits [at-once].",
     ),
     click.option(
         "--purify",
@@ -128,7 +128,8 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         metavar="SECONDS",
         callback=_coherence_time,
         help="Memories decay: a wait of t multiplies w by exp(-t / this). It implies --swapping "
-        "nested. Nodes keep their own times; 'file' uses only those [never].",
+        "nested, unless paths run as circuits. Nodes keep their own times; 'file' uses only those "
+        "[never].",
     ),
     _number(
         "--urgent-share",
@@ -139,7 +140,21 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         "--swap-time",
         metavar="SECONDS",
         callback=_seconds,
-        help="How long a swap or a round takes, with its messages, if memories decay [0].",
+        help="How long a swap or a round takes, if memories decay or paths run as circuits [0].",
+    ),
+    click.option(
+        "--qubits",
+        type=int,
+        metavar="N",
+        help="The qubits of each node that gives none of its own. It implies --swapping circuits "
+        "[no limit].",
+    ),
+    click.option(
+        "--single-interface",
+        is_flag=True,
+        default=None,
+        help="A node attempts one link at a time, unless it says otherwise. It implies --swapping "
+        "circuits.",
     ),
     click.option(
         "--single-click",
@@ -211,6 +226,8 @@ def read_options(flags: dict[str, Any]) -> ReadOptions:
         coherence_time=flags.get("coherence_time"),
         urgent_share=flags["urgent_share"],
         swap_time=flags["swap_time"],
+        qubits=flags["qubits"],
+        single_interface=flags["single_interface"],
         single_click=flags["single_click"],
         fibre=constants,
         nodes=flags["nodes"],

@@ -21,11 +21,11 @@ _SIDE_FILES = ("nodes", "demands")  # in the order in which they follow the netw
 # Keywords of read_request, and what describes the body. None may name a file on the server.
 _OPTIONS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys((*_MODEL, *_REQUIREMENT, *_FIBRE), float),
-    **dict.fromkeys(
-        ("top_demands", "max_rounds", "single_click", "nodes_bytes", "demands_bytes"), int
-    ),
+    **dict.fromkeys(("top_demands", "max_rounds", "single_click", "qubits"), int),
+    **dict.fromkeys(("nodes_bytes", "demands_bytes"), int),
     **dict.fromkeys((*_WORDS, "swapping", "purify", "name", "nodes_name", "demands_name"), str),
     "coherence_time": lambda text: text if text == "file" else float(text),
+    "single_interface": lambda text: bool(("false", "true").index(text.lower())),
 }
 _MAX_NAME_BYTES = 200
 
@@ -43,6 +43,7 @@ def read_options(query: Iterable[tuple[str, str]]) -> dict[str, Any]:
             options[key] = _OPTIONS[key](text)
         except ValueError:
             wanted = "a whole number" if _OPTIONS[key] is int else "a number"
+            wanted = "true or false" if key == "single_interface" else wanted
             raise InvalidRequestError(f"{key} is {shown(text)}; it must be {wanted}") from None
     return options
 

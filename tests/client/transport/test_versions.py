@@ -11,6 +11,7 @@ from tests.client.support import (
     NEW_FEATURES,
     SCHEMA_2,
     SCHEMA_3,
+    SCHEMA_4,
     assert_too_old,
     dead_address,
     paper,
@@ -30,7 +31,11 @@ def progress(upper):
 
 @pytest.mark.parametrize(
     ("header", "feature"),
-    [*(([], name) for name in NEW_FEATURES), *((HEADER, name) for name in SCHEMA_3)],
+    [
+        *(([], name) for name in NEW_FEATURES),
+        *((HEADER, name) for name in SCHEMA_3),
+        *(([("bellflow-schema", "3")], name) for name in SCHEMA_4),
+    ],
 )
 def test_an_old_server_is_noticed_and_told_to_stop(connect, header, feature):
     dropped = []
@@ -70,7 +75,8 @@ def test_an_old_server_still_answers_the_old_questions(connect):
 
 
 @pytest.mark.parametrize(
-    ("schema", "features"), [("2", SCHEMA_2), ("3", NEW_FEATURES), ("10", NEW_FEATURES)]
+    ("schema", "features"),
+    [("2", SCHEMA_2), ("3", SCHEMA_2 | SCHEMA_3), ("4", NEW_FEATURES), ("10", NEW_FEATURES)],
 )
 def test_a_server_is_believed_for_all_that_its_schema_has(schema, features):
     def solve(request, context):

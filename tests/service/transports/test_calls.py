@@ -111,7 +111,7 @@ def test_every_call_names_the_schema_even_if_it_fails(stub):
         stub.WatchSolve(v1.WatchSolveRequest(solve_id="unknown")),
         stub.CancelSolve.future(v1.CancelSolveRequest(solve_id="unknown")),
     ]
-    assert [dict(call.initial_metadata()).get("bellflow-schema") for call in calls] == ["3"] * 7
+    assert [dict(call.initial_metadata()).get("bellflow-schema") for call in calls] == ["4"] * 7
 
 
 @pytest.mark.parametrize("links", [0, 20_000])

@@ -86,9 +86,9 @@ _EFFECTS: dict[Kind, list[_Effect]] = {
         _UNITS,
         _Effect(r"efficien", "the fibre model's stand in, so rates are overstated if it is lower"),
         _Effect(
-            r"memo|qubits|slots|\brate\b|throughput",
+            r"memo|qubits|interface|slots|\brate\b|throughput",
             "nodes are taken to handle any load, so rates may be overstated",
-            ["capacity"],
+            ["capacity", "qubits"],
         ),
         _OUTAGES,
         _Effect(
@@ -135,6 +135,15 @@ def note_ignored(
     advice = f"; to use one, give {flag(*next(iter(near.items())))}" if near else ""
     note(f"{what} ignored: {some(listed, _SHOWN)}{advice}")
     note_effects(note, names, kind, given)
+
+
+def note_unused(note: Note, names: list[str]) -> None:
+    """Name the qubits, interfaces and delays that were left out for want of circuits."""
+    if names:
+        note(
+            f"unused, so rates may be overstated: {some(names, _SHOWN, shown)}; only circuits "
+            "model qubits, interfaces and delays, so to use them give --swapping circuits"
+        )
 
 
 def note_effects(note: Note, names: list[str], kind: Kind, given: Collection[str]) -> None:
@@ -186,4 +195,6 @@ def _by_unit(name: str, kind: Kind) -> str | None:
         return "min_rate" if unit in quantities.DEMAND_RATE.units else None
     if unit in quantities.RATE.units:
         return "capacity"
+    if kind == "links" and unit in quantities.ATTENUATION.units:
+        return "attenuation"
     return "length" if kind == "links" and unit in quantities.LENGTH.units else None

@@ -90,6 +90,10 @@ def has_modelled_quality(link: v1.Link) -> bool:
     return link.fibre.HasField("modelled_loss") and isclose(_loss(link), link.fibre.modelled_loss)
 
 
+def has_modelled_delay(link: v1.Link) -> bool:
+    return link.fibre.HasField("modelled_delay") and isclose(link.delay, link.fibre.modelled_delay)
+
+
 def capacity(model: FibreModel, fibre: v1.Fibre, length: float) -> float:
     own, passed = _own_model(model, fibre)
     if fibre.HasField("bsm_success"):

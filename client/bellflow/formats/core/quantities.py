@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
+from bellflow._shared.keywords import MOST_QUBITS
 from bellflow._shared.wording import shown
 from bellflow.errors import FormatError
 
@@ -19,12 +20,13 @@ class Quantity:
     allowed: str
     holds: Callable[[float], bool]
     units: dict[str, str] = field(default_factory=dict)  # each one's size, as decimal text
+    advice: str = ""  # for a value that is refused
 
     def check(self, name: str, value: float) -> None:
         if not math.isfinite(value):
-            raise FormatError(f"{name} is {value}; it must be finite")
+            raise FormatError(f"{name} is {value}; it must be finite{self.advice}")
         if not self.holds(value):
-            raise FormatError(f"{name} is {value:.15g}; it must be {self.allowed}")
+            raise FormatError(f"{name} is {value:.15g}; it must be {self.allowed}{self.advice}")
 
 
 _PERCENT = {"%": "0.01", "percent": "0.01", "pct": "0.01"}
@@ -77,6 +79,7 @@ _LENGTHS = _spellings(
 )
 _TIMES = _spellings(
     {
+        "1e-12": "ps picoseconds",
         "1e-9": "ns nanoseconds",
         "1e-6": "us \u03bcs microseconds",
         "1e-3": "ms msec milliseconds",
@@ -89,7 +92,7 @@ _DEGREES = dict.fromkeys(("°", "deg", "degrees"), "1")
 
 RATE = Quantity("at least 0", lambda x: x >= 0, _RATES)
 DEMAND_RATE = Quantity("at least 0", lambda x: x >= 0, _RATES | _BIT_RATES)
-LIFETIME = Quantity("above 0", lambda x: x > 0, _TIMES)
+LIFETIME = Quantity("above 0", lambda x: x > 0, _TIMES, "; for no decay, leave it out")
 DURATION = Quantity("at least 0", lambda x: x >= 0, _TIMES)
 URGENT_SHARE = Quantity("in (0, 0.5)", lambda x: 0 < x < 0.5, _PERCENT)
 ERROR_RATE = Quantity("in [0, 0.5)", lambda x: 0 <= x < 0.5, _PERCENT)
@@ -97,10 +100,15 @@ LENGTH = Quantity("at least 0", lambda x: x >= 0, _LENGTHS)
 FRACTION = Quantity("in (0, 1]", lambda x: 0 < x <= 1, _PERCENT)
 CHANCE = Quantity("in [0, 1]", lambda x: 0 <= x <= 1)
 FIDELITY = Quantity("in (0.25, 1]", lambda x: 0.25 < x <= 1, _PERCENT)
+COUNT = Quantity(
+    f"a whole number from 1 to {MOST_QUBITS:,}", lambda x: 1 <= x <= MOST_QUBITS and x % 1 == 0
+)
 AMOUNT = Quantity("at least 0", lambda x: x >= 0)
 POSITIVE = Quantity("above 0", lambda x: x > 0, _PERCENT)
 DECIBELS = Quantity("at least 0", lambda x: x >= 0, {"db": "1"})
-ATTENUATION = Quantity("at least 0", lambda x: x >= 0, {"db/km": "1", "db/m": "1000"})
+ATTENUATION = Quantity(
+    "at least 0", lambda x: x >= 0, _spellings({"1": "db/km dbkm dbkm-1", "1000": "db/m dbm-1"})
+)
 LATITUDE = Quantity("in [-90, 90]", lambda x: abs(x) <= 90, _DEGREES)
 LONGITUDE = Quantity("in [-360, 360]", lambda x: abs(x) <= 360, _DEGREES)
 ANY = Quantity("finite", lambda x: True)
@@ -125,7 +133,7 @@ _DIGITS = {
     for mark, group in (".,", ",.")
 }
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none"}
-_NOTHING = re.compile(r"(0+[.,]?0*|[.,]0+)(e[+-]?\d+)?|x|false|inf|infinity|\u221e")
+_NOTHING = re.compile(r"(0+[.,]?0*|[.,]0+)(e[+-]?\d+)?|x|false|\+?(inf|infinity|\u221e)")
 ONE_WAY = {"directed", "one-way", "unidirectional"}
 BOTH_WAYS = {"undirected", "mutual", "two-way", "bidirectional"}
 _YES = {"1", "true", "t", "yes", "y", "x", "on", "wahr", "vrai", "ja", *ONE_WAY}
@@ -206,7 +214,7 @@ def number(
     if not math.isfinite(result):
         raise FormatError(f"{place} is {shown(value)}; it must be finite")
     if not quantity.holds(result):
-        hint = ""
+        hint = quantity.advice + (", or write inf" if quantity is LIFETIME else "")
         if unit in _PERCENT:
             hint = f", and as a percentage it is {result:g}"
         elif "%" in quantity.units and quantity.holds(result / 100):

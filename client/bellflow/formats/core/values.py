@@ -1,6 +1,7 @@
 """A file's raw values as the checked values of fields."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,12 +9,23 @@ from google.protobuf.message import Message
 
 from bellflow import v1
 from bellflow._shared import notation
+from bellflow._shared.keywords import MOST_QUBITS
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities
+from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.vocabulary import QUANTITIES, SWITCHES
 
 QUALITIES = ("fidelity", "werner", "loss")
-_NO_LIMIT = ("inf", "infinity", "unlimited", "\u221e")
+_INFINITE = re.compile(r"\+?(\.?inf|infinity|infinite|unlimited|\u221e)", re.IGNORECASE)
+# What an infinite value becomes, for the fields that may have one. None leaves the field unset.
+_NO_LIMIT = {
+    **dict.fromkeys(("max_rate", "max_loss")),
+    **dict.fromkeys(("qubits", "interfaces"), MOST_QUBITS),
+    "coherence_time": math.inf,
+}
+# Seconds past which a time with no unit is more likely to be in a smaller one.
+_DOUBTFUL = {"coherence_time": 1000, "swap_time": 1, "delay": 0.1}
+_NO_KEY = 0.11  # the QBER past which BB84 gives no key
 _ROUNDING = 2e-3  # how far in w two forms of one quality may be parted by rounding
 # What a demand's rate may be said to count, by the measure's unit. A raw pair is often an "ebit".
 _COUNTED = {"pairs/s": ("pairs", "ebits"), "bits/s": ("bits",), "ebits/s": ("ebits",)}
@@ -25,28 +37,58 @@ class Unitless(float):
 
 
 def value_of(
-    name: str,
-    raw: object,
-    place: str,
-    *,
-    unit: str = "",
-    decimal: str = ".",
-    measure: v1.Measure.ValueType = v1.Measure.MEASURE_UNSPECIFIED,
+    name: str, raw: object, place: str, context: ReadContext, *, unit: str = "", decimal: str = "."
 ) -> Any:
     """One field's value, checked; None if the file leaves it out."""
     if name not in QUANTITIES and name not in SWITCHES:
         return quantities.label(raw, place) or None
     if quantities.is_missing(raw):
         return None
-    if name in ("max_rate", "coherence_time") and str(raw).strip().lower() in _NO_LIMIT:
-        return None
+    if name in _NO_LIMIT and is_infinite(raw):
+        return _NO_LIMIT[name]
     if name in SWITCHES:
         return quantities.truth(raw, place)
     number = quantities.number(raw, QUANTITIES[name], place, unit, decimal)
     if QUANTITIES[name] is quantities.DEMAND_RATE:
-        _check_measure(quantities.unit_of(raw) or unit, measure, place)
-    is_bare = name == "attenuation" and not unit and not quantities.unit_of(raw)
-    return Unitless(number) if is_bare else number
+        _check_measure(quantities.unit_of(raw) or unit, context.measure, place)
+    if name == "interfaces" and number > 1:
+        context.note_once(
+            name,
+            f"{place} is {number:g}; a node with several is taken to attempt all its links at "
+            "once, so rates are overstated if its circuits need more",
+        )
+    if QUANTITIES[name] is quantities.COUNT:
+        return int(number)
+    if name in _DOUBTFUL and number > _DOUBTFUL[name] and _is_bare(raw, unit):
+        context.note_once(
+            name,
+            f"{place} has no unit, so it is read as {number:g} s, which is unusually long; if it "
+            f"is in ns, us or ms, say so in its name, as in '{name} (ns)'",
+        )
+    if name == "qber" and number > _NO_KEY and _is_bare(raw, unit):
+        context.note_once(
+            name,
+            f"{place} has no unit, so it is read as {number:.0%}, which is unusually high; if it "
+            "is a percentage, say so in its name, as in 'QBER (%)'",
+        )
+    return Unitless(number) if name == "attenuation" and _is_bare(raw, unit) else number
+
+
+def _is_bare(raw: object, unit: str) -> bool:
+    return not unit and not quantities.unit_of(raw)
+
+
+def is_infinite(raw: object) -> bool:
+    return bool(_INFINITE.fullmatch(str(raw).strip()))
+
+
+def node_fields(values: dict[str, Any], place: str) -> dict[str, Any]:
+    """A node's or a network's values, with a count of interfaces as `single_interface`."""
+    if "interfaces" in values:
+        is_single = values.pop("interfaces") == 1
+        if values.setdefault("single_interface", is_single) != is_single:
+            raise FormatError(f"{place}: interfaces and single_interface disagree; give only one")
+    return values
 
 
 def _check_measure(unit: str, measure: v1.Measure.ValueType, place: str) -> None:
@@ -122,5 +164,6 @@ def check_network(network: v1.Network) -> None:
 
 def _check_numbers(message: Message, prefix: str) -> None:
     for given, value in message.ListFields():
-        if given.name in QUANTITIES:
+        is_ideal = given.name == "coherence_time" and value == math.inf and prefix
+        if given.name in QUANTITIES and not is_ideal:
             QUANTITIES[given.name].check(prefix + given.name, value)

@@ -30,9 +30,11 @@ QUANTITIES = {
     "longitude": q.LONGITUDE,
     "coherence_time": q.LIFETIME,
     "urgent_share": q.URGENT_SHARE,
-    "swap_time": q.DURATION,
+    **dict.fromkeys(("swap_time", "delay"), q.DURATION),
+    **dict.fromkeys(("qubits", "interfaces"), q.COUNT),
 }
-SWITCHES = ("directed", "end_only")
+SWITCHES = ("directed", "end_only", "single_interface")
+OF_CIRCUITS = ("qubits", "interfaces", "single_interface", "delay")
 
 
 class Tier(enum.IntEnum):
@@ -80,6 +82,11 @@ _REPEATERS = {
     "swap_success": "swapsuccess swapprobability swapsuccessprobability | q",
     "coherence_time": "coherencetime coherence memorycoherencetime memorycoherence | t2 lifetime "
     "| decoherencetime memorylifetime tcoh",
+    "qubits": "qubits nqubits numqubits numberofqubits qubitcount qubitspernode memosize "
+    "nummemories numberofmemories memorycount | memories | memoryqubits quantummemories",
+    "interfaces": "interfaces ninterfaces numinterfaces numberofinterfaces interfacecount "
+    "opticalinterfaces |",
+    "single_interface": "singleinterface oneinterface |",
 }
 _NAMES: dict[Kind, dict[str, str]] = {
     "links": {
@@ -89,6 +96,8 @@ _NAMES: dict[Kind, dict[str, str]] = {
         "length": "length dist distance fibrelength fiberlength linklength | len km "
         "| spanlength routelength cablelength fibredistance fiberdistance",
         "attenuation": "attenuation | | fibreattenuation fiberattenuation",
+        "delay": "delay linkdelay classicaldelay propagationdelay onewaydelay messagedelay "
+        "| latency",
         "directed": "directed oneway isdirected |",
         "setting": "| setting settingid settingname linksetting",
     },
@@ -123,6 +132,10 @@ _NAMES: dict[Kind, dict[str, str]] = {
 }
 _BRACKETS = re.compile(r"([^(\[]*)[(\[](.*)[)\]][\s*:]*", re.S)
 _WORD = re.compile(r"(?<![^\s_])\S|(?<=[a-z]{2})[A-Z]")  # its first letter
+_PERCENT = re.compile(r"(?<!\d)(?<!\d )%|(?<![a-z])(per ?cent|pct)", re.IGNORECASE)  # not 95% CI
+# dB, dB/km or dB/m, but not dBm or dB/mile.
+_DECIBELS = re.compile(r"db(?:[\s_/]+(?:per[\s_]+)?(k?m))?+(?![a-z]|[\s_]*(/|per))", re.IGNORECASE)
+_SCALE = re.compile(r"\u2030|mille|ppm|10-\d|\de-?\d|[x\xd7*/]10")  # in a unit's name
 _DIRECTIONS = q.ONE_WAY | q.BOTH_WAYS
 _BITS = re.compile(r"[kmgt]?(b|bits?|bytes?)(/s|ps|/sec)|[kmgt](b|bits?)")
 _KEY_UNITS = {"": "bps", "hz": "bps", "/s": "bps", "1/s": "bps", "khz": "kbps", "mhz": "mbps"}
@@ -160,6 +173,11 @@ def meaning(heading: str, kind: Kind) -> Meaning | None:
     if len(heading) > 80:
         return None
     text = unicodedata.normalize("NFKC", heading).strip()
+    found = _meaning(text, kind)
+    return found and _with_marked_unit(found, text)
+
+
+def _meaning(text: str, kind: Kind) -> Meaning | None:
     known = synonyms(kind)
     if match := _BRACKETS.fullmatch(text):
         found = known.get(squash(match[1]))
@@ -187,6 +205,10 @@ def direction(name: str, values: Iterable[object]) -> Meaning | None:
 def with_unit_of(found: Meaning, name: str) -> Meaning:
     """Take the unit from a name that ends with one, as `Span (m)` and `span_m` do."""
     text = unicodedata.normalize("NFKC", name[:80]).strip()
+    return _with_marked_unit(_with_last_unit(found, text), text)
+
+
+def _with_last_unit(found: Meaning, text: str) -> Meaning:
     if match := _BRACKETS.fullmatch(text):
         return _with_unit(found, q.unit_name(match[2]))
     for word in _WORD.finditer(text):  # the longest unit first
@@ -203,7 +225,20 @@ def _unit_from(text: str, start: int) -> str:
     unit = text[start:]
     if text[:start][-1:].islower() and unit.startswith("B"):
         unit = unit.lower()
-    return q.unit_name(unit)
+    as_ratio = q.unit_name("/".join(unit.strip("_ ").rsplit("_", 1)))  # dB_km, pairs_min
+    return as_ratio if as_ratio in q.UNITS else q.unit_name(unit)
+
+
+def _with_marked_unit(found: Meaning, text: str) -> Meaning:
+    """A % or a dB counts wherever it stands in a name, as in `QBER (Z, %)` and `dB_loss`."""
+    quantity = QUANTITIES.get(found.field)
+    if quantity is None or found.unit in quantity.units or _SCALE.search(found.unit):
+        return found
+    if "%" in quantity.units and _PERCENT.search(text):
+        return found._replace(unit="%")
+    if found.field in ("loss", "attenuation") and (decibels := _DECIBELS.search(text)):
+        return _with_unit(found, f"db/{decibels[1].lower()}" if decibels[1] else "db")
+    return found
 
 
 def _with_unit(found: Meaning, unit: str) -> Meaning:
@@ -227,7 +262,8 @@ def checked_unit(found: Meaning, place: str) -> str:
     quantity = QUANTITIES.get(found.field)
     if quantity is None or not found.unit or found.unit in quantity.units:
         return found.unit
-    if quantity in q.USUAL_UNITS or found.unit in ("%", "db", "rad", "radians"):
+    is_unit = found.unit in ("%", "db", "rad", "radians") or _SCALE.search(found.unit)
+    if quantity in q.USUAL_UNITS or is_unit:
         advice = f"; use {q.USUAL_UNITS[quantity]}" if quantity in q.USUAL_UNITS else ""
         raise FormatError(f"{place}: {shown(found.unit)} is not a unit of {found.field}{advice}")
     return ""

@@ -1,5 +1,6 @@
 """Adjacency JSON: each node's neighbours, as networkx's lists or as plain dicts and lists."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -8,14 +9,23 @@ from bellflow._shared.wording import counted, shown
 from bellflow.errors import FormatError
 from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.quantities import is_nothing, label
+from bellflow.formats.core.vocabulary import ENDS
 from bellflow.formats.graphs.graph import BARE, Edge, PlainGraph
 
 _NEIGHBOUR = ("target", "to", "dst", "dest", "destination", "neighbor", "neighbour", "node", "name")
+_NAMES_A_LIST = re.compile(
+    r"(connection|link|edge|arc|fib(re|er)|channel|span|segment|pair|node|site|router|vertice)s$",
+    re.IGNORECASE,
+)
 
 
 def edges(adjacency: object, graph: PlainGraph, context: ReadContext) -> list[Edge]:
     """An undirected edge stands under both of its ends, and is kept once."""
+    if isinstance(adjacency, dict):
+        for key, value in adjacency.items():
+            _check_is_node(key, value, context)
     listed = list(_listed(adjacency, [node.key for node in graph.nodes]))
+    _question_keys(listed, graph, context)
     # Among numbers, 0 or null is no link, as in a matrix: pandas writes one as nested objects.
     kept = [edge for edge in listed if not is_nothing(edge.attributes.get(BARE, 1))]
     if len(kept) < len(listed) and any(BARE in edge.attributes for edge in kept):
@@ -41,6 +51,39 @@ def edges(adjacency: object, graph: PlainGraph, context: ReadContext) -> list[Ed
             f"back, so there are {counted(len(differing), 'one-way link')}"
         )
     return kept
+
+
+def _check_is_node(key: str, value: object, context: ReadContext) -> None:
+    """Refuse a key whose entries are whole links, with two ends of their own."""
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    for item in items:
+        if isinstance(item, dict):
+            meanings = ((context.columns.meaning(name, "links"), v) for name, v in item.items())
+            ends = {found.field: str(v) for found, v in meanings if found and found.field in ENDS}
+            if len(ends) == 2 and key != ends["source"]:
+                raise _no_node(key)
+
+
+def _question_keys(listed: list[Edge], graph: PlainGraph, context: ReadContext) -> None:
+    """A key that is nobody's neighbour may be no node, but the name of a list."""
+    known = {edge.target for edge in listed} | {str(node.key) for node in graph.nodes}
+    keys = dict.fromkeys(str(edge.source) for edge in listed)
+    strangers = [key for key in keys if key not in known]
+    for key in strangers:
+        if _NAMES_A_LIST.search(key):
+            raise _no_node(key)
+    if strangers and len(strangers) == len(keys):
+        context.note(
+            f"each key, such as {shown(strangers[0])}, is read as a node with its neighbours; if "
+            "it is a list of links, name it 'edges'"
+        )
+
+
+def _no_node(key: str) -> FormatError:
+    return FormatError(
+        f"the key {shown(key)} seems to name a list, not a node with its neighbours; name a list "
+        "of links 'edges', and one of nodes 'nodes'"
+    )
 
 
 def _listed(adjacency: object, keys: list[object]) -> Iterator[Edge]:

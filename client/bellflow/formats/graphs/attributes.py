@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from bellflow.formats.core import quantities, vocabulary
 from bellflow.formats.core.columns import IGNORE
 from bellflow.formats.core.context import ReadContext
-from bellflow.formats.core.ignored import note_ignored
-from bellflow.formats.core.values import value_of
+from bellflow.formats.core.ignored import note_ignored, note_unused
+from bellflow.formats.core.values import is_infinite, value_of
 from bellflow.formats.core.vocabulary import Kind, Meaning, Tier
 
 Attributes = dict[str, Any]
@@ -29,6 +29,7 @@ class AttributeReader:
         self._meanings: dict[str, Meaning | None] = {}
         self._given: set[str] = set()
         self._ignored: dict[str, None] = {}
+        self.unused: dict[str, None] = {}  # the names that only circuits would read
 
     def pick(self, attributes: Attributes) -> dict[str, Picked]:
         """By field. Of two names for one field, the more usual wins."""
@@ -39,7 +40,9 @@ class AttributeReader:
             found = self._meaning(name)
             if not found and self._kind == "links" and isinstance(value, str):
                 found = vocabulary.direction(name, [value])
-            if found:
+            if found and self._context.is_unused(found):
+                self.unused[name] = None
+            elif found:
                 known.append((found.tier, found.rank, name, found))
             elif name not in self._ignored:
                 self._ignore(name, value)
@@ -55,9 +58,10 @@ class AttributeReader:
 
     def values(self, picked: dict[str, Picked], place: str, *but: str) -> dict[str, Any]:
         """The checked values of what was picked, but for the fields named."""
-        measure = self._context.measure
+        if self._kind == "nodes" and "capacity" in picked and is_infinite(picked["capacity"].raw):
+            but = (*but, "capacity")
         values = {
-            field: value_of(field, raw, f"{place}: {name}", unit=unit, measure=measure)
+            field: value_of(field, raw, f"{place}: {name}", self._context, unit=unit)
             for field, (raw, name, unit) in picked.items()
             if field not in but
         }
@@ -79,5 +83,6 @@ class AttributeReader:
         return list(self._ignored)
 
     def report(self, what: str) -> None:
+        note_unused(self._context.note, list(self.unused))
         if self._ignored:
             note_ignored(self._context.note, what, self._ignored, self._kind, self._given)

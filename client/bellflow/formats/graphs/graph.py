@@ -12,11 +12,12 @@ from bellflow.errors import FormatError
 from bellflow.formats.core import quantities, setting_rows
 from bellflow.formats.core.columns import flag
 from bellflow.formats.core.context import ReadContext
-from bellflow.formats.core.ignored import effect_of, note_effects, resemblance
+from bellflow.formats.core.ignored import effect_of, note_effects, note_unused, resemblance
 from bellflow.formats.core.quantities import label
 from bellflow.formats.core.topology import Record, Topology
-from bellflow.formats.core.vocabulary import ENDS, QUANTITIES
-from bellflow.formats.graphs import positions, repeaters
+from bellflow.formats.core.values import node_fields
+from bellflow.formats.core.vocabulary import ENDS, QUANTITIES, Tier, meaning
+from bellflow.formats.graphs import defaults, positions, repeaters
 from bellflow.formats.graphs.attributes import AttributeReader, Attributes
 
 BARE = "#bare"  # stands for the name of a number that an edge has in place of attributes
@@ -37,7 +38,7 @@ _OF_NODES = _EXPECTED | {"label", "name", "pos", "position", "delivered_rate", "
 _OF_EDGES = _EXPECTED | {"key", "demands", "paths"}
 _OF_EDGES |= {"linkspeed", "linkspeedunits", "linkspeedraw"}  # which get a note of their own
 _TOTALS = {"min_fidelity", "total_rate"}  # we write both beside an allocation
-_OF_ALLOCATIONS = {*_TOTALS, "max_loss", "raw_rate", "rate_unit"}
+_OF_ALLOCATIONS = {*_TOTALS, "max_loss", "raw_rate", "rate_unit", "long_paths"}
 _OF_PROBLEMS = ("objective", "measure", "requirement", "min_rate", "max_loss", *sorted(_TOTALS))
 
 
@@ -62,9 +63,16 @@ class PlainGraph:
     edges: list[Edge] = field(default_factory=list)
     directed: bool = False
 
+    def spread_defaults(self, context: ReadContext) -> None:
+        nodes = (node.attributes for node in self.nodes)
+        edges = (edge.attributes for edge in self.edges)
+        defaults.spread(self.attributes.pop("node_default", None), nodes, "nodes", context)
+        defaults.spread(self.attributes.pop("edge_default", None), edges, "links", context)
+
 
 def to_topology(graph: PlainGraph, context: ReadContext) -> tuple[Topology, dict[str, str]]:
     """The topology, and each node's name by its key in the file."""
+    graph.spread_defaults(context)
     names = _names(graph.nodes, context)
     topology, _ = build(graph, names, context)
     links = topology.network.links
@@ -81,6 +89,7 @@ def build(
     """The topology of a graph whose nodes have these names by key, and each link's own edge."""
     topology = Topology()
     _read_overall(graph.attributes, topology.network, context)
+    context = context.under(topology.network)
     points = {}
     reader = AttributeReader("nodes", context, _OF_NODES)
     for node, name in zip(graph.nodes, names.values(), strict=True):
@@ -88,7 +97,8 @@ def build(
         north, east = (picked.pop(axis, (None,))[0] for axis in ("latitude", "longitude"))
         if point := positions.find(east, north, node.attributes, node.place):
             points[name] = point
-        topology.network.nodes.add(**reader.values(picked, node.place, "id"), id=name)
+        values = node_fields(reader.values(picked, node.place, "id"), node.place)
+        topology.network.nodes.add(**values, id=name)
     reader.report("node attributes")
     rows = _link_rows(graph, names, context)
     own_edges = setting_rows.add_links(topology, rows, context.note)
@@ -99,9 +109,12 @@ def build(
 def _read_overall(attributes: Attributes, network: v1.Network, context: ReadContext) -> None:
     repeaters.take_saved(attributes, "fibre_model", network.fibre_model, "the graph")
     ignored = repeaters.fill_network(network, attributes)
-    reader = AttributeReader("network", context)
+    reader = AttributeReader("network", context.under(network))
     picked = reader.pick(attributes)
-    network.MergeFrom(v1.Network(**reader.values(picked, "the graph")))
+    network.MergeFrom(v1.Network(**node_fields(reader.values(picked, "the graph"), "the graph")))
+    if network.coherence_time == math.inf:
+        network.ClearField("coherence_time")
+    note_unused(context.note, list(reader.unused))
     if "swap_success" in picked and str(picked["swap_success"].raw).strip().lower() == "nan":
         network.swap_success = math.nan  # not a gap: it is refused, unless -q replaces it
     written_by_us = _OF_ALLOCATIONS if attributes.keys() >= _TOTALS else set()
@@ -123,10 +136,18 @@ def _read_overall(attributes: Attributes, network: v1.Network, context: ReadCont
 
 
 def _is_data(name: str, value: object) -> bool:
+    if isinstance(value, dict) and name not in ("nodes", "demands", "adjacency", "graph"):
+        return any(_is_figure(str(key), inner) for key, inner in value.items())
     if not quantities.is_number(value):
         return bool(_UNITS.search(name))
     fields = {resemblance(name, "links"), resemblance(name, "nodes")}
     return bool(fields & QUANTITIES.keys() or effect_of(name, "network") or _UNITS.search(name))
+
+
+def _is_figure(name: str, value: object) -> bool:
+    meanings = (meaning(name, "links"), meaning(name, "nodes"))
+    is_named = any(m and m.field in QUANTITIES and m.tier != Tier.LOOSE for m in meanings)
+    return is_named and quantities.is_number(value)
 
 
 def _link_rows(graph: PlainGraph, names: dict[str, str], context: ReadContext) -> list[Record]:

@@ -35,17 +35,14 @@ def read_graphml(text: str, context: ReadContext) -> Topology:
         name = names[key.get("id")] = key.get("attr.name") or key.get("id", "")
         default = (key.findtext("default") or "").strip()
         for scope, values in defaults.items():
-            # Only so many, and fewer that are of no use: each is copied to every node or edge.
-            found = context.columns.meaning(name, "links" if scope == "edge" else "nodes")
-            wanted = default and key.get("for", "all") in (scope, "all")
-            if wanted and len(values) < (48 if found else 16):
+            if default and key.get("for", "all") in (scope, "all"):
                 values[name] = default
 
     named = {key.get("id") for key in root.findall("key") if key.get("attr.name")}
     nested: dict[str, None] = {}
 
     def attributes(element: Element) -> Attributes:
-        values = dict(defaults[element.tag])
+        values: Attributes = {}
         for data in element.findall("data"):
             if len(data) == 0:
                 values[names.get(data.get("key")) or data.get("key", "")] = data.text
@@ -55,7 +52,8 @@ def read_graphml(text: str, context: ReadContext) -> Topology:
                 nested[names[data.get("key")]] = None
         return values
 
-    graph = PlainGraph(attributes(graphs[0]))
+    graph = PlainGraph(defaults["graph"] | attributes(graphs[0]))
+    graph.attributes |= {"node_default": defaults["node"], "edge_default": defaults["edge"]}
     directed = _directions(graphs[0], False)
     for index, node in enumerate(root.iter("node"), 1):
         graph.nodes.append(Node(node.get("id"), attributes(node), f"node number {index}"))

@@ -17,6 +17,8 @@ from bellflow.formats.graphs.attributes import AttributeReader
 from bellflow.formats.graphs.graph import BARE, Edge, Node, PlainGraph, name_of, to_topology
 
 _LISTS = ("links", "edges", "adjacency")
+_READ = {*_LISTS, "nodes", "demands", "graph", "purification", "fibre_model"}
+_READ |= {"node_default", "edge_default"}
 
 
 def read_node_link(document: dict[str, Any], context: ReadContext) -> Topology:
@@ -40,8 +42,7 @@ def read_node_link(document: dict[str, Any], context: ReadContext) -> Topology:
     if keys == ["adjacency"]:
         graph.edges = adjacency.edges(document["adjacency"], graph, context)
     topology, names = to_topology(graph, context)
-    known = (*_LISTS, "nodes", "demands", "graph", "purification")
-    unread = {k: v for k, v in document.items() if k not in known and _holds_data(v)}
+    unread = {k: v for k, v in document.items() if k not in _READ and _holds_data(v)}
     for what, form in ("lists", list), ("objects", dict):
         if found := [shown(key) for key, value in unread.items() if isinstance(value, form)]:
             context.note(f"{what} ignored: {some(found)}")

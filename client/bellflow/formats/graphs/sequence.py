@@ -12,9 +12,10 @@ from bellflow.formats.core import quantities as q
 from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.documents import as_object, objects
 from bellflow.formats.core.topology import Topology
-from bellflow.formats.core.values import QUALITIES
+from bellflow.formats.core.values import QUALITIES, node_fields
 from bellflow.formats.core.vocabulary import ENDS, Kind
 from bellflow.formats.graphs.attributes import AttributeReader
+from bellflow.formats.graphs.sequence_delays import set_delays
 from bellflow.formats.graphs.sequence_notes import bsm_block, note_reading
 
 Object = dict[str, Any]
@@ -104,7 +105,12 @@ def read_sequence(document: Object, context: ReadContext) -> Topology:
     routers = {node.id: node for node in topology.network.nodes}
     for item, place in objects(document.get("nodes"), "nodes"):
         if router := routers.get(q.label(item["name"], place)):
-            router.MergeFrom(v1.Node(**_chosen(item, "nodes", place, context)))
+            if context.has_circuits and not context.columns.ignores("memo_size", "nodes"):
+                memories = _number(item, "memo_size", q.COUNT, place)
+                router.MergeFrom(v1.Node(qubits=None if memories is None else int(memories)))
+            router.MergeFrom(v1.Node(**node_fields(_chosen(item, "nodes", place, context), place)))
+    if context.has_circuits and not context.columns.ignores("delay", "links"):
+        set_delays(document, topology, context)
     note_reading(document, templates, topology, context)
     return topology
 

@@ -1,26 +1,26 @@
 """What a SeQUeNCe file holds that is not read as it stands, and which way the answer is off."""
 
 import difflib
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from bellflow._shared.wording import counted, shown, some
-from bellflow.errors import FormatError
+from bellflow._shared.wording import shown, some
 from bellflow.formats.core import quantities as q
 from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.documents import objects
-from bellflow.formats.core.ignored import IDEAL_MEMORIES, note_ignored
+from bellflow.formats.core.ignored import IDEAL_MEMORIES, NOISELESS_SWAPS, note_ignored, note_unused
 from bellflow.formats.core.topology import Topology
 from bellflow.formats.core.vocabulary import Kind
+from bellflow.formats.graphs.sequence_delays import CLASSICAL, note_slow
 
 Object = dict[str, Any]
 
 _BSM_BLOCKS = {"single_atom": "SingleAtomBSM", "single_heralded": "SingleHeraldedBSM"}
+_BELL_DIAGONAL = "bell_diagonal"
 _OPAQUE = 0.02  # dB/m; no fibre in use loses as much
-_SLOW = 2  # a classical delay this many times an attempt's time is worth a note
 # What is read, or names and seeds that hold no data. All else is noted.
-_OF_FILE = {"nodes", "qconnections", "qchannels", "templates"}
+_OF_FILE = {"nodes", "qconnections", "qchannels", "templates", "formalism", *CLASSICAL}
 _NAMES = {"name", "type", "template", "seed"}
 _OF_NODES = {*_NAMES, "memo_size"}
 _OF_FIBRES = {*_NAMES, "node1", "node2", "source", "destination", "distance", "attenuation"}
@@ -57,13 +57,41 @@ def note_reading(
     per_metre = [fibre.decibels / fibre.length / 1000 for fibre in fibres if fibre.length]
     if (worst := max(per_metre, default=0)) > _OPAQUE:
         context.note(f"SeQUeNCe's attenuation is in dB/m, so {worst:g} is {worst * 1000:g} dB/km")
-    if _entries(templates, "EntanglementSwapping", "swapping_degradation"):
+    formalism = str(document.get("formalism") or "ket_vector")
+    _note_protocol(formalism, topology, context)
+    _note_swaps(formalism, topology, context)
+    if any(seconds > 0 for seconds in _entries(templates, "MemoryArray", "coherence_time")):
+        _note_coherence(formalism, topology, context)
+    _note_circuit_fields(document, context)
+    note_slow(document, topology, context)
+
+
+def _note_protocol(formalism: str, topology: Topology, context: ReadContext) -> None:
+    if any(not link.HasField("capacity") for link in topology.network.links):
+        slower = "slower" if formalism == _BELL_DIAGONAL else "about 6 times slower at 10 km"
+        context.note(
+            f"an attempt is taken to last one flight of light; under {shown(formalism)}, "
+            f"SeQUeNCe's own protocol also waits for messages, so its links are {slower}, and "
+            "rates here are overstated for it"
+        )
+
+
+def _note_swaps(formalism: str, topology: Topology, context: ReadContext) -> None:
+    nodes = topology.network.nodes
+    if any(node.HasField("swap_werner") for node in nodes):
         context.note(
             "swapping_degradation is read as swap_werner, a factor on w; SeQUeNCe multiplies "
             "fidelities instead, so its fidelity after a swap is lower than planned"
         )
-    _note_memories(document, templates, topology, context)
-    _note_delays(document, topology, context)
+    links = topology.network.links
+    degrees = Counter(end for link in links for end in (link.source, link.target))
+    noiseless = [n.id for n in nodes if degrees[n.id] > 1 and not n.HasField("swap_werner")]
+    if noiseless and formalism != _BELL_DIAGONAL:
+        context.note(
+            f"under {shown(formalism)}, SeQUeNCe multiplies fidelity by 0.95 at each swap unless "
+            f"swapping_degradation says otherwise; it is not given for "
+            f"{some(noiseless, 3, shown)}, where {NOISELESS_SWAPS}"
+        )
 
 
 def _entries(templates: Object, block: str, key: str) -> list[float]:
@@ -73,78 +101,41 @@ def _entries(templates: Object, block: str, key: str) -> list[float]:
     return [q.number(value, q.ANY, f"{block}.{key}") for value in values if q.is_number(value)]
 
 
-def _note_memories(
-    document: Object, templates: Object, topology: Topology, context: ReadContext
-) -> None:
-    if any(seconds > 0 for seconds in _entries(templates, "MemoryArray", "coherence_time")):
-        if any(node.HasField("coherence_time") for node in topology.network.nodes):
-            context.note(
-                "coherence times are 3/4 of the file's, since SeQUeNCe's w falls as "
-                "exp(-4t / 3T); its errors are taken as depolarising, and its cut-offs are left out"
-            )
-        elif not context.wants_decay:
-            context.note(
-                f"without 'coherence_time', {IDEAL_MEMORIES}; to use it, give --coherence-time file"
-            )
-    if any("memo_size" in node for node, _ in objects(document.get("nodes"), "nodes")):
+def _note_coherence(formalism: str, topology: Topology, context: ReadContext) -> None:
+    is_read = any(node.HasField("coherence_time") for node in topology.network.nodes)
+    if context.wants_decay and not is_read:
+        return  # the user has set the file's times aside
+    if formalism != _BELL_DIAGONAL:
+        ours = (
+            "here memories decay with 3/4 of it, as under 'bell_diagonal', so fidelity is lower"
+            if is_read
+            else "it is left out, so rates may be overstated; --coherence-time file makes it decay"
+        )
         context.note(
-            "'memo_size' is ignored: rates are understated where a link has more memories than "
-            "--modes, and overstated where a node has too few for its paths"
+            f"under {shown(formalism)} nothing decays in SeQUeNCe, and 'coherence_time' is only a "
+            f"cut-off; {ours}"
+        )
+    elif is_read:
+        context.note(
+            "coherence times are 3/4 of the file's, since SeQUeNCe's w falls as "
+            "exp(-4t / 3T); its errors are taken as depolarising, and its cut-offs are left out"
+        )
+    else:
+        context.note(
+            f"without 'coherence_time', {IDEAL_MEMORIES}; to use it, give --coherence-time file"
         )
 
 
-def _note_delays(document: Object, topology: Topology, context: ReadContext) -> None:
-    """The model's heralds travel with the light. SeQUeNCe's take the classical channels' time."""
-    model = context.fibre
-    try:
-        delays = _delays(document, model.light_speed)
-    except FormatError:
-        return  # classical channels give only a note, so a fault in them must not refuse the file
-    slow = []
-    for link in topology.network.links:
-        fibre = link.fibre
-        if not fibre.HasField("length") or link.HasField("capacity"):
-            continue
-        flight = (fibre.round_trip or fibre.length) * model.length_scale / model.light_speed
-        attempt = max(flight, 1 / (fibre.clock or model.clock))
-        delay = delays[frozenset((link.source, link.target))]
-        if delay > _SLOW * attempt:
-            slow.append((delay / attempt, delay, attempt, link.source, link.target))
-    if slow:
-        _, delay, attempt, source, target = max(slow)
+def _note_circuit_fields(document: Object, context: ReadContext) -> None:
+    has_counts = any("memo_size" in node for node, _ in objects(document.get("nodes"), "nodes"))
+    if not context.has_circuits:
+        channels = [key for key in CLASSICAL if key in document]
+        note_unused(context.note, ["memo_size", *channels] if has_counts else channels)
+    if has_counts:
         context.note(
-            f"the file's classical delay is far above the fibre's on {counted(len(slow), 'link')} "
-            f"({delay * 1000:.3g} ms from {shown(source)} to {shown(target)}, where an attempt is "
-            f"taken to last {attempt * 1000:.3g} ms), so rates are overstated; SeQUeNCe waits for "
-            "several messages in each attempt"
+            "whatever the 'memo_size', a link runs only --modes attempts at once, so rates are "
+            "understated where it would use more memories"
         )
-
-
-def _delays(document: Object, light_speed: float) -> defaultdict[frozenset[str], float]:
-    """Seconds by pair of routers: directly, or out to their BSM node and back if that is longer."""
-
-    def ends(item: Object, keys: tuple[str, str], place: str) -> list[str]:
-        return [q.label(item.get(key), f"{place}.{key}") for key in keys]
-
-    delays: defaultdict[frozenset[str], float] = defaultdict(float)
-    lists = {"cconnections": ("node1", "node2"), "cchannels": ("source", "destination")}
-    for name, keys in lists.items():
-        for item, place in objects(document.get(name), name):
-            if item.get("delay"):
-                seconds = q.number(item["delay"], q.ANY, f"{place}.delay") * 1e-12
-            else:
-                metres = q.number(item.get("distance") or 0, q.ANY, f"{place}.distance")
-                seconds = metres / 1000 / light_speed
-            pair = frozenset(ends(item, keys, place))
-            delays[pair] = max(delays[pair], seconds)
-    routers = defaultdict(list)
-    for item, place in objects(document.get("qchannels"), "qchannels"):
-        router, middle = ends(item, lists["cchannels"], place)
-        routers[middle].append(router)
-    for middle, around in routers.items():
-        arm = max(delays[frozenset((router, middle))] for router in around)
-        delays[frozenset(around)] = max(delays[frozenset(around)], 2 * arm)
-    return delays
 
 
 def _note_unread(document: Object, templates: Object, context: ReadContext) -> None:

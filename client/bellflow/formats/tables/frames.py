@@ -19,7 +19,7 @@ def read_frame(frame: Any, kind: Kind) -> Grid:
     if any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     elif is_square and has_headings:
-        frame = frame.reset_index(names="")
+        frame = frame.reset_index(names="node", allow_duplicates=True)
     elif has_words and kind == "nodes":
         frame = frame.reset_index(names="name", allow_duplicates=True)
     values = frame.itertuples(index=False, name=None)

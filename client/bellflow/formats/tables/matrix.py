@@ -41,11 +41,44 @@ class Matrix:
 def find(grid: Grid, columns: ColumnMap) -> Matrix | None:
     """The matrix that a grid holds, with labels on both sides, on one or on neither."""
     for index, row in itertools.islice(grid.filled_rows(), _TITLE_ROWS):
-        if matrix := _labelled(grid, index) or _among_remarks(grid, index):
+        if (
+            matrix := _unlabelled(grid, index)
+            or _labelled(grid, index)
+            or _among_remarks(grid, index)
+        ):
             return matrix
         if names_a_table(row, "links", columns):
             break  # what follows is a table's body
     return _by_diagonal(grid)
+
+
+def _unlabelled(grid: Grid, top: int) -> Matrix | None:
+    """A square of numbers whose first row and column agree, as labels on both sides would."""
+    row = _trimmed(grid.rows[top])
+    size = len(row)
+    if size < 3 or not is_nothing(row[0]) or not all(map(quantities.is_number, row[1:])):
+        return None
+    rows = list(itertools.islice(grid.filled_rows(top), size + 1))
+    if len(rows) > size and len(_trimmed(rows.pop()[1])) > 1:  # a last line may be a footnote
+        return None
+    side = [folded(cell_at(other, 0)) for _, other in rows]
+    diagonal = {folded(cell_at(other, place)) for place, (_, other) in enumerate(rows)}
+    if side != list(map(folded, row)) or len(diagonal) > 1:
+        return None
+    could_be_labels = len(set(side[1:])) == size - 1 and all(map(str.isdecimal, side[1:]))
+    counts_up = could_be_labels and all(
+        int(after) == int(before) + 1 for before, after in itertools.pairwise(side[1:])
+    )
+    if is_blank(row[0]) and counts_up:
+        return None
+    if could_be_labels and (is_blank(row[0]) or counts_up):
+        raise FormatError(
+            f"this is a matrix, but {grid.place(top)} could hold its nodes' names or its first "
+            "entries; give it a row and a column of names, with the word 'node' in the corner"
+        )
+    names = list(map(str, range(size)))
+    matrix = Matrix(grid, names, [(i, name, r) for name, (i, r) in zip(names, rows, strict=True)])
+    return matrix if _is_numeric(matrix) else None
 
 
 def _labelled(grid: Grid, top: int) -> Matrix | None:
@@ -279,9 +312,7 @@ def _entries(
         place = f"{matrix.grid.place(index)}, column {shown(b)}"
         if isinstance(cell, Unusable):
             raise FormatError(f"{place}: {cell.cause}")
-        value = value_of(
-            meaning.field, cell, place, unit=unit, decimal=mark, measure=context.measure
-        )
+        value = value_of(meaning.field, cell, place, context, unit=unit, decimal=mark)
         if value:
             entries[a, b] = value, place
     return entries

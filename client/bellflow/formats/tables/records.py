@@ -10,10 +10,10 @@ from bellflow.errors import FormatError
 from bellflow.formats.core import vocabulary
 from bellflow.formats.core.columns import IGNORE, flag
 from bellflow.formats.core.context import ReadContext
-from bellflow.formats.core.ignored import note_effects, note_ignored
+from bellflow.formats.core.ignored import note_effects, note_ignored, note_unused
 from bellflow.formats.core.quantities import is_number
 from bellflow.formats.core.topology import Record
-from bellflow.formats.core.values import QUALITIES, value_of
+from bellflow.formats.core.values import QUALITIES, is_infinite, value_of
 from bellflow.formats.core.vocabulary import Kind, Meaning, Tier
 from bellflow.formats.foreign import READ
 from bellflow.formats.tables import headings, matrix
@@ -102,9 +102,9 @@ def _records(
             if name == "setting" and cell == "-":
                 continue
             mark = marks.get(name, "")
-            value = value_of(
-                name, cell, where, unit=units[name], decimal=mark, measure=context.measure
-            )
+            is_unlimited = kind == "nodes" and name == "capacity" and is_infinite(cell)
+            cell = None if is_unlimited else cell
+            value = value_of(name, cell, where, context, unit=units[name], decimal=mark)
             if value is not None:
                 values[name] = value
             elif name in keys and kind != "settings":
@@ -146,11 +146,14 @@ def _columns(
     candidates = defaultdict(list)
     ignored = []
     classical = []
+    unused = []
     for position, (heading, found) in enumerate(zip(top.cells, top.meanings, strict=True)):
         cells = (cell for _, row in body if not is_blank(cell := cell_at(row, position)))
         found = found or (vocabulary.direction(heading, cells) if kind == "links" else None)
         if found and context.is_classical(found):
             classical.append(heading)
+        elif found and context.is_unused(found):
+            unused.append(heading)
         elif found:
             candidates[found.field].append(_Column(position, heading, found))
         elif heading:
@@ -180,7 +183,9 @@ def _columns(
         if best.meaning.tier == Tier.LOOSE and name == "min_rate":
             context.note(f"the column {shown(best.heading)} is read as each demand's min_rate")
     ignored = [name for name in ignored if all(name != c.heading for c in columns.values())]
-    _refuse_misspelt(ignored, columns, kind, place)
+    optional = () if context.has_circuits else vocabulary.OF_CIRCUITS
+    _refuse_misspelt(ignored, [*columns, *optional], kind, place)
+    note_unused(context.note, unused)
     if ignored:
         note_ignored(context.note, "columns", ignored, kind, columns)
     if kind == "links":
@@ -218,7 +223,7 @@ def _refuse_misspelt(ignored: list[str], given: Collection[str], kind: Kind, pla
     absent = {
         vocabulary.squash(name): name for name in vocabulary.fields(kind) if name not in given
     }
-    for everyday in "setting", "qber":  # near to other words, such as settings and BER
+    for everyday in "setting", "qber", "interfaces":  # near to settings, BER and interface
         absent.pop(everyday, None)
     for heading in ignored:
         word = vocabulary.squash(heading[:80].split("(")[0])

@@ -82,7 +82,7 @@ def _kind_by_headings(grid: Grid, context: ReadContext) -> Kind | None:
     if (top := headings.find(grid, "links", context.columns)) is None:
         return "nodes" if headings.find(grid, "nodes", context.columns) else None
     row = grid.rows[top.row]
-    of_links = _own_fields(row, "links", context) - {"fidelity", "loss", "qber"}
+    of_links = _own_fields(row, "links", context) - {"fidelity", "loss", "qber", "delay"}
     of_demands = _own_fields(row, "demands", context)
     is_demands = (of_demands or "pair" in grid.sheet.lower()) and not of_links
     return _kind_by_title(grid) or ("demands" if is_demands else "links")

@@ -32,7 +32,7 @@ M = TypeVar("M", bound=Message)
 Handlers: TypeAlias = "dict[str, grpc.RpcMethodHandler[Any, Any]]"
 
 # By this, a client knows whether the server has every field that its request uses.
-_SCHEMA = (("bellflow-schema", "3"),)
+_SCHEMA = (("bellflow-schema", "4"),)
 # gRPC's own retry policies give up on a call once they have seen its headers.
 _RETRIED = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.RESOURCE_EXHAUSTED)
 
