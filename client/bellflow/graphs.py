@@ -11,7 +11,7 @@ from typing import Any, Unpack
 import networkx as nx
 
 from bellflow import v1
-from bellflow._shared import notation
+from bellflow._shared import notation, timetables
 from bellflow.errors import FormatError, InvalidRequestError
 from bellflow.formats import FibreModel, doubts, modelling, repeater_options
 from bellflow.formats.core import link_fibre
@@ -187,7 +187,8 @@ def allocation_to_graph(
         and either gets a `shadow_price` if it has one. If memories decay, edges get `urgent_load`,
         and with rules nodes get `memories_needed`. The graph gets `total_rate`, `min_fidelity`,
         `raw_rate` and `rate_unit`, which is the unit of delivered rates. A path of over 64 links
-        has its route only in the graph's `long_paths`.
+        has its route only in the graph's `long_paths`. Under circuits, a link's `utilisation` is
+        its busy share, and `memories_needed` is a node's most qubits in a slot.
 
     Raises:
         FormatError: The result has no allocation, or uses a link that the graph lacks.
@@ -217,7 +218,7 @@ def allocation_to_graph(
         raise FormatError(f"the allocation uses link {next(iter(links))!r}, which the graph lacks")
 
     nodes = {used.id: used for used in allocation.nodes}
-    memories = {plan.node: plan.memories for plan in allocation.plans if plan.memories}
+    memories = timetables.memories_needed(allocation)
     for node, data in result.nodes(data=True):
         data.pop("memories_needed", None)  # from an earlier allocation
         if str(node) in memories:

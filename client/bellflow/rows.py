@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, Final, Literal, get_args
 
 from bellflow import v1
-from bellflow._shared import notation
+from bellflow._shared import notation, timetables
 from bellflow._shared.fallbacks import shortfall
 from bellflow._shared.keywords import has_decay
 from bellflow._shared.rankings import figure
@@ -13,10 +13,14 @@ from bellflow.errors import FormatError
 from bellflow.formats.results import allocation_of
 
 Row = dict[str, Any]
-Kind = Literal["demands", "paths", "links", "nodes", "rules", "changes"]
+Kind = Literal["demands", "paths", "links", "nodes", "rules", "changes", "timetable"]
 
 _RULE_COLUMNS = ("link", "peer", "setting", "time_share", "round", "left", "right")
 _RULE_COLUMNS_OF_DECAY = ("opening_rate", "max_builds", "position", "left_first", "positions")
+_RULE_COLUMNS_OF_CIRCUITS = (
+    *("position", "left_first", "positions", "together", "cutoff"),
+    *("slot", "start", "end", "qubits", "carries_on"),
+)
 _CASE_FIGURES: Final = (
     "fidelity",
     "fidelity_gain",
@@ -39,14 +43,15 @@ def to_rows(
         request: What was solved. A frontier or a sweep may stand here instead, alone; a sweep's
             rows then lack their links' `ends`.
         result: Its result, allocation, frontier or sweep.
-        kind: Which table of a result: "demands", "paths", "links", "nodes", "rules" or "changes".
-            A frontier has only its "points" and a sweep its "cases", so they need none.
+        kind: Which table of a result: "demands", "paths", "links", "nodes", "rules", "changes"
+            or "timetable". A frontier has only its "points" and a sweep its "cases", so they
+            need none.
 
     Returns:
         One dict for each row, all with the same keys. None stands for what does not apply. If
-        memories decay, paths, links, nodes and rules have more keys, named as in the schema. If
-        the request asks for a fallback, demands have a `shortfall`, and an infeasible result's rows
-        are its fallback's.
+        memories decay, or under circuits, paths, links, nodes and rules have more keys, named as in
+        the schema. If the request asks for a fallback, demands have a `shortfall`, and an
+        infeasible result's rows are its fallback's.
 
     Raises:
         FormatError: The result has no allocation, or is not this request's.
@@ -120,7 +125,8 @@ class Rows:
         problem = problem_of(request)
         self._problem = problem
         self._allocation = allocation
-        self._has_decay = has_decay(problem.network)
+        self._has_circuits = problem.network.swapping == v1.Swapping.SWAPPING_CIRCUITS
+        self._has_builds = has_decay(problem.network) and not self._has_circuits
         self._warm_start = getattr(request, "warm_start", v1.Allocation())
         self._may_fall_short = getattr(request, "options", v1.Options()).fallback
         self._unit = notation.unit(allocation.measure)
@@ -150,6 +156,7 @@ class Rows:
             yield row
 
     def paths(self) -> Iterator[Row]:
+        slots = timetables.slots_by_path(self._allocation.timetable)
         for demand, path in self._paths:
             hops = path.hops or [v1.Hop()] * len(path.links)
             row = self._demand(demand) | {
@@ -168,11 +175,16 @@ class Rows:
                 "purification_rounds": tuple(hop.purification_rounds for hop in hops),
                 "swap_order": tuple(path.swap_order),
             }
-            if self._has_decay:
+            if self._has_builds:
                 row["link_order"] = tuple(path.link_order)
                 row["max_builds"] = path.max_builds
                 row["waiting_loss"] = path.waiting_loss
+            if self._has_circuits:
+                row |= _circuit(path, slots[path.id])
             yield row
+
+    def timetable(self) -> Iterator[Row]:
+        return timetables.timetable_rows(self._allocation, self._parallel)
 
     def links(self, *, unused: bool = True) -> Iterator[Row]:
         usage = {used.id: used for used in self._allocation.links}
@@ -180,20 +192,25 @@ class Rows:
             link = self._links[name]
             row: Row = {"link": name, "source": link.source, "target": link.target}
             row |= _load(usage.get(name), link.capacity)
-            if self._has_decay:
+            if self._has_builds:
                 row["urgent_load"] = usage.get(name, v1.Usage()).urgent_load
+            if self._has_circuits:
+                row["busy_share"] = row["utilisation"] = usage.get(name, v1.Usage()).busy_share
             yield row
 
     def nodes(self) -> Iterator[Row]:
         """Those with a capacity, whose load is counted, and those whose rules need memories."""
+        if self._has_circuits:
+            yield from timetables.node_rows(self._problem.network, self._allocation)
+            return
         usage = {used.id: used for used in self._allocation.nodes}
         nodes = self._problem.network.nodes
         capacities = {node.id: node.capacity for node in nodes if node.HasField("capacity")}
-        memories = {plan.node: plan.memories for plan in self._allocation.plans if plan.memories}
+        memories = timetables.memories_needed(self._allocation)
         for name in capacities | memories:
             load = _load(usage.get(name), capacities.get(name, 0.0))
             row = {"node": name} | (load if name in capacities else dict.fromkeys(load))
-            if self._has_decay:
+            if self._has_builds:
                 row["memories"] = memories.get(name, 0) if self._allocation.plans else None
             yield row
 
@@ -201,17 +218,18 @@ class Rows:
         if self._paths and not self._allocation.plans:
             raise FormatError("the result holds no rules: solve with include_rules=True")
         demands = {path.id: demand for demand, path in self._paths}
-        columns = _RULE_COLUMNS + _RULE_COLUMNS_OF_DECAY if self._has_decay else _RULE_COLUMNS
+        columns = ["rate", *_RULE_COLUMNS]
+        if self._has_builds:
+            columns += _RULE_COLUMNS_OF_DECAY
+        if self._has_circuits:
+            columns += _RULE_COLUMNS_OF_CIRCUITS
         for plan in self._allocation.plans:
-            for kind in ("generate", "purify", "swap", "deliver"):
-                for rule in getattr(plan, kind):
-                    row: Row = {"node": plan.node, "rule": kind, "rate": rule.rate}
-                    row |= {column: getattr(rule, column, None) for column in columns}
-                    if row.get("positions") is not None:
-                        row["positions"] = tuple(row["positions"])
-                    if link := self._links.get(row["link"]):
-                        row["peer"] = link.target if link.source == plan.node else link.source
-                    yield row | {"path_id": rule.path_id} | self._demand(demands.get(rule.path_id))
+            for kind, rule, times in _rules_of(plan):
+                row: Row = {"node": plan.node, "rule": kind}
+                row |= {column: _cell(rule, column) for column in columns} | times
+                if link := self._links.get(row["link"]):
+                    row["peer"] = link.target if link.source == plan.node else link.source
+                yield row | {"path_id": rule.path_id} | self._demand(demands.get(rule.path_id))
 
     def changes(self, result: v1.Result) -> Iterator[Row]:
         """A path that is no longer used has a route only if the request holds the warm start."""
@@ -242,6 +260,36 @@ class Rows:
     def _joins_its_ends(self, name: str, path: v1.Path) -> bool:
         demand = self._demands[name]
         return [*path.nodes[:1], *path.nodes[-1:]] == [demand.source, demand.target]
+
+
+def _circuit(path: v1.Path, slots: list[timetables.TimedSlot]) -> Row:
+    return {
+        "link_order": tuple(path.link_order),
+        "waiting_loss": path.waiting_loss,
+        "pair_time": path.pair_time,
+        "together": tuple(swap.together for swap in path.swaps),
+        "cutoffs": tuple(_cell(swap, "cutoff") for swap in path.swaps),
+        "slots": tuple(slot.number for slot in slots),
+    }
+
+
+def _rules_of(plan: v1.NodePlan) -> Iterator[tuple[str, Any, Row]]:
+    """Each rule with its kind, and a reservation also with its slot's times."""
+    for kind in ("generate", "purify", "swap", "deliver"):
+        for rule in getattr(plan, kind):
+            yield kind, rule, {}
+    for slot in plan.slots:
+        times = {"slot": slot.number, "start": slot.start, "end": slot.end}
+        for reservation in slot.reservations:
+            yield "reserve", reservation, times
+
+
+def _cell(message: Any, field: str) -> Any:
+    """None if the message has no such field, or no cut-off."""
+    value = getattr(message, field, None)
+    if field == "cutoff":
+        return value or None
+    return tuple(value) if field in ("positions", "qubits") and value is not None else value
 
 
 def _load(used: v1.Usage | None, capacity: float) -> Row:

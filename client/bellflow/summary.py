@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from bellflow import v1
-from bellflow._shared import figures, rankings
+from bellflow._shared import figures, rankings, timetables
 from bellflow._shared.display import Block, Table, evenly
 from bellflow._shared.display import Summary as Summary
 from bellflow._shared.fallbacks import describe_fallback, plan_of
@@ -137,11 +137,13 @@ def _tables(problem: v1.Problem, allocation: v1.Allocation, rows: Rows) -> Itera
         figures.demand_table(demands, allocation.measure, _labeller(problem.demands))
     )
     yield from _paths(problem.network, allocation)
+    yield from _cut_short(figures.timetable_table(allocation, _labeller(problem.demands)))
     links = figures.busiest_first(allocation.links)
     nodes = figures.busiest_first(allocation.nodes)
     link_label = _labeller(problem.network.links)
     yield from _cut_short(figures.usage_table("Busiest links", links, link_label))
     yield from _cut_short(figures.usage_table("Busiest nodes", nodes, str))
+    yield from _cut_short(figures.qubit_table(problem.network, allocation))
     yield from figures.usage_legend(problem, allocation, "`Client.sweep`")
     yield from _rules(allocation.plans)
 
@@ -151,15 +153,17 @@ def _paths(network: v1.Network, allocation: v1.Allocation) -> Iterator[Block]:
     paths.sort(key=lambda path: path.fidelity)
     parallel = parallel_links(network)
     counted = unit(allocation.measure).removesuffix("/s")
+    slots = timetables.slots_by_path(allocation.timetable)
     cells = [
         [
             "" if counted == "pairs" else number(worth(path)),
             *figures.path_cells(path, allocation.measure),
+            timetables.describe_slots(slots[path.id]),
             describe_path(path, parallel),
         ]
         for path in paths
     ]
-    headers = figures.path_headers(allocation.measure)
+    headers = [*figures.path_headers(allocation.measure), "Slots"]
     yield from _cut_short(Table([f">Worth ({counted}/pair)", *headers, "Path, worst first"], cells))
     yield from figures.path_legend(paths)
 
@@ -171,10 +175,11 @@ def _rules(plans: Iterable[v1.NodePlan]) -> Iterator[Block]:
             plan.node,
             *(str(len(getattr(plan, kind))) for kind in kinds),
             str(plan.memories or ""),
+            str(len(plan.slots) or ""),
         ]
         for plan in plans
     ]
-    headers = ["Rules at node", *(f">{kind.title()}" for kind in kinds), ">Memories"]
+    headers = ["Rules at node", *(f">{kind.title()}" for kind in kinds), ">Memories", ">Slots"]
     return _cut_short(Table(headers, cells))
 
 

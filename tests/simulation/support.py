@@ -117,6 +117,15 @@ def saved(folder, request, result):
     return files
 
 
+def assert_near(figure, expected, within):
+    assert figure.delivered == pytest.approx(expected, abs=3 * figure.error + 1e-9)
+    assert 3 * figure.error < within
+
+
+def fidelity_of(werner):
+    return (1 + 3 * werner) / 4
+
+
 def assert_delivers(simulation):
     assert simulation.warnings == ()
     for demand in simulation.demands:

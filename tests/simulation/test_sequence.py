@@ -10,18 +10,18 @@ import pytest
 import bellflow
 from bellflow import v1
 from tests.cli import support as cli
-from tests.simulation.support import NESTED, Builds, assert_delivers, line, planned, saved
+from tests.simulation.support import (
+    NESTED,
+    Builds,
+    assert_delivers,
+    assert_near,
+    fidelity_of,
+    line,
+    planned,
+    saved,
+)
 
 pytestmark = pytest.mark.simulate
-
-
-def assert_near(figure, expected, within):
-    assert figure.delivered == pytest.approx(expected, abs=3 * figure.error)
-    assert 3 * figure.error < within
-
-
-def fidelity_of(werner):
-    return (1 + 3 * werner) / 4
 
 
 @pytest.mark.parametrize("order", [None, [1]])

@@ -14,6 +14,7 @@ from bellflow._shared.wording import counted
 _Named = TypeVar("_Named", bound=v1.Link | v1.Demand)
 
 MEAN_FIDELITY = "Memories decay, so each fidelity is a lower bound on the mean."
+ESTIMATED = "Circuits' rates and fidelities are estimates, which a simulation can test."
 
 _FULL = 1 - 1e-6  # the share of a limit at which a load is at it
 _STATUSES = {
@@ -63,9 +64,22 @@ def waiting_share(path: v1.Path) -> float:
     return path.waiting_loss / path.loss if path.loss else 0.0
 
 
-def decays(allocation: v1.Allocation) -> bool:
+def is_circuit(path: v1.Path) -> bool:
+    return bool(path.pair_time or path.swaps)
+
+
+def waits(path: v1.Path) -> bool:
     """Whether it was planned for memories that decay."""
-    return any(path.link_order for demand in allocation.demands for path in demand.paths)
+    return bool(path.waiting_loss if is_circuit(path) else path.link_order)
+
+
+def decays(allocation: v1.Allocation) -> bool:
+    return any(waits(path) for demand in allocation.demands for path in demand.paths)
+
+
+def utilisation(used: v1.Usage) -> float:
+    """The share of its capacity in use, or under circuits, of its time."""
+    return used.busy_share or used.load / used.capacity
 
 
 def is_held_by_urgent_limit(used: v1.Usage) -> bool:
@@ -138,14 +152,37 @@ def describe_path(path: v1.Path, parallel: Container[str] = ()) -> str:
 
 def turns(path: v1.Path) -> list[str]:
     """When each link is made, along the path: "2nd", "1st". Empty if there is no order to tell."""
+    if is_circuit(path):
+        return []
     turn_of = {position: turn for turn, position in enumerate(path.link_order, 1)}
     return [_ordinal(turn_of[position]) for position in sorted(turn_of)] if len(turn_of) > 1 else []
 
 
 def describe_turns(path: v1.Path) -> str:
-    """Such as `links made 2nd, 1st, 3rd`, or ""."""
-    along = turns(path)
-    return f"links made {', '.join(along)}" if along else ""
+    """Such as `links made 2nd, 1st, 3rd`, or `b: together; c: d's side first`, or ""."""
+    if along := turns(path):
+        return f"links made {', '.join(along)}"
+    return "; ".join(_describe_swap(path, at) for at in range(1, len(path.swaps) + 1))
+
+
+def _describe_swap(path: v1.Path, position: int) -> str:
+    swap = path.swaps[position - 1]
+    neighbour = path.nodes[position - 1 if is_left_first(path, position) else position + 1]
+    sides = "together" if swap.together else f"{neighbour}'s side first"
+    return ", ".join(filter(None, [f"{path.nodes[position]}: {sides}", describe_cutoff(swap)]))
+
+
+def is_left_first(path: v1.Path, position: int) -> bool:
+    """Whether the swap at this position has the source's side made first."""
+    beside = (link for link in path.link_order if link in (position - 1, position))
+    return next(beside, None) != position
+
+
+def describe_cutoff(swap: v1.Swap | v1.SwapRule) -> str:
+    """Such as `cut-off 20 ms`, or ""."""
+    if not swap.HasField("cutoff"):
+        return ""
+    return f"cut-off {swap.cutoff:g} s" if swap.cutoff >= 1 else f"cut-off {swap.cutoff * 1e3:g} ms"
 
 
 def _ordinal(count: int) -> str:

@@ -4,7 +4,7 @@ from bellflow.formats.core.fibre import FibreModel
 from bellflow.formats.protojson import to_json
 from bellflow.formats.reading import read_network, read_request
 from bellflow.formats.results import read_result
-from bellflow.formats.writing import write_allocation
+from bellflow.formats.writing import write_allocation, write_timetable
 
 __all__ = [
     "FibreModel",
@@ -13,4 +13,5 @@ __all__ = [
     "read_result",
     "to_json",
     "write_allocation",
+    "write_timetable",
 ]

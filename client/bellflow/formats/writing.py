@@ -1,17 +1,18 @@
-"""An allocation as a table of paths, or as the network annotated with its loads."""
+"""An allocation as a table of paths or of slots, or as the network annotated with its loads."""
 
 import csv
 import io
 import json
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from bellflow import v1
 from bellflow._shared import notation, timetables
 from bellflow._shared.files import Source, name_of, write_atomically
 from bellflow._shared.keywords import has_decay
-from bellflow._shared.wording import legible, spreadsheet_text
+from bellflow._shared.wording import legible, plural, spreadsheet_text
 from bellflow.errors import FormatError
 from bellflow.formats.graphs.repeaters import to_attributes
 from bellflow.formats.results import allocation_of
@@ -54,23 +55,49 @@ def write_allocation(
     if Path(path).suffix.lower() == ".graphml":
         write_atomically(path, _graphml(request.problem.network, allocation))
     elif len(request.problem.demands) == len(allocation.demands):
-        write_atomically(path, _csv(request.problem, allocation))
+        columns = _path_columns(request.problem.network)
+        write_atomically(path, _csv(columns, _path_rows(request.problem, allocation)))
     else:
         raise FormatError(f"{name_of(path)}: the allocation's demands are not the request's")
 
 
-def _csv(problem: v1.Problem, allocation: v1.Allocation) -> str:
+def write_timetable(
+    path: Source, request: v1.SolveRequest, allocation: v1.Allocation | v1.Result
+) -> None:
+    """Write a timetable as CSV, whole or not at all, with a row for each circuit of each slot.
+
+    Args:
+        path: The file to write.
+        request: The request that was solved.
+        allocation: Its allocation, or a result that holds one.
+
+    Raises:
+        FormatError: The file cannot be written, or the allocation has no timetable.
+    """
+    parallel = notation.parallel_links(request.problem.network)
+    rows = list(timetables.timetable_rows(allocation_of(allocation), parallel))
+    if not rows:
+        raise FormatError(f"{name_of(path)}: the allocation has no timetable to write")
+    write_atomically(path, _csv(list(rows[0]), rows))
+
+
+def _csv(columns: Sequence[str], rows: Iterable[dict[str, object]]) -> str:
     out = io.StringIO()
-    writer = csv.DictWriter(out, _path_columns(problem.network), extrasaction="ignore")
+    writer = csv.DictWriter(out, columns, extrasaction="ignore")
     writer.writeheader()
+    for row in rows:
+        writer.writerow({name: _safe(cell) for name, cell in row.items()})
+    return "\ufeff" + out.getvalue()  # without the mark, Excel does not read it as UTF-8
+
+
+def _path_rows(problem: v1.Problem, allocation: v1.Allocation) -> Iterator[dict[str, object]]:
     slots = timetables.slots_by_path(allocation.timetable)
     for demand, served in zip(problem.demands, allocation.demands, strict=True):
         who = {"demand": served.id, "source": demand.source, "target": demand.target}
         who["value_unit"] = notation.unit(allocation.measure)
         paths = [_path_cells(path) | _circuit_cells(path, slots[path.id]) for path in served.paths]
         for cells in paths or [{"rate": 0, "value": 0}]:
-            writer.writerow({name: _safe(cell) for name, cell in (who | cells).items()})
-    return "\ufeff" + out.getvalue()  # without the mark, Excel does not read it as UTF-8
+            yield who | cells
 
 
 def _path_columns(network: v1.Network) -> tuple[str, ...]:
@@ -119,6 +146,7 @@ def path_lines(allocation: v1.Allocation) -> tuple[dict[str, list[str]], list[st
     A long path's links name only its ends, or the text would grow as the square of its length.
     """
     unit = notation.unit(allocation.measure)
+    slots = timetables.slots_by_path(allocation.timetable)
     lines = defaultdict(list)
     long_paths = []
     for demand in allocation.demands:
@@ -126,6 +154,8 @@ def path_lines(allocation: v1.Allocation) -> tuple[dict[str, list[str]], list[st
             rate = f"{notation.number(path.rate)} pairs/s"
             if unit != "pairs/s":
                 rate += f" x {path.worth:.4g} = {notation.number(path.rate * path.worth)} {unit}"
+            if own := slots[path.id]:
+                rate += f", in {plural(len(own), 'slot')} {timetables.describe_slots(own)}"
             name = f"{path.id}: " if path.id else ""
             line = f"{name}{notation.describe_path(path)} at {rate}"
             if len(path.links) > _LONG_PATH:
@@ -179,7 +209,7 @@ def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
     nodes = {node.id: node for node in network.nodes}
     ends = (end for link in network.links for end in (link.source, link.target))
     usage = {used.id: used for used in allocation.nodes}
-    memories = {plan.node: plan.memories for plan in allocation.plans if plan.memories}
+    memories = timetables.memories_needed(allocation)
     for name in dict.fromkeys([*nodes, *ends]):
         values = to_attributes(nodes.get(name, v1.Node()), "id")
         values["delivered_rate"] = delivered[name]
@@ -208,7 +238,7 @@ def _graphml(network: v1.Network, allocation: v1.Allocation) -> bytes:
 
 def load_attributes(usage: v1.Usage, capacity: float) -> dict[str, object]:
     share = usage.load / capacity if 0 < capacity < math.inf else 0.0
-    values: dict[str, object] = {"load": usage.load, "utilisation": share}
+    values: dict[str, object] = {"load": usage.load, "utilisation": usage.busy_share or share}
     values["saturated"] = usage.saturated
     if usage.HasField("shadow_price"):
         values["shadow_price"] = usage.shadow_price

@@ -65,7 +65,8 @@ def plot_allocation(
     blocked_links = _bottlenecks(plan.links, why.bottleneck_links)
     blocked_links += [name for name in why.decay.slow_links if name not in blocked_links]
     blocked_nodes = _bottlenecks(plan.nodes, why.bottleneck_nodes)
-    used = {use.id: use.load / use.capacity for use in plan.links if use.capacity}
+    blocked_nodes += [*why.bottleneck_qubits, *why.bottleneck_interfaces]
+    used = {use.id: notation.utilisation(use) for use in plan.links if use.capacity}
     _check_known("link", [*used, *blocked_links], links)
     _check_known("node", [*blocked_nodes, *(use.id for use in plan.nodes)], points)
 
@@ -78,7 +79,8 @@ def plot_allocation(
     nodes = list(dict.fromkeys(e for link in links.values() for e in (link.source, link.target)))
     scale = max(0.3, min(1.0, (60 / max(len(nodes), 1)) ** 0.4))
 
-    _draw_links(ax, curves, used, blocked_links, scale)
+    whole = "the time" if plan.timetable.slots else "capacity"
+    _draw_links(ax, curves, used, blocked_links, scale, f"Link utilisation (% of {whole})")
     _mark(ax, [points[node] for node in nodes], s=12 * scale**3, c=_style.FAINT, linewidths=0)
     _mark(
         ax,
@@ -173,6 +175,7 @@ def _draw_links(
     used: Mapping[str, float],
     blocked: list[str],
     scale: float,
+    label: str,
 ) -> None:
     from matplotlib.collections import LineCollection
     from matplotlib.colors import LinearSegmentedColormap, Normalize
@@ -198,7 +201,7 @@ def _draw_links(
     )
     ax.add_collection(lines)
     bar = ax.figure.colorbar(lines, ax=ax, shrink=0.55, aspect=28, pad=0.02)
-    bar.set_label("Link utilisation (% of capacity)", **_style.LITERAL)
+    bar.set_label(label, **_style.LITERAL)
 
 
 def _mark(ax: Axes, points: list[Point], **style: Any) -> None:
@@ -229,6 +232,8 @@ def _detail(result: v1.Result) -> str:
     allocation = result.allocation
     total = f"{_style.format_rate(allocation.total_rate)} {notation.unit(allocation.measure)}"
     detail = f"{total} in all; worst path's fidelity {allocation.min_fidelity:.4f}"
-    if notation.decays(allocation):
+    if allocation.timetable.slots:
+        detail += f"\n{notation.ESTIMATED}"
+    elif notation.decays(allocation):
         detail += f"\n{notation.MEAN_FIDELITY}"
     return detail

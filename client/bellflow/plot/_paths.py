@@ -41,7 +41,8 @@ def plot_paths(result: v1.Result | v1.Allocation, ax: Axes | None = None) -> Axe
     """Draws how each path is run: its swap order, and each link's setting and purification.
 
     If memories decay, it also shows the order in which the links are made, and how much of the
-    loss is waiting. Of more than 30 paths, it draws those that give most.
+    loss is waiting. A circuit's swaps show their cut-offs, and which side is made first. Of more
+    than 30 paths, it draws those that give most.
 
     Args:
         result: A result that has an allocation, or the allocation itself.
@@ -59,19 +60,24 @@ def plot_paths(result: v1.Result | v1.Allocation, ax: Axes | None = None) -> Axe
     ax = _style.axes_or_new(ax, size(allocation))
     ax.set(xlim=(0, 2), ylim=(rows, 0))
     ax.set_axis_off()
+    circuits = _style.circuits(allocation)
     for path, column, row in places:
         caption = _caption(path, notation.unit(allocation.measure))
+        if notation.is_circuit(path):
+            caption = f"Circuit {circuits[path.id].number}, {caption}"
         _write(ax, column, row + 0.08, caption, ha="left", fontsize=8.5, fontweight="bold")
-        if path.link_order:
+        if notation.waits(path):
             _draw_waiting(ax, path, column, row)
-        _draw(ax, path, column, row + _WAITING * bool(path.link_order))
+        _draw(ax, path, column, row + _WAITING * notation.waits(path))
     notes = [] if paths else ["No path is in use."]
     if len(paths) > _MOST_PATHS:
         notes.append(f"The {_MOST_PATHS} largest of {len(paths):,}.")
     if any(path.swap_order for path in paths):
         notes.append("A numbered circle is a swap at the node below it; lower numbers swap first.")
     detail = " ".join(notes)
-    if any(path.link_order for path in paths):
+    if allocation.timetable.slots:
+        detail += f"\nBelow each swap is how its two sides are made. {notation.ESTIMATED}"
+    elif notation.decays(allocation):
         detail += f"\nLinks are made one at a time, from the 1st. {notation.MEAN_FIDELITY}"
     _style.set_heading(ax, "Paths", detail.strip())
     return ax
@@ -137,6 +143,9 @@ def _draw(ax: Axes, path: v1.Path, left: int, top: float) -> None:
         if hop.purification_rounds:
             notes.append(f"purify \N{MULTIPLICATION SIGN}{hop.purification_rounds}")
         _write(ax, x + step / 2, chain + 0.17, "\n".join(notes), va="top", color=_style.VERMILION)
+    for x, swap, words in zip(xs[1:], path.swaps, _sides(path), strict=False):
+        cutoff = notation.describe_cutoff(swap)
+        _write(ax, x, chain + 0.17, f"{words}\n{cutoff}".strip(), va="top", color=_style.BLUE)
     for x, turn in zip(xs[:-1], notation.turns(path), strict=False):
         box = {
             "boxstyle": "round,pad=0.2",
@@ -147,6 +156,15 @@ def _draw(ax: Axes, path: v1.Path, left: int, top: float) -> None:
         _write(ax, x + step / 2, chain, turn, fontsize=6.5, bbox=box)
     if sorted(path.swap_order) == list(range(1, links)):
         _draw_tree(ax, path, xs, chain)
+
+
+def _sides(path: v1.Path) -> list[str]:
+    """For each of a circuit's swaps."""
+    first = {True: "left first", False: "right first"}
+    return [
+        "together" if swap.together else first[notation.is_left_first(path, position)]
+        for position, swap in enumerate(path.swaps, 1)
+    ]
 
 
 class _Segment(NamedTuple):
@@ -168,7 +186,8 @@ def _draw_tree(ax: Axes, path: v1.Path, xs: list[float], chain: float) -> None:
         segments[at : at + 2] = [swap]
         parts[swap] = left, right
     rise = min(_LEVEL, _TALLEST_TREE / (segments[0].level or 1))
-    for swap, step in _steps(list(parts), path.link_order).items():
+    one_at_a_time = () if any(swap.together for swap in path.swaps) else path.link_order
+    for swap, step in _steps(list(parts), one_at_a_time).items():
         left, right = parts[swap]
         y = chain - rise * swap.level
         ax.plot([swap.x, swap.x], [y, chain], ":", color=_style.FAINT, lw=0.8, zorder=1)

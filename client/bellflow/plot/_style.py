@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING, Any
+import itertools
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from bellflow import v1
 from bellflow.errors import FormatError
 
 if TYPE_CHECKING:
@@ -16,6 +18,11 @@ VERMILION = "#d55e00"
 UTILISATION = ("#9ccbec", "#3f92d2", "#0b2f63")
 INK = "#1b2430"
 FAINT = "#9aa3ad"
+# Pale enough to be written on. There may be more circuits than colours, so each has a number too.
+_CIRCUITS = (
+    *("#7db4e6", "#f2a35e", "#6fcfae", "#e79ac4", "#efd95f", "#b3a2e8"),
+    *("#b4d57a", "#f08f8a", "#8edbe8", "#cfae8b", "#b9c0c9", "#f6cfa6"),
+)
 
 # Ids are the user's: "$x$" is a name, not a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -23,6 +30,21 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 class MissingExtraError(FormatError, ImportError):
     """Matplotlib is not installed."""
+
+
+class Circuit(NamedTuple):
+    path: v1.Path
+    number: int
+    colour: str
+
+
+def circuits(allocation: v1.Allocation) -> dict[str, Circuit]:
+    """By path id, so that a circuit looks the same in every picture."""
+    paths = (path for demand in allocation.demands for path in demand.paths)
+    return {
+        path.id: Circuit(path, number, colour)
+        for number, (path, colour) in enumerate(zip(paths, itertools.cycle(_CIRCUITS)), 1)
+    }
 
 
 def require_matplotlib() -> None:

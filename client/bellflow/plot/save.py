@@ -6,6 +6,7 @@ import io
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,7 @@ from bellflow import v1
 from bellflow._shared.fallbacks import plan_of
 from bellflow._shared.files import write_atomically
 from bellflow.errors import FormatError
-from bellflow.plot import _allocation, _frontier, _paths, _simulation, _style
+from bellflow.plot import _allocation, _frontier, _paths, _simulation, _style, _timetable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +56,8 @@ def save_allocation(
 ) -> None:
     """Writes `plot_allocation`'s picture as PNG, SVG or PDF, by the name's ending.
 
-    If paths have a swap order, settings or purification, `plot_paths`'s picture stands below it.
+    Below it stand `plot_timetable`'s picture, if there is a timetable, and `plot_paths`'s, if paths
+    have a swap order, settings or purification.
 
     Args:
         path: The file to write, whole or not at all.
@@ -67,26 +69,26 @@ def save_allocation(
         InvalidRequestError: The result is another request's.
     """
     plan = plan_of(result) or v1.Allocation()
-    if not _paths.has_choices(plan):
-        _save(
-            Path(path),
-            _allocation.SIZE,
-            lambda ax: _allocation.plot_allocation(request, result, ax),
-        )
-        return
-    width, height = _paths.size(plan)
-    heights = [_allocation.SIZE[1], height]
+    sizes = [_allocation.SIZE]
+    pictures: list[Callable[[Axes], object]] = [
+        partial(_allocation.plot_allocation, request, result)
+    ]
+    if plan.timetable.slots:
+        sizes.append(_timetable.size(plan))
+        pictures.append(partial(_timetable.plot_timetable, plan))
+    if _paths.has_choices(plan):
+        sizes.append(_paths.size(plan))
+        pictures.append(partial(_paths.plot_paths, plan))
+    widths, heights = zip(*sizes, strict=True)
 
-    def draw_both(ax: Axes) -> None:
+    def draw_all(ax: Axes) -> None:
         figure = ax.figure
         ax.remove()
-        grid = figure.add_gridspec(2, 1, height_ratios=heights)
-        above = figure.add_subfigure(grid[0])
-        below = figure.add_subfigure(grid[1])
-        _allocation.plot_allocation(request, result, above.add_subplot())
-        _paths.plot_paths(result, below.add_subplot())
+        grid = figure.add_gridspec(len(pictures), 1, height_ratios=heights)
+        for row, draw in enumerate(pictures):
+            draw(figure.add_subfigure(grid[row]).add_subplot())
 
-    _save(Path(path), (width, sum(heights)), draw_both)
+    _save(Path(path), (max(widths), sum(heights)), draw_all if pictures[1:] else pictures[0])
 
 
 def save_frontier(path: str | os.PathLike[str], frontier: v1.Frontier) -> None:

@@ -9,11 +9,12 @@ from collections.abc import Callable, Generator
 from functools import partial
 
 from bellflow.simulation._chains import Chain, Hop
-from bellflow.simulation._testbed import Generation, Pair, Step, Testbed
+from bellflow.simulation._memories import Generation, Pair
+from bellflow.simulation._testbed import Step, Testbed
 
 # A build is a generator. It yields what it waits for, which resumes it with the outcome.
 _Resume = Callable[[Pair | None], None]
-_Work = Generator[Callable[[_Resume], None], Pair | None, Pair | None]
+_Work = Generator[Callable[[_Resume], object], Pair | None, Pair | None]
 
 
 def start_builds(

@@ -1,5 +1,6 @@
 """A path as the simulator knows it: a chain of links, and the swaps that join them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -13,6 +14,7 @@ class Hop(NamedTuple):
     rounds: int
     time_share: float
     opening_share: float  # the part of `rate`, and so of `time_share`, that opens builds
+    delay: float = 0  # the seconds that a message takes along the link
 
 
 class Swap(NamedTuple):
@@ -24,6 +26,16 @@ class Swap(NamedTuple):
     success: float
     werner: float
     left_first: bool = True
+    together: bool = False
+    cutoff: float | None = None
+
+
+class Slot(NamedTuple):
+    """A time in which a circuit runs. Its start and end are shares of the period."""
+
+    start: float
+    end: float
+    carries_on: bool  # True: the circuit keeps its unfinished work for its next slot
 
 
 class Chain(NamedTuple):
@@ -36,12 +48,22 @@ class Chain(NamedTuple):
     hops: list[Hop]
     swaps: list[Swap]  # each after those that make its two pairs
     at_once: bool  # True: the swaps wait for a pair on every link, and must all succeed
-    max_builds: int  # 0 in a plan for ideal memories
+    max_builds: int  # 0 in a plan for ideal memories, and in a timetable
+    slots: Sequence[Slot] = ()  # only in a timetable
+    period: float = 0
 
     @property
     def raw_rate(self) -> float:
         """The pairs that all its links make each second, which sets the cost of simulating it."""
         return sum(hop.rate for hop in self.hops)
+
+    def time_in_slots(self, periods: float) -> float:
+        """How long it has run after so many periods, in periods."""
+        whole, part = divmod(periods, 1)
+        return sum(
+            whole * (slot.end - slot.start) + max(min(part, slot.end) - slot.start, 0)
+            for slot in self.slots
+        )
 
     @property
     def least_memories(self) -> int:

@@ -18,6 +18,7 @@ class Source(NamedTuple):
     ends: frozenset[str]
     capacity: float
     fidelity: float
+    delay: float
 
 
 class Hardware:
@@ -35,6 +36,7 @@ class Hardware:
         self._nodes = {node.id: node for node in network.nodes}
         self._demands = by_id(problem.demands)
         self.nested = network.swapping == v1.Swapping.SWAPPING_NESTED
+        self.circuits = network.swapping == v1.Swapping.SWAPPING_CIRCUITS
 
         purification = network.purification
         known = purification.protocol in (v1.Protocol.PROTOCOL_BBPSSW, v1.Protocol.PROTOCOL_DEJMPS)
@@ -59,7 +61,7 @@ class Hardware:
         }
         self.decays = bool(coherence_time or self._own_coherence_times)
         self.swap_time = network.swap_time and check_time(network.swap_time, "the swap time")
-        if network.HasField("swap_time") and not self.decays:
+        if network.HasField("swap_time") and not (self.decays or self.circuits):
             raise InvalidRequestError("a swap time needs a coherence time")
 
     def ends(self, demand_id: str) -> tuple[str, str]:
@@ -83,7 +85,9 @@ class Hardware:
             raise InvalidRequestError(
                 f"link {link_id!r} has capacity {capacity:g}; it must be finite and at least 0"
             )
-        return Source(frozenset((link.source, link.target)), capacity, fidelity)
+        delay = link.delay and check_time(link.delay, f"the delay of link {link_id!r}")
+        ends = frozenset((link.source, link.target))
+        return Source(ends, capacity, fidelity, delay if self.circuits else 0)
 
     def swap_success(self, node_id: str) -> float:
         node = self._nodes.get(node_id, v1.Node())
@@ -94,6 +98,16 @@ class Hardware:
         node = self._nodes.get(node_id, v1.Node())
         given = node.HasField("swap_werner")
         return _share(node.swap_werner, f"swap_werner at {node_id!r}") if given else 1.0
+
+    def qubits(self, node_id: str) -> float:
+        node = self._nodes.get(node_id, v1.Node())
+        owner = node if node.HasField("qubits") else self._network
+        return owner.qubits if owner.HasField("qubits") else math.inf
+
+    def single_interface(self, node_id: str) -> bool:
+        node = self._nodes.get(node_id, v1.Node())
+        owner = node if node.HasField("single_interface") else self._network
+        return owner.single_interface
 
     def coherence_time_at(self, node_id: str) -> float | None:
         """None if the node's memories do not decay."""

@@ -84,7 +84,8 @@ class SimulatedNode:
     Attributes:
         id: The node's id.
         memories: The most that held a qubit at once. Where paths ran alone, the sum of theirs.
-        planned_memories: What its rules ask for, or None in a plan for ideal memories.
+        planned_memories: What its rules ask for, or None in a plan for ideal memories. In a
+            timetable, the qubits that it reserves in its fullest slot.
         coherence_time: Their coherence time in seconds, or None if they did not decay.
     """
 
@@ -108,6 +109,8 @@ class Simulation:
         notes: What was not tested.
         nodes: The memories that each node with rules used.
         conclusion: Whether the plan held, in words, and what to try if it did not.
+        period: A timetable's period in seconds, as it was run. None for other plans.
+        periods: How many periods were run.
     """
 
     demands: tuple[SimulatedDemand, ...]
@@ -119,3 +122,5 @@ class Simulation:
     notes: tuple[str, ...]
     nodes: tuple[SimulatedNode, ...] = ()
     conclusion: str = ""
+    period: float | None = None
+    periods: int = 0

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from functools import partial
 
 from bellflow.simulation._chains import Chain
-from bellflow.simulation._testbed import Generation, Pair, Step, Testbed
+from bellflow.simulation._memories import Generation, Pair
+from bellflow.simulation._testbed import Step, Testbed
 
 
 def start_queues(

@@ -1,10 +1,10 @@
 """Reads each path's chain of links and swaps back out of the nodes' rules.
 
-Nothing here looks at the allocation's paths. Rules for decaying memories give their positions on
-the path. Those for ideal memories do not, but a swap rule names the far ends of the two pairs that
-it joins, so the swap tree unfolds from the top, starting at the pair that is delivered. Where such
-a path passes a node twice, several rules may make pairs between the same two nodes; their rates
-tell them apart.
+Nothing here looks at the allocation's paths. Rules for builds and for circuits give their
+positions on the path. Those for ideal memories do not, but a swap rule names the far ends of the
+two pairs that it joins, so the swap tree unfolds from the top, starting at the pair that is
+delivered. Where such a path passes a node twice, several rules may make pairs between the same two
+nodes; their rates tell them apart.
 """
 
 import math
@@ -18,6 +18,7 @@ from bellflow.errors import InvalidRequestError
 from bellflow.simulation._chains import Chain, Hop, Swap
 from bellflow.simulation._formulas import purified_share
 from bellflow.simulation._hardware import Hardware, Source, mismatch
+from bellflow.simulation._slots import with_slots
 
 _MAX_LINKS = 200  # of one path
 _ROUNDING = 1e-9
@@ -62,8 +63,14 @@ def read_chains(hardware: Hardware, plans: Sequence[v1.NodePlan]) -> dict[str, C
             for_decay |= bool(rule.opening_rate or rule.max_builds)
     if for_decay and not hardware.decays:
         raise mismatch("they are for memories that decay, but it has no coherence time")
-    reader = _PositionReader if for_decay else _RateReader
-    return {name: reader(hardware, booked, name, rules).read() for name, rules in paths.items()}
+    has_slots = any(plan.slots for plan in plans)
+    if has_slots and not hardware.circuits:
+        raise mismatch("they follow a timetable, but its paths do not run as circuits")
+    if hardware.circuits and (for_decay or not has_slots):
+        raise mismatch("its paths run as circuits, but they have no timetable")
+    reader = _PositionReader if for_decay or has_slots else _RateReader
+    chains = {name: reader(hardware, booked, name, rules).read() for name, rules in paths.items()}
+    return with_slots(hardware, plans, chains) if has_slots else chains
 
 
 class _Reader:
@@ -172,21 +179,21 @@ class _Reader:
             rounds=supply.rounds,
             time_share=time_share,
             opening_share=rule.opening_rate / rule.rate,
+            delay=source.delay,
         )
         chain.hops.append(hop)
         chain.nodes.extend(source.ends - {chain.nodes[-1]})
 
-    def _add_swap(self, chain: Chain, left: int, at: int, right: int, left_first: bool) -> None:
+    def _swap(self, chain: Chain, left: int, at: int, right: int) -> Swap:
         success = self._hardware.swap_success(chain.nodes[at])
-        werner = self._hardware.swap_werner(chain.nodes[at])
-        chain.swaps.append(Swap(left, at, right, success, werner, left_first))
+        return Swap(left, at, right, success, self._hardware.swap_werner(chain.nodes[at]))
 
     def _refuse(self, fault: str) -> NoReturn:
         raise mismatch(f"path {self._path_id!r} {fault}")
 
 
 class _PositionReader(_Reader):
-    """For rules that were made for decaying memories."""
+    """For rules that were made for decaying memories, or for circuits."""
 
     def _fill(self, chain: Chain, target: str) -> None:
         for supply in sorted(self._supplies, key=lambda supply: supply.rule.position):
@@ -207,11 +214,18 @@ class _PositionReader(_Reader):
             on_left = first_links.pop((left, at))
             on_right = first_links.pop((at, right))
             first_links[left, right] = on_left if rule.left_first else on_right
-            self._add_swap(chain, left, at, right, rule.left_first)
+            swap = self._swap(chain, left, at, right)._replace(
+                left_first=rule.left_first,
+                together=rule.together,
+                cutoff=rule.cutoff if rule.HasField("cutoff") else None,
+            )
+            chain.swaps.append(swap)
         if len(first_links) != 1 or chain.nodes[-1] != target:
             self._refuse(f"has no rule to join {chain.nodes[0]!r} and {target!r}")
+        if not self._hardware.circuits:
+            self._check_openings(chain, *first_links.values())
 
-        (first,) = first_links.values()
+    def _check_openings(self, chain: Chain, first: int) -> None:
         opening = [at for at, hop in enumerate(chain.hops) if hop.opening_share]
         if opening != [first] or not 0 < chain.hops[first].opening_share <= 1 + _ROUNDING:
             self._refuse(
@@ -262,7 +276,7 @@ class _RateReader(_Reader):
             if chain.at_once and rule.left != chain.nodes[-2]:
                 self._refuse(f"has a nested swap at {node!r}, but the network swaps at once")
             self._extend(chain, end, rule.rate)
-            self._add_swap(chain, left, at, len(chain.hops), left_first=True)
+            chain.swaps.append(self._swap(chain, left, at, len(chain.hops)))
         elif supplies:
             self._add_hop(chain, min(supplies, key=supplies.__getitem__))
         else:

@@ -6,20 +6,26 @@ from bellflow.simulation._chains import Chain
 from bellflow.simulation._estimates import FEW_PAIRS
 from bellflow.simulation._hardware import Hardware
 from bellflow.simulation._outcome import SimulatedDemand, SimulatedNode
-from bellflow.simulation._trials import BATCHES, WARM_UP, Trial, build_time, demand_rates
+from bellflow.simulation._trials import WARM_UP, Trial, build_time, demand_rates
 
 
 def warnings(trial: Trial, memories: int) -> Iterator[str]:
     """Those that are known before the run."""
     seconds = trial.seconds
+    if seconds < (period := trial.chains[0].period):
+        yield (
+            f"the period of {period:.5g} s is shortened to {seconds:.3g} s, so circuits are "
+            f"interrupted more often and rates may read low. --seconds {period:.5g} runs it whole"
+        )
+    is_network = trial.has_builds or trial.periods
     for demand, rate in demand_rates(trial.chains).items():
-        subject = f"demand {demand!r}" if trial.has_builds else _path(trial.chains[0])
+        subject = f"demand {demand!r}" if is_network else _path(trial.chains[0])
         if rate * seconds < FEW_PAIRS:
             yield (
                 f"{subject} is too slow to sample: about {rate * seconds:.2g} pairs are due in "
                 f"{seconds:.3g} s. {FEW_PAIRS} would take {FEW_PAIRS / rate:.3g} simulated seconds"
             )
-    if (filled := build_time(trial.chains) * BATCHES / WARM_UP) > seconds:
+    if (filled := build_time(trial.chains) / WARM_UP) > seconds:
         yield (
             f"in {seconds:.3g} s the first builds may not finish before the count starts, so rates "
             f"may read low. That would take {filled:.3g} simulated seconds"
@@ -62,7 +68,7 @@ def conclusion(
         )
     if memories < needed:
         advice = f"Its builds need --memories {needed}, which is the default for this plan."
-    elif needed:
+    elif needed or hardware.circuits:
         advice = "It holds only on the hardware that it was made for, so solve again for this."
     elif hardware.decays:
         advice = "It was made for ideal memories: plan for these with `solve --coherence-time`."
@@ -76,7 +82,13 @@ def _some(count: int, demands: Sequence[SimulatedDemand]) -> str:
 
 
 def notes(hardware: Hardware, chains: Sequence[Chain], *, has_builds: bool) -> Iterator[str]:
-    if has_builds:
+    if hardware.circuits:
+        yield (
+            "The whole timetable ran, with every node held to its qubits and its interface. Each "
+            "circuit ran for all of its slots, so it may deliver more than was planned. Not "
+            "tested: the time to switch between slots, and errors in the nodes' clocks."
+        )
+    elif has_builds:
         yield (
             "All paths ran at once on shared links, which made pairs at random and served urgent "
             "requests before openings. Not tested: node capacities, and delays beyond the swap "

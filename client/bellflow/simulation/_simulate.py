@@ -19,6 +19,7 @@ from bellflow.simulation._estimates import Sample, estimate
 from bellflow.simulation._hardware import Hardware, check_time
 from bellflow.simulation._outcome import SimulatedNode, Simulation
 from bellflow.simulation._reading import read_chains
+from bellflow.simulation._slots import most_qubits
 from bellflow.simulation._trials import Trial, plan_trials
 
 _MAX_MEMORIES = 1024
@@ -42,7 +43,7 @@ def simulate(
 ) -> Simulation:
     """Run a result's rules in SeQUeNCe, and compare what they deliver with what was planned.
 
-    Links make pairs at random. A plan for decaying memories runs as one network, on shared links.
+    Links make pairs at random. A timetable, or a plan for decaying memories, runs as one network.
     In a plan for ideal memories each path runs alone, on its shares of the links. SeQUeNCe has
     global state, so run one simulation at a time in a process.
 
@@ -50,10 +51,12 @@ def simulate(
         request: The hardware to run on, with its coherence times and swap time.
         result: A result with rules, from `options.include_rules`.
         memories: The most at each end of each link of a path, up to 1,024. By default 32, or
-            under a plan for decaying memories, as many as its builds need.
+            under a plan for decaying memories, as many as its builds need. It is refused for a
+            timetable, whose rules reserve the qubits.
         coherence_time: T in seconds, in place of the network's: a qubit that waits for t
             multiplies its pair's Werner parameter by exp(-t / T). Nodes keep their own.
-        seconds: The simulated time to count. By default, enough for some thousands of pairs.
+        seconds: The simulated time to count. By default, enough for some thousands of pairs. A
+            timetable runs for whole periods, rounded up; in less than one, its slots are shortened.
         seed: The same seed gives the same figures.
         on_progress: Called with the share of the work that is done.
         on_warning: Called with each warning as soon as it is known, which for most is at the start.
@@ -67,12 +70,17 @@ def simulate(
     """
     _check_options(memories, seconds)
     hardware = Hardware(request.problem, coherence_time)
+    if hardware.circuits and memories is not None:
+        raise InvalidRequestError("memories does not apply to circuits, whose rules reserve qubits")
     allocation = plan_of(result) or v1.Allocation()
     chains = _planned_chains(hardware, allocation)
     trials = plan_trials(chains, seconds)
     has_builds = trials[0].has_builds
+    periods = trials[0].periods
     needed = max(chain.max_builds * chain.least_memories for chain in chains)
-    if memories is None:
+    if hardware.circuits:
+        memories = max(chain.least_memories for chain in chains)
+    elif memories is None:
         memories = needed or DEFAULT_MEMORIES
     _require_sequence()
 
@@ -86,7 +94,7 @@ def simulate(
         SimulatedNode(
             id=plan.node,
             memories=used[plan.node],
-            planned_memories=plan.memories if has_builds else None,
+            planned_memories=plan.memories if has_builds else most_qubits(plan) or None,
             coherence_time=hardware.coherence_time_at(plan.node),
         )
         for plan in allocation.plans
@@ -104,6 +112,8 @@ def simulate(
         notes=tuple(_remarks.notes(hardware, chains, has_builds=has_builds)),
         nodes=nodes,
         conclusion=_remarks.conclusion(demands, hardware, memories=memories, needed=needed),
+        period=trials[0].seconds / periods if periods else None,
+        periods=periods,
     )
 
 

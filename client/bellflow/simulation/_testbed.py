@@ -1,4 +1,4 @@
-"""The network's memories in SeQUeNCe, and what can be done to their pairs.
+"""The network in SeQUeNCe, and what can be done to its pairs.
 
 The timeline, the Bell-diagonal states, their decay, and the outcomes of swaps and purification are
 SeQUeNCe's. Its resource managers, heralding and messages are not used: they would choose their own
@@ -11,9 +11,8 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-from sequence.components.memory import Memory
 from sequence.constants import BELL_DIAGONAL_STATE_FORMALISM, SECOND
 from sequence.entanglement_management.purification.bbpssw_bds import BBPSSW_BDS
 from sequence.entanglement_management.purification.dejmps_bds import DEJMPS_BDS
@@ -22,99 +21,11 @@ from sequence.kernel.event import Event
 from sequence.kernel.process import Process
 from sequence.kernel.quantum_manager import QuantumManager
 from sequence.kernel.timeline import Timeline
-from sequence.topology.node import Node
 
-from bellflow.simulation._chains import Chain, Hop, Swap
-from bellflow.simulation._formulas import depolarised, werner_state
+from bellflow.simulation._chains import Chain, Swap
+from bellflow.simulation._formulas import depolarised
 from bellflow.simulation._hardware import Hardware
-
-# SeQUeNCe's coherence time is the mean time between Pauli errors. An error takes w to -w / 3,
-# so w falls as exp(-4t / 3T), and its T is this many times the request's.
-_COHERENCE_FACTOR = 4 / 3
-_EQUAL_PAULI_ERRORS = [1 / 3] * 3
-
-
-class _Router(Node):  # type: ignore[misc]
-    """A node, which counts the memories that hold a qubit."""
-
-    def __init__(self, name: str, timeline: Any, seed: int, coherence_time: float | None) -> None:
-        super().__init__(name, timeline, seed)
-        self.coherence_time = coherence_time
-        self.held = 0
-        self.most_held = 0
-
-    def send_message(self, *_: Any) -> None:
-        """The testbed reads each outcome, and makes it known after the request's swap time."""
-
-
-class _Memory(Memory):  # type: ignore[misc]
-    def __init__(self, bank: "_Bank") -> None:
-        router = bank.router
-        lifetime = router.coherence_time
-        super().__init__(
-            f"memory {len(router.timeline.entities)}",
-            router.timeline,
-            fidelity=1,
-            frequency=0,
-            efficiency=1,
-            coherence_time=lifetime * _COHERENCE_FACTOR if lifetime else -1,
-            wavelength=0,
-            decoherence_errors=_EQUAL_PAULI_ERRORS if lifetime else None,
-            cutoff_flag=False,
-        )
-        self.bank = bank
-        self.router = router
-        # SeQUeNCe asserts from this label that a pair is worth purifying, but a plan purifies even
-        # a decayed one. Outcomes come from the states, not from the label.
-        self.fidelity = 1
-
-
-class _Bank:
-    """The memories at one end of one link of a path. They are made as they are needed."""
-
-    def __init__(self, router: _Router, position: int) -> None:
-        self.router = router
-        self.position = position
-        self.held = 0
-        self._free: list[_Memory] = []
-
-    def take(self) -> _Memory:
-        self.held += 1
-        self.router.held += 1
-        self.router.most_held = max(self.router.most_held, self.router.held)
-        memory = self._free.pop() if self._free else _Memory(self)
-        memory.last_update_time = self.router.timeline.now()  # it decays from now
-        return memory
-
-    def put_back(self, memory: _Memory) -> None:
-        self.held -= 1
-        self.router.held -= 1
-        self._free.append(memory)
-
-
-class Pair(NamedTuple):
-    """Two entangled memories. The left one is on the source's side."""
-
-    left: _Memory
-    right: _Memory
-
-
-@dataclass(eq=False)
-class Generation:
-    """The making of raw pairs on one hop."""
-
-    hop: Hop
-    left: _Bank
-    right: _Bank
-
-    def has_room(self, memories: int) -> bool:
-        return self.left.held < memories and self.right.held < memories
-
-    def make(self) -> Pair:
-        pair = _linked(self.left.take(), self.right.take())
-        keys = [memory.qstate_key for memory in pair]
-        pair.left.timeline.quantum_manager.set(keys, werner_state(self.hop.fidelity))
-        return pair
+from bellflow.simulation._memories import Bank, Generation, Pair, Router, linked
 
 
 @dataclass(eq=False)
@@ -122,45 +33,57 @@ class Step:
     """A round of purification, a swap, or all of a path's swaps at once.
 
     It takes a pair from each of `parts`, which are in the order in which a build makes them.
-    `operate` gives the pair that is left, or None if the step fails.
+    `operate` gives the pair that is left, or None if the step fails. That is known after `pause`.
     """
 
     parts: list["Step | Generation"]
     operate: Callable[[Sequence[Pair]], Pair | None]
+    pause: float
+    together: bool = False
+    cutoff: float | None = None
 
 
 class Testbed:
     """One timeline. Use it within `bell_diagonal_states`. Times are in seconds."""
 
-    def __init__(self, hardware: Hardware, seed: str) -> None:
+    def __init__(self, hardware: Hardware, seed: str, longest_delay: float) -> None:
         self.random = random.Random(seed)
         self._hardware = hardware
         self._timeline = Timeline()
-        self._routers: dict[str, _Router] = {}
+        # SeQUeNCe skips the decay of a qubit that dates from before its time 0, so start later.
+        self._origin = self._timeline.time = longest_delay * SECOND
+        self._routers: dict[str, Router] = {}
 
     def lay_out(self, chain: Chain) -> Step | Generation:
         """Give the chain its memories, and return what makes its end-to-end pairs."""
         routers = [self._router(node) for node in chain.nodes]
+        swap_time = self._hardware.swap_time
         segments: dict[tuple[int, int], Step | Generation] = {}
         for at, hop in enumerate(chain.hops):
             made: Step | Generation
-            made = Generation(hop, _Bank(routers[at], at), _Bank(routers[at + 1], at + 1))
+            made = Generation(hop, Bank(routers[at], at), Bank(routers[at + 1], at + 1))
             for _ in range(hop.rounds):
-                made = Step([made, made], self._purify)
+                made = Step([made, made], self._purify, swap_time + hop.delay)
             segments[at, at + 1] = made
         if chain.at_once and chain.swaps:
-            return Step(list(segments.values()), partial(_swap, chain.swaps))
+            return Step(list(segments.values()), partial(_swap, chain.swaps), swap_time)
         for swap in chain.swaps:
             parts = [segments[swap.left, swap.at], segments[swap.at, swap.right]]
             if not swap.left_first:
                 parts.reverse()
-            segments[swap.left, swap.right] = Step(parts, partial(_swap, [swap]))
+            sides = chain.hops[swap.left : swap.at], chain.hops[swap.at : swap.right]
+            pause = swap_time + max(sum(hop.delay for hop in side) for side in sides)
+            step = Step(parts, partial(_swap, [swap]), pause, swap.together, swap.cutoff)
+            segments[swap.left, swap.right] = step
         return segments[0, len(chain.hops)]
 
     def attempt(
         self, step: Step, pairs: Sequence[Pair], then: Callable[[Pair | None], None]
-    ) -> None:
-        """Operate now. After the swap time, free the spent memories and pass on the outcome."""
+    ) -> Callable[[], None]:
+        """Operate now. After the pause, free the spent memories and pass on the outcome.
+
+        Returns what abandons the attempt during the pause, and frees all its memories.
+        """
         kept = step.operate(pairs)
 
         def announce() -> None:
@@ -169,14 +92,24 @@ class Testbed:
                     memory.bank.put_back(memory)
             then(kept)
 
-        self.after(self._hardware.swap_time, announce)
+        cancel = self.after(step.pause, announce)
+
+        def abandon() -> None:
+            cancel()
+            for pair in pairs:
+                pair.free()
+
+        return abandon
 
     def consume(self, pair: Pair) -> float:
         """Free a pair's memories, and return the fidelity that it has now."""
         for memory in pair:
             memory.bds_decohere()
-            memory.bank.put_back(memory)
+        pair.free()
         return float(pair.left.get_bds_fidelity())
+
+    def now(self) -> float:
+        return float((self._timeline.now() - self._origin) / SECOND)
 
     def after(self, delay: float, action: Callable[[], None]) -> Callable[[], None]:
         """Schedule an action, and return what cancels it."""
@@ -195,20 +128,21 @@ class Testbed:
             self.after(self.random.expovariate(rate), act)
 
     def run_until(self, time: float) -> None:
-        self._timeline.stop_time = time * SECOND
+        self._timeline.stop_time = self._origin + time * SECOND
         self._timeline.run()
 
     def most_memories(self) -> dict[str, int]:
         """The most that each node has had in use at once."""
         return {node: router.most_held for node, router in self._routers.items()}
 
-    def _router(self, node: str) -> _Router:
+    def _router(self, node: str) -> Router:
         if node not in self._routers:
-            self._routers[node] = _Router(
+            self._routers[node] = Router(
                 f"router {len(self._routers)}",
                 self._timeline,
                 seed=self.random.getrandbits(64),
-                coherence_time=self._hardware.coherence_time_at(node),
+                hardware=self._hardware,
+                node=node,
             )
         return self._routers[node]
 
@@ -240,14 +174,8 @@ def _swap(swaps: Sequence[Swap], pairs: Sequence[Pair]) -> Pair | None:
         router.gate_fid = 1
         if not protocol.is_success:
             return None
-        joined = _linked(joined.left, other.right)
+        joined = linked(joined.left, other.right)
     return joined
-
-
-def _linked(left: _Memory, right: _Memory) -> Pair:
-    left.entangled_memory = {"node_id": right.router.name, "memo_id": right.name}
-    right.entangled_memory = {"node_id": left.router.name, "memo_id": left.name}
-    return Pair(left, right)
 
 
 class _Swapping(EntanglementSwappingA_BDS):  # type: ignore[misc]

@@ -34,16 +34,20 @@ def run_options(command: F) -> F:
 def check_outputs(flags: dict[str, Any], out: str | None, plot: str | None) -> None:
     """Refuse now, rather than after a long solve, what could not or should not be written."""
     if out is not None:
-        target = Path(out)
-        if target.is_dir() or not target.parent.is_dir():
-            raise FormatError(f"{out}: --out must name a file in a directory that exists")
-        inputs = (Path(flags[name]) for name in ("file", "demands", "nodes") if flags[name])
-        if target.exists() and any(each.exists() and target.samefile(each) for each in inputs):
-            raise FormatError(f"{out}: --out would overwrite the input")
+        check_output(flags, "--out", out)
     if plot is not None:
         from bellflow.plot import save
 
         save.check_target(plot)
+
+
+def check_output(flags: dict[str, Any], flag: str, out: str) -> None:
+    target = Path(out)
+    if target.is_dir() or not target.parent.is_dir():
+        raise FormatError(f"{out}: {flag} must name a file in a directory that exists")
+    inputs = (Path(flags[name]) for name in ("file", "demands", "nodes") if flags[name])
+    if target.exists() and any(each.exists() and target.samefile(each) for each in inputs):
+        raise FormatError(f"{out}: {flag} would overwrite the input")
 
 
 def progress_of(problem: v1.Problem, quiet: bool) -> Callable[[v1.Progress], str] | None:

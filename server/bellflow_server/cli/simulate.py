@@ -15,6 +15,7 @@ from bellflow import formats
 from bellflow._shared.display import Table
 from bellflow._shared.keywords import DEFAULT_MEMORIES
 from bellflow._shared.notation import fidelity, number
+from bellflow._shared.wording import counted
 from bellflow.plot import save
 from bellflow.simulation import Comparison, Simulation, simulate
 from bellflow_server.cli import terminal
@@ -34,13 +35,14 @@ _SECONDS_BETWEEN_LINES = 15
     type=int,
     metavar="N",
     help=f"Memories at each end of each link of a path [{DEFAULT_MEMORIES}; under a plan for "
-    "decaying memories, what its builds need].",
+    "decaying memories, what its builds need]. Not for circuits.",
 )
 @click.option(
     "--seconds",
     type=float,
     metavar="SECONDS",
-    help="The simulated time [enough for some thousands of pairs].",
+    help="The simulated time, which a timetable rounds up to whole periods [enough for some "
+    "thousands of pairs].",
 )
 @click.option("--seed", type=int, default=0, metavar="N", help="The random seed [0].")
 @click.option("--plot", metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
@@ -63,7 +65,7 @@ def command(
     """
     if plot is not None:
         save.check_target(plot)
-    if flags["coherence_time"] is not None:
+    if flags["coherence_time"] is not None and flags["swapping"] != "circuits":
         flags["swapping"] = None  # decay would refuse at-once, and the rules say how they swap
     request = load_request(**flags)
     result = formats.read_result(result_file)
@@ -84,7 +86,7 @@ def command(
             _print(simulation, Names(request.problem))
     finally:  # even if a pager has closed the pipe
         if plot is not None:
-            save.save_simulation(plot, {f"Delivered, with {_memories(simulation)}": simulation})
+            save.save_simulation(plot, {f"Delivered, with {_conditions(simulation)}": simulation})
 
 
 @contextlib.contextmanager
@@ -136,7 +138,7 @@ def _print(simulation: Simulation, names: Names) -> None:
             fidelities.append([name, *_cells(demand.fidelity, fidelity)])
     layout.show(
         [
-            f"SeQUeNCe, with {_memories(simulation)}. After +/- is one standard error.",
+            f"SeQUeNCe, with {_conditions(simulation)}. After +/- is one standard error.",
             Table(["Demand", f">Planned {simulation.unit}", ">Delivered", ">Share", ""], rates),
             Table(["Demand", ">Planned pairs/s", ">Delivered"], pair_rates),
             Table(["Demand", ">Planned fidelity", ">Delivered"], fidelities),
@@ -152,10 +154,11 @@ def _node_table(simulation: Simulation) -> Table:
     """The busiest first, since a terminal may cut the table short."""
     nodes = sorted(simulation.nodes, key=lambda node: -node.memories)
     rows = [[node.id, str(node.memories), str(node.planned_memories or "")] for node in nodes]
-    return Table(["Node", ">Most memories used", ">Planned"], rows)
+    used = ">Most qubits used" if simulation.periods else ">Most memories used"
+    return Table(["Node", used, ">Planned"], rows)
 
 
-def _memories(simulation: Simulation) -> str:
+def _conditions(simulation: Simulation) -> str:
     count = "1 memory" if simulation.memories == 1 else f"up to {simulation.memories:,} memories"
     lifetimes = {node.coherence_time for node in simulation.nodes}
     if len(lifetimes) > 1:
@@ -164,6 +167,8 @@ def _memories(simulation: Simulation) -> str:
         decay = f"a coherence time of {lifetime:g} s"
     else:
         decay = "no decoherence"
+    if simulation.period:
+        return f"{counted(simulation.periods, 'period')} of {simulation.period:.4g} s and {decay}"
     return f"{count} at each link end and {decay}"
 
 

@@ -34,9 +34,15 @@ _EXAMPLES = """
 @solve_options
 @running.run_options
 @click.option("--out", metavar="FILE", help="Also save it, as .csv, .graphml or .json.")
+@click.option("--timetable", metavar="FILE", help="Under circuits, save the timetable as .csv.")
 @connection_options
 def command(
-    time_limit: float | None, as_json: bool, plot: str | None, out: str | None, **flags: Any
+    time_limit: float | None,
+    as_json: bool,
+    plot: str | None,
+    out: str | None,
+    timetable: str | None,
+    **flags: Any,
 ) -> None:
     """Find the best allocation for FILE: a request, or a network with --demand flags.
 
@@ -48,6 +54,8 @@ def command(
         raise FormatError(f"{out}: --out must end in .csv, .graphml or .json")
     running.check_outputs(flags, out, plot)
     request = load_solve(flags, time_limit)
+    if timetable is not None:
+        _check_timetable(timetable, out, request, flags)
     _label_with_file(request, flags["file"])
 
     with connect(**connection) as client:
@@ -62,8 +70,30 @@ def command(
 
             print_result(request, result, flags["rules"])
     finally:  # even if a pager has closed the pipe
+        if timetable is not None:
+            _save_timetable(request, result, timetable)
         _save(request, result, out, plot)
     running.finish(result)
+
+
+def _check_timetable(
+    file: str, out: str | None, request: v1.SolveRequest, flags: dict[str, Any]
+) -> None:
+    if Path(file).suffix.lower() != ".csv":
+        raise FormatError(f"{file}: --timetable must end in .csv")
+    if out is not None and Path(out).resolve() == Path(file).resolve():
+        raise FormatError(f"{file}: --timetable and --out must name different files")
+    if request.problem.network.swapping != v1.Swapping.SWAPPING_CIRCUITS:
+        raise FormatError("only circuits have a timetable; give --qubits or --swapping circuits")
+    running.check_output(flags, "--timetable", file)
+
+
+def _save_timetable(request: v1.SolveRequest, result: v1.Result, file: str) -> None:
+    plan = plan_of(result)
+    if plan and plan.timetable.slots:
+        formats.write_timetable(file, request, plan)
+    else:
+        terminal.say(f"Note: there is no timetable, so {file} was not written.")
 
 
 def _label_with_file(request: v1.SolveRequest, file: str) -> None:

@@ -1,13 +1,13 @@
 """What a control plane acts on: each node's rules, and what has changed since the warm start."""
 
 import collections
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from bellflow import v1
 from bellflow._shared.display import Table
-from bellflow._shared.notation import number
+from bellflow._shared.notation import describe_cutoff, number
 from bellflow._shared.warm_starts import completed
-from bellflow._shared.wording import counted
+from bellflow._shared.wording import counted, plural
 from bellflow_server.cli.report.layout import Block, WholeTable, aside
 from bellflow_server.cli.report.names import Names
 
@@ -26,6 +26,7 @@ def rules(allocation: v1.Allocation, names: Names, only: str) -> Iterator[Block]
         for path in demand.paths
     }
     for plan in plans:
+        yield _slots(plan, routes, names)
         by_path: dict[str, list[list[str]]] = collections.defaultdict(list)
         every: list[_Rule] = [*plan.generate, *plan.purify, *plan.swap, *plan.deliver]
         for rule in every:
@@ -38,11 +39,37 @@ def rules(allocation: v1.Allocation, names: Names, only: str) -> Iterator[Block]
         title = f"Rules at {plan.node}{memories}, by path"
         yield WholeTable([title, ">Per second", ">Link time", ">Openings", ">Most builds"], rows)
     yield aside("generate counts raw pairs; purify and swap, attempts; deliver, finished pairs.")
+    if allocation.timetable.slots:
+        yield aside(
+            "A path's rules apply only in its slots, and rates are means over the period. When a "
+            "slot ends, a circuit drops its unfinished work, unless it carries on."
+        )
     if any(rule.opening_rate for plan in plans for rule in plan.generate):
         yield aside(
             "Openings: the raw pairs a second that start a build, which makes one delivered pair. "
             "A link serves them only when no other request waits."
         )
+
+
+def _slots(plan: v1.NodePlan, routes: Mapping[str, str], names: Names) -> Table:
+    """The node's part of the timetable: which qubits serve which link of each circuit, and when."""
+    rows = []
+    for slot in plan.slots:
+        rows.append([f"Slot {slot.number}", number(slot.start), number(slot.end), ""])
+        by_path = collections.defaultdict(list)
+        for reservation in slot.reservations:
+            by_path[reservation.path_id].append(reservation)
+        for path_id, own in by_path.items():
+            note = "carries on" if own[0].carries_on else ""
+            rows.append([f"  {path_id}: {routes[path_id]}", "", "", note])
+            rows += [[f"    {_reserved(each, names)}", "", "", ""] for each in own]
+    title = f"Timetable at {plan.node}, every {number(plan.period)} s"
+    return WholeTable([title, ">Start (s)", ">End (s)", ""], rows)
+
+
+def _reserved(reservation: v1.Reservation, names: Names) -> str:
+    qubits = plural(len(reservation.qubits), "qubit")
+    return f"{qubits} {', '.join(map(str, reservation.qubits))} for {names.link(reservation.link)}"
 
 
 def _cells(rule: _Rule, names: Names) -> list[str]:
@@ -64,8 +91,9 @@ def _action(rule: _Rule, names: Names) -> str:
             return f"purify on {names.link(rule.link)}, round {rule.round}"
         case v1.SwapRule():
             first = rule.left if rule.left_first else rule.right
-            order = f", {first}'s side first" if rule.positions else ""
-            return f"swap to join {rule.left} and {rule.right}{order}"
+            order = "both sides together" if rule.together else f"{first}'s side first"
+            how = filter(None, [order, describe_cutoff(rule)] if rule.positions else [])
+            return ", ".join([f"swap to join {rule.left} and {rule.right}", *how])
         case v1.DeliverRule():
             return f"deliver, paired with {rule.peer}"
 

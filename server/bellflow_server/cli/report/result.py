@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.text import Text
 
 from bellflow import v1
-from bellflow._shared import figures
+from bellflow._shared import figures, timetables
 from bellflow._shared.display import Table
 from bellflow._shared.fallbacks import describe_fallback, plan_of
 from bellflow._shared.notation import describe_totals, findings
@@ -28,6 +28,7 @@ def print_result(request: v1.SolveRequest, result: v1.Result, rules_at: str | No
         blocks.append(figures.demand_table(demands, allocation.measure, names.demand))
         if rules_at is None:
             blocks += _paths(names, allocation)
+            blocks.append(figures.timetable_table(allocation, names.demand))
             blocks += _usage(request.problem, names, allocation)
         blocks.append(plans.changes(request, result, names))
         if rules_at is not None:
@@ -53,16 +54,18 @@ def _paths(names: Names, allocation: v1.Allocation) -> Iterator[Block]:
     paths = [(demand.id, path) for demand in allocation.demands for path in demand.paths]
     if terminal.console().is_terminal and len(paths) > SCREEN_ROWS:
         paths.sort(key=lambda entry: entry[1].fidelity)  # so that the worst is not cut off
+    slots = timetables.slots_by_path(allocation.timetable)
     rows = [
         [
             names.path(demand, path),
             *figures.path_cells(path, allocation.measure),
+            timetables.describe_slots(slots[path.id]),
             "worst" * path.worst,
             names.how_it_runs(path),
         ]
         for demand, path in paths
     ]
-    yield Table(["Path", *figures.path_headers(allocation.measure), " ", ""], rows)
+    yield Table(["Path", *figures.path_headers(allocation.measure), "Slots", " ", ""], rows)
     yield from map(aside, figures.path_legend([path for _, path in paths]))
 
 
@@ -71,4 +74,6 @@ def _usage(problem: v1.Problem, names: Names, allocation: v1.Allocation) -> Iter
         title = f"Busiest {kind}s" + f" (of {len(every):,} in use)" * (len(every) > _BUSIEST)
         busiest = figures.busiest_first(every)[:_BUSIEST]
         yield figures.usage_table(title, busiest, names.link if kind == "link" else str)
+    nodes = figures.qubit_table(problem.network, allocation)
+    yield Table(nodes.headers, nodes.rows[:_BUSIEST])
     yield from map(aside, figures.usage_legend(problem, allocation, "`bellflow upgrades`"))
