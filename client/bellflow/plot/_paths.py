@@ -76,7 +76,7 @@ def plot_paths(result: v1.Result | v1.Allocation, ax: Axes | None = None) -> Axe
         notes.append("A numbered circle is a swap at the node below it; lower numbers swap first.")
     detail = " ".join(notes)
     if allocation.timetable.slots:
-        detail += f"\nBelow each swap is how its two sides are made. {notation.ESTIMATED}"
+        detail += "\nBeside each swap is how its two sides are made, and any cut-off."
     elif notation.decays(allocation):
         detail += f"\nLinks are made one at a time, from the 1st. {notation.MEAN_FIDELITY}"
     _style.set_heading(ax, "Paths", detail.strip())
@@ -143,9 +143,6 @@ def _draw(ax: Axes, path: v1.Path, left: int, top: float) -> None:
         if hop.purification_rounds:
             notes.append(f"purify \N{MULTIPLICATION SIGN}{hop.purification_rounds}")
         _write(ax, x + step / 2, chain + 0.17, "\n".join(notes), va="top", color=_style.VERMILION)
-    for x, swap, words in zip(xs[1:], path.swaps, _sides(path), strict=False):
-        cutoff = notation.describe_cutoff(swap)
-        _write(ax, x, chain + 0.17, f"{words}\n{cutoff}".strip(), va="top", color=_style.BLUE)
     for x, turn in zip(xs[:-1], notation.turns(path), strict=False):
         box = {
             "boxstyle": "round,pad=0.2",
@@ -156,15 +153,6 @@ def _draw(ax: Axes, path: v1.Path, left: int, top: float) -> None:
         _write(ax, x + step / 2, chain, turn, fontsize=6.5, bbox=box)
     if sorted(path.swap_order) == list(range(1, links)):
         _draw_tree(ax, path, xs, chain)
-
-
-def _sides(path: v1.Path) -> list[str]:
-    """For each of a circuit's swaps."""
-    first = {True: "left first", False: "right first"}
-    return [
-        "together" if swap.together else first[notation.is_left_first(path, position)]
-        for position, swap in enumerate(path.swaps, 1)
-    ]
 
 
 class _Segment(NamedTuple):
@@ -195,6 +183,19 @@ def _draw_tree(ax: Axes, path: v1.Path, xs: list[float], chain: float) -> None:
         ax.plot([left.x, left.x, right.x, right.x], heights, color=_style.BLUE, lw=1.1)
         circle = {"boxstyle": "circle,pad=0.15", "color": _style.BLUE}
         _write(ax, swap.x, y, str(step), color="white", fontsize=6.5, weight="bold", bbox=circle)
+        if path.swaps:
+            choices = _choices(path, left.last)
+            _write(
+                ax, swap.x + 0.01, y - 0.055, choices, ha="left", color=_style.BLUE, fontsize=6.5
+            )
+
+
+def _choices(path: v1.Path, position: int) -> str:
+    """Those of a circuit's swap, such as `left first, 20 ms`."""
+    swap = path.swaps[position - 1]
+    first = "left first" if notation.is_left_first(path, position) else "right first"
+    cutoff = notation.describe_cutoff(swap).removeprefix("cut-off ")
+    return ", ".join(filter(None, ["together" if swap.together else first, cutoff]))
 
 
 def _steps(swaps: list[_Segment], link_order: Sequence[int]) -> dict[_Segment, int]:
