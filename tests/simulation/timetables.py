@@ -79,9 +79,8 @@ def _path_and_rules(request, circuit):
     path = allocation.demands[0].paths[0]
     links = ["".join(sorted(ends)) for ends in itertools.pairwise(walk)]
     hops = [v1.Hop(purification_rounds=count) for count in rounds]
-    path.MergeFrom(
-        v1.Path(id=walk, nodes=list(walk), links=links, hops=hops, swap_order=order, swaps=swaps)
-    )
+    path.MergeFrom(v1.Path(id=walk, nodes=list(walk), links=links, hops=hops))
+    path.MergeFrom(v1.Path(swap_order=order, swaps=swaps))
     return path, allocation.plans
 
 
@@ -99,3 +98,16 @@ def _reservations(paths):
 
 def plan_at(result, node):
     return next(plan for plan in result.allocation.plans if plan.node == node)
+
+
+def three_circuits():
+    """Through a hub of five qubits. One is in both slots, and one purifies and has cut-offs."""
+    bbpssw = v1.Purification(protocol="PROTOCOL_BBPSSW", max_rounds=1)
+    request = network_of("ahb", "chd", "ehfg", purification=bbpssw, qubits=5)
+    swaps = [v1.Swap(cutoff=0.02), v1.Swap(together=True, cutoff=2)]
+    long = Circuit("ehfg", swaps=swaps, rounds=[0, 1, 0], right_first={1})
+    slots = [(0.5, ["ahb", "chd"]), (0.25, ["ehfg", "chd"])]
+    result = timetabled(request, [Circuit("ahb"), Circuit("chd"), long], slots, 10)
+    result.allocation.demands[2].paths[0].link_order.extend([1, 0, 2])
+    result.allocation.links.add(id="ch", load=2, capacity=10, busy_share=0.7)
+    return request, result
