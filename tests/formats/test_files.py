@@ -3,7 +3,10 @@
 import codecs
 import contextlib
 import copy
+import gzip
+import itertools
 import json
+import pickle
 import random
 import zipfile
 
@@ -11,7 +14,7 @@ import pytest
 
 from bellflow._shared import files
 from bellflow.errors import FormatError
-from tests.formats.support import DATA, network, refusal, request, save, save_workbook
+from tests.formats.support import DATA, ends, network, refusal, request, save, save_workbook
 
 STRUCTURED = ["zoo.gml", "zoo.graphml", "node_link.json", "sequence.json", "request.json"]
 FIXTURES = [*STRUCTURED, "request.yaml", "links.csv"]
@@ -44,23 +47,37 @@ def test_the_content_tells_the_format(tmp_path, name):
 @pytest.mark.parametrize(
     ("names", "encoding"),
     [
-        ("Besançon,Liège", "cp1252"),
-        ("Москва,Санкт-Петербург", "cp1251"),
-        ("Łódź,Wrocław", "cp1250"),
-        ("ЯЛТА,ТУЛА", "cp1251"),
-        ("Gdańsk,Wrocław", "cp1250"),
-        ("北京,上海", "gbk"),
-        ("芜湖,蚌埠", "gbk"),
-        ("東京,大阪", "cp932"),
-        ("서울,부산", "cp949"),
-        ("목포,밀양", "cp949"),
-        ("臺北,新竹", "cp950"),
+        ("Besançon Liège Zürich Genève Malmö", "cp1252"),
+        ("Москва Санкт-Петербург Тула Казань", "cp1251"),
+        ("Łódź Wrocław Gdańsk Poznań Kraków", "cp1250"),
+        ("İstanbul İzmir Eskişehir Muğla Diyarbakır", "cp1254"),  # noqa: RUF001
+        ("Αθήνα Πάτρα Λάρισα Βόλος", "cp1253"),
+        ("北京 上海 芜湖 蚌埠", "gbk"),
+        ("東京 大阪 名古屋 横浜", "cp932"),
+        ("서울 부산 목포 밀양", "cp949"),
+        ("臺北 新竹 桃園 高雄", "cp950"),
     ],
 )
-def test_a_code_page_is_guessed_aloud(tmp_path, names, encoding):
-    read, notes = network(save(tmp_path, "t.csv", f"from,to,km\n{names},1\n".encode(encoding)))
-    assert [read.links[0].source, read.links[0].target] == names.split(",")
-    assert encoding in notes and "--encoding" in notes
+def test_a_code_page_is_detected_aloud(tmp_path, names, encoding):
+    pairs = list(itertools.pairwise(names.split()))
+    text = "from,to,km\n" + "".join(f"{a},{b},1\n" for a, b in pairs)
+    read, notes = network(save(tmp_path, "t.csv", text.encode(encoding)))
+    assert ends(read.links) == pairs
+    assert "it was read as" in notes and pairs[0][1] in notes and "--encoding" in notes
+
+
+def test_an_xml_declaration_and_a_mark_are_heeded(tmp_path):
+    text = """<?xml version="1.0" encoding="ISO-8859-2"?><graphml><graph>
+        <edge source="Łódź" target="b" length="1"/></graph></graphml>"""
+    assert network(save(tmp_path, "g.xml", text.encode("iso8859-2")))[0].links[0].source == "Łódź"
+    marked = save(tmp_path, "t.csv", "from,to,km\nŁódź,b,1\n".encode("utf-8-sig"))
+    assert network(marked, encoding="cp1252")[0].links[0].source == "Łódź"
+
+
+def test_a_stray_byte_in_utf8_shows_in_the_note(tmp_path):
+    path = save(tmp_path, "t.csv", "from,to,km\nZürich,Genève,1\n".encode() + b"\xe9,a,1\n")
+    read, notes = network(path)
+    assert read.links[0].source in notes and "--encoding" in notes
 
 
 def test_the_encoding_option(tmp_path):
@@ -99,7 +116,6 @@ BAD = {
     "page.graphml": ("<!DOCTYPE html><html></html>", "this is HTML"),
     "number.json": ("3", "must hold an object"),
     "picture.csv": (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
-    "stray.csv": ("from,to\nZürich,Genève\n".encode() + b"\xe9,a\n", "line 3 has a byte"),
     "cut.csv": ("from,to\na,b".encode("utf-16")[:-1], "truncated"),
     "long.csv": ("from,to\n" + "a" * 200_000, "row 2: a cell is too long"),
     "old.xls": (b"\xd0\xcf\x11\xe0" + bytes(99), "save it as xlsx"),
@@ -113,7 +129,8 @@ BAD = {
     "pajek.net": ('*Vertices 2\n1 "a"\n2 "b"\n*Edges\n1 2 5', "this is Pajek"),
     "polska.txt": ("?SNDlib native format; type: network\n", "topohub:"),
     "cytoscape.json": ('{"elements": {"nodes": []}}', "this is Cytoscape JSON"),
-    "graph.pickle": (b"\x80\x04\x95", "this is a Python pickle"),
+    "graph.pickle": (pickle.dumps({"a": 1}), "not text"),
+    "links.csv.gz": (gzip.compress(b"from,to"), "application/gzip; unpack it"),
     "misspelt.json": ('{"problm": {"network": {}}}', "did you mean 'problem'?"),
     "cut.xlsx": (b"PK\x03\x04" + bytes(99), "truncated"),
 }

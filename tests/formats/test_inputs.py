@@ -35,7 +35,7 @@ READ = {
     "edge_list.txt": (TWO, "the third column is read as each link's length in km"),
     "gbk.csv": (
         {("北京", "济南"): 322.7, ("济南", "合肥"): 464.3, ("合肥", "上海"): 682},
-        "read as gbk",
+        "read as gb18030",
     ),
 }
 

@@ -189,6 +189,13 @@ def test_an_infinite_time_is_no_decay_whatever_the_networks(tmp_path):
     assert read.nodes[0] == v1.Node(id="a") and not read.HasField("coherence_time")
 
 
+def test_priorities(tmp_path):
+    demands = save(tmp_path, "d.csv", "from,to,priority\nOak,Pine,2\nOak,Rowan,\nPine,Rowan,high\n")
+    read, notes = request(INPUTS / "t2-links.csv", demands=demands)
+    assert [demand.priority for demand in read.problem.demands] == [2, 0, 0]
+    assert "the higher number comes first" in notes and "is 'high' and is ignored" in notes
+
+
 def test_a_table_of_classical_delays():
     notes = network(INPUTS / "delay-table.json")[1]
     assert "classical delay is far above the fibre's on 1 link (2 ms from 'Yarrow'" in notes

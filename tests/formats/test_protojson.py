@@ -129,6 +129,6 @@ def test_our_own_json_imports_nothing_heavy():
         "print(*{name.partition('.')[0] for name in sys.modules})"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code, DATA / "request.json"], text=True)
-    heavy = {"networkx", "openpyxl", "yaml", "grpc", "numpy", "charset_normalizer", "defusedxml"}
+    heavy = {"networkx", "openpyxl", "yaml", "grpc", "numpy", "chardet", "defusedxml"}
     assert "bellflow" in loaded.split()
     assert not heavy & set(loaded.split())

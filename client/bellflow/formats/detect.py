@@ -3,7 +3,6 @@
 Readers are imported as they are needed, so that our own JSON costs nothing extra.
 """
 
-import dataclasses
 import difflib
 import os
 import re
@@ -16,7 +15,7 @@ from bellflow._shared.wording import shown
 from bellflow.errors import FormatError
 from bellflow.formats import foreign, protojson
 from bellflow.formats.core.context import ReadContext
-from bellflow.formats.core.text import NO_BREAK, decode, marked_encoding
+from bellflow.formats.core.text import MARKS, NO_BREAK, decode
 from bellflow.formats.core.topology import Topology
 from bellflow.formats.core.vocabulary import Kind, Tier
 from bellflow.formats.tables.delimited import read_delimited
@@ -46,20 +45,25 @@ def load(source: Source | DataFrame, kind: Kind, context: ReadContext) -> Topolo
 
         return read_topohub(name.removeprefix("topohub:"), context)
     data = read_bytes(source)
-    foreign.check_bytes(data)
     if data.startswith(b"PK\x03\x04"):
         from bellflow.formats.tables.workbook import read_workbook
 
         return read_workbook(data)
     text = decode(data, context.encoding, context.note)
-    if not marked_encoding(data):
+    if not data.startswith(MARKS):
         context.applied.add("encoding")
     foreign.check_text(text)
     suffix = Path(name).suffix.lower()
     try:
         return _parse(text, suffix, kind, context)
     except FormatError as error:
-        raise _blame_spaces(error, text, suffix, kind, context) from None
+        if "no-break" in str(error) or not (space := NO_BREAK.search(text)):
+            raise
+        # An editor shows it as a plain space, so the user would not find it.
+        line = text.count("\n", 0, space.start()) + 1
+        raise FormatError(
+            f"{error}. The cause may be that line {line} has a no-break space"
+        ) from None
 
 
 def _parse(text: str, suffix: str, kind: Kind, context: ReadContext) -> Topology | list[Grid]:
@@ -84,24 +88,6 @@ def _parse(text: str, suffix: str, kind: Kind, context: ReadContext) -> Topology
             return read_edge_list(text, context)
         case _:
             return [read_delimited(text, kind, context.columns)]
-
-
-def _blame_spaces(
-    error: FormatError, text: str, suffix: str, kind: Kind, context: ReadContext
-) -> FormatError:
-    """An editor shows a no-break space as a plain one, so name it if plain ones would do."""
-    if not (found := NO_BREAK.search(text)) or "no-break" in str(error):
-        return error
-    try:
-        quiet = dataclasses.replace(context, note=lambda _: None)
-        _parse(NO_BREAK.sub(" ", text), suffix, kind, quiet)
-    except FormatError:
-        return error
-    line = text.count("\n", 0, found.start()) + 1
-    return FormatError(
-        f"line {line} has a no-break space, as text copied from a page often does; replace each "
-        "with a plain space"
-    )
 
 
 def _syntax(text: str, suffix: str) -> str:

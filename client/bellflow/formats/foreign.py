@@ -10,24 +10,6 @@ READ = (
     "(CSV, TSV, text, xlsx)"
 )
 _TOPOHUB = ". SNDlib's networks can be named instead, as in topohub:sndlib/germany50"
-_REMEDIES = {
-    b"\xd0\xcf\x11\xe0": "this is an old or password-protected Excel file; save it as xlsx or CSV",
-    b"\x1f\x8b": "the file is compressed; unpack it first",
-    b"BZh91AY": "the file is compressed; unpack it first",
-    b"\xfd7zXZ": "the file is compressed; unpack it first",
-}
-_BINARY = {
-    "PDF": rb"%PDF-",
-    "Parquet": rb"PAR1[\0-\x1f]",
-    "a NumPy array": rb"\x93NUMPY",
-    "a Python pickle": rb"\x80[\x02-\x05]",
-    "HDF5": rb"\x89HDF",
-    "a MATLAB file": rb"MATLAB \d\.\d MAT",
-    "a shapefile": rb"\0\0\x27\x0a",
-    "an SQLite database": rb"SQLite format 3\0",
-    "an OpenDocument file": rb"(?s)PK\x03\x04.{26}mimetypeapplication/vnd\.oasis",
-    "rich text (RTF)": rb"\{\\rtf",
-}
 _COMMENTS = re.compile(r"(?:\s+|(?://|#|%(?!%))[^\r\n]*|/\*.*?\*/)*+", re.S)
 _TEXT = {
     "Graphviz DOT": r'(strict\s+)?(di)?graph\s*("[^"]*"|[\w.]+)?\s*\{',
@@ -36,6 +18,7 @@ _TEXT = {
     "Pajek": r"\*(network|vertices)\s",
     "Matrix Market": r"%%MatrixMarket",
     "LEDA": r"LEDA\.GRAPH",
+    "rich text (RTF)": r"\{\\rtf",
     "HTML": r"<(!doctype\s+html|html|table)\b",
 }
 _ROOTS = {"gexf": "GEXF", "kml": "KML", "svg": "SVG", "mxfile": "a draw.io drawing", "osm": "OSM"}
@@ -44,15 +27,6 @@ _ROOTS = {"gexf": "GEXF", "kml": "KML", "svg": "SVG", "mxfile": "a draw.io drawi
 def unread(name: str) -> FormatError:
     advice = _TOPOHUB if "SNDlib" in name else ""
     return FormatError(f"this is {name}, which bellflow does not read; it reads {READ}{advice}")
-
-
-def check_bytes(data: bytes) -> None:
-    for magic, remedy in _REMEDIES.items():
-        if data.startswith(magic):
-            raise FormatError(remedy)
-    for name, pattern in _BINARY.items():
-        if re.match(pattern, data):
-            raise unread(name)
 
 
 def check_text(text: str) -> None:

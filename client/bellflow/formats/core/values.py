@@ -10,6 +10,7 @@ from google.protobuf.message import Message
 from bellflow import v1
 from bellflow._shared import notation
 from bellflow._shared.keywords import MOST_QUBITS
+from bellflow._shared.wording import shown
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities
 from bellflow.formats.core.context import ReadContext
@@ -40,6 +41,8 @@ def value_of(
     name: str, raw: object, place: str, context: ReadContext, *, unit: str = "", decimal: str = "."
 ) -> Any:
     """One field's value, checked; None if the file leaves it out."""
+    if name == "priority":
+        return _priority(raw, place, context)
     if name not in QUANTITIES and name not in SWITCHES:
         return quantities.label(raw, place) or None
     if quantities.is_missing(raw):
@@ -72,6 +75,24 @@ def value_of(
             "is a percentage, say so in its name, as in 'QBER (%)'",
         )
     return Unitless(number) if name == "attenuation" and _is_bare(raw, unit) else number
+
+
+def _priority(raw: object, place: str, context: ReadContext) -> int | None:
+    """Files also rank demands by words, which are no reason to refuse them."""
+    if quantities.is_missing(raw):
+        return None
+    if whole := re.fullmatch(r"([+-]?[0-9]{1,9})(\.0+)?", str(raw).strip()):
+        context.note_once(
+            "priority",
+            "a priority counts only under --fallback, where the higher number comes first; "
+            "otherwise all demands count the same, but for their weights",
+        )
+        return int(whole[1])
+    context.note_once(
+        "priority in words",
+        f"{place} is {shown(raw)} and is ignored, as is any priority that is not a whole number",
+    )
+    return None
 
 
 def _is_bare(raw: object, unit: str) -> bool:

@@ -121,6 +121,7 @@ _NAMES: dict[Kind, dict[str, str]] = {
         "max_loss": "maxloss maximumloss | loss",
         "max_qber": "maxqber maximumqber qbermax qberthreshold | qber",
         "weight": "weight |",
+        "priority": "priority |",
     },
     "settings": {  # a sheet of them, whose `id` is a link's only if nothing says so more plainly
         **_ENDS,

@@ -223,7 +223,8 @@ def _refuse_misspelt(ignored: list[str], given: Collection[str], kind: Kind, pla
     absent = {
         vocabulary.squash(name): name for name in vocabulary.fields(kind) if name not in given
     }
-    for everyday in "setting", "qber", "interfaces":  # near to settings, BER and interface
+    # These are near to other words, such as settings, BER and prior.
+    for everyday in "setting", "qber", "interfaces", "priority":
         absent.pop(everyday, None)
     for heading in ignored:
         word = vocabulary.squash(heading[:80].split("(")[0])
