@@ -45,7 +45,7 @@ class Audit:
         try:
             yield
         except FlawError as error:
-            self.failed.append(f"{subject}: {error}.")
+            self.failed += [f"{subject}: {fault}." for fault in error.args]
         except UnprovedError as error:
             self._timed_out |= isinstance(error, OutOfTimeError)
             if required:

@@ -27,10 +27,31 @@ class _Part(NamedTuple):
     """The making of one pair within a build."""
 
     ends: tuple[int, int]  # nodes
-    start: int  # the place in link_order of its first link
-    stop: int  # and the place after its last
     time: float
     qubits: Counter[int]
+
+
+def read_link_order(path: v1.Path, name: str) -> dict[Swap, bool]:
+    """Whether each swap, earliest first, has its left side made first.
+
+    Raises FlawError if link_order does not fit the swap tree.
+    """
+    if sorted(path.link_order) != list(range(len(path.links))):
+        raise FlawError(f"the link_order of {name} does not list each link once")
+    places = {(link, link + 1): range(at, at + 1) for at, link in enumerate(path.link_order)}
+    left_first = {}
+    for swap in nested_swaps(path.swap_order):
+        left = places.pop((swap.left, swap.node))
+        right = places.pop((swap.node, swap.right))
+        left_first[swap] = left.start < right.start
+        first, second = (left, right) if left_first[swap] else (right, left)
+        if first.stop != second.start:
+            raise FlawError(
+                f"the link_order of {name} parts the links under its swap "
+                f"at {path.nodes[swap.node]!r}"
+            )
+        places[swap.left, swap.right] = range(first.start, second.stop)
+    return left_first
 
 
 def read_build(
@@ -42,8 +63,7 @@ def read_build(
     name: str,
 ) -> Build:
     """Works up the swap tree. Raises FlawError if link_order does not fit it."""
-    if sorted(path.link_order) != list(range(len(ways))):
-        raise FlawError(f"the link_order of {name} does not list each link once")
+    left_first = read_link_order(path, name)
     parts: dict[tuple[int, int], _Part] = {}
     for place, link in enumerate(path.link_order):
         ends = nodes[link], nodes[link + 1]
@@ -51,26 +71,19 @@ def read_build(
         time = ways[link].time if place else ways[link].time_if_first
         rounds = path.hops[link].purification_rounds if path.hops else 0
         qubits = Counter(dict.fromkeys(ends, rounds + 1))
-        parts[link, link + 1] = _Part(ends, place, place + 1, time, qubits)
+        parts[link, link + 1] = _Part(ends, time, qubits)
 
-    left_first = {}
     loss = 0.0
-    for swap in nested_swaps(path.swap_order):
+    for swap in left_first:
         left = parts.pop((swap.left, swap.node))
         right = parts.pop((swap.node, swap.right))
-        left_first[swap] = left.start < right.start
         first, second = (left, right) if left_first[swap] else (right, left)
-        if first.stop != second.start:
-            raise FlawError(
-                f"the link_order of {name} parts the links under its swap "
-                f"at {path.nodes[swap.node]!r}"
-            )
         ends = nodes[swap.left], nodes[swap.right]
         loss += decay.loss_rate(*first.ends) * second.time
         loss += decay.loss_rate(*ends) * decay.swap_time
         time = min((first.time + second.time + decay.swap_time) / chances[swap.node], LONGEST)
         qubits = first.qubits | (Counter(first.ends) + second.qubits)
-        parts[swap.left, swap.right] = _Part(ends, first.start, second.stop, time, qubits)
+        parts[swap.left, swap.right] = _Part(ends, time, qubits)
     (whole,) = parts.values()
     return Build(path.link_order[0], left_first, loss, whole.time, whole.qubits)
 

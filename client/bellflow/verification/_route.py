@@ -1,29 +1,33 @@
 """One path of an allocation, read against the network: what it takes and what it delivers."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from bellflow import v1
 from bellflow.verification._build import Build, read_build
-from bellflow.verification._physics import WORTH_TOLERANCE, Swap, nested_swaps
+from bellflow.verification._circuit import Circuit, read_circuit, swap_violations
+from bellflow.verification._physics import WORTH_TOLERANCE, Swap, fidelity_of, nested_swaps
 from bellflow.verification._problem import Demand, Problem
-from bellflow.verification._verdict import FlawError, check_figure
+from bellflow.verification._verdict import FlawError
 from bellflow.verification._ways import Way
 
 
 class Route(NamedTuple):
-    """A path that its demand can really take, with its figures recomputed."""
+    """A path through the network, with its figures recomputed."""
 
     name: str  # for messages
     demand: Demand
     path: v1.Path
+    nodes: list[int]
     links: list[int]
     ways: list[Way]
     link_rates: list[float]  # the pairs a second that each link hands on, after purification
-    swap_rates: dict[Swap, float]  # attempts a second; only under nested swapping
+    swap_rates: dict[Swap, float]  # attempts a second; empty if all swaps happen at once
     loss: float
     worth: float
-    build: Build | None  # only if memories decay
+    build: Build | None  # only if memories decay under nested swapping
+    circuit: Circuit | None
 
     def opening_share(self, position: int) -> float:
         """Of the raw pairs on the link at this position."""
@@ -32,38 +36,81 @@ class Route(NamedTuple):
 
     @property
     def waiting_loss(self) -> float:
-        if not self.build:
+        if not (timed := self.build or self.circuit):
             return 0.0
-        return self.build.swap_waiting_loss + sum(way.waiting_loss for way in self.ways)
+        return timed.swap_waiting_loss + sum(way.waiting_loss for way in self.ways)
+
+    @property
+    def busy_share(self) -> float:
+        """The share of the time for which it must run as a circuit."""
+        return self.path.rate * self.circuit.pair_time if self.circuit else 0.0
 
 
-def read_route(problem: Problem, demand: Demand, path: v1.Path, number: int) -> Route:
-    """Raises FlawError if the demand cannot take the path."""
-    name = f"path {number} of demand {demand.id!r}"
+def read_route(problem: Problem, demand: Demand, path: v1.Path, name: str) -> Route:
+    """Raises FlawError if the path has no figures. `route_violations` says if it is allowed."""
     nodes, links = _trace(problem, demand, path, name)
     ways = _ways(problem, path, links, name)
     if not 0 < path.rate < math.inf:
         raise FlawError(f"{name} has rate {path.rate:g}; it must be finite and above 0")
+    _check_orders(problem, path, name)
     chances = [problem.swap_success[node] for node in nodes]
-    if problem.nested:
-        link_rates, swap_rates = _nested_rates(path, chances, name)
-    elif path.swap_order:
-        raise FlawError(f"{name} has a swap_order, but the network's swaps are not nested")
+    loss = sum([way.loss for way in ways] + [problem.swap_loss[node] for node in nodes[1:-1]])
+    build = circuit = None
+    if problem.decay:
+        build = read_build(problem.decay, path, nodes, chances, ways, name)
+        loss += build.swap_waiting_loss
+    elif problem.hardware:
+        circuit = read_circuit(problem, path, nodes, links, ways, name)
+        loss += circuit.swap_waiting_loss
+    if problem.nested or circuit:
+        link_rates, swap_rates = _nested_rates(path, chances, circuit)
     else:
         gain = math.prod(chances[1:-1])
         link_rates = [path.rate / gain if gain else math.inf] * len(links)
         swap_rates = {}
-    loss = sum([way.loss for way in ways] + [problem.swap_loss[node] for node in nodes[1:-1]])
-    build = None
-    if problem.decay:
-        build = read_build(problem.decay, path, nodes, chances, ways, name)
-        loss += build.swap_waiting_loss
-    elif path.link_order or path.max_builds:
+    worth = problem.worth(loss) if problem.worth else 1.0
+    if abs(path.worth - worth) <= WORTH_TOLERANCE:
+        worth = path.worth  # near 0, rounding alone would otherwise change the demand's rate
+    return Route(
+        name, demand, path, nodes, links, ways, link_rates, swap_rates, loss, worth, build, circuit
+    )
+
+
+def route_violations(problem: Problem, route: Route) -> Iterator[str]:
+    """Why its demand may not take the path, whatever the other paths do."""
+    name = route.name
+    nodes = route.nodes
+    for node in nodes[1:-1]:
+        if not problem.can_swap[node]:
+            yield f"{name} swaps at the end-only node {problem.node_ids[node]!r}"
+    # Otherwise a link that is down shows as one that is overloaded.
+    for link in route.links if problem.has_hops or problem.hardware else ():
+        if not problem.link_capacity[link]:
+            yield f"{name} makes pairs on link {problem.link_ids[link]!r}, which is down"
+    if route.circuit:
+        yield from swap_violations(route.circuit, route.path, nodes, name)
+    floor = route.demand.max_loss
+    if not route.loss <= floor * (1 + 1e-14):
+        yield (
+            f"{name} has loss {route.loss:.12g}, past its floor of {floor:.9g}: "
+            f"its fidelity is {fidelity_of(route.loss):.6g}, not {fidelity_of(floor):.6g}"
+        )
+
+
+def _check_orders(problem: Problem, path: v1.Path, name: str) -> None:
+    """Whether the path has the fields of the network's swapping rule, and no others."""
+    if problem.nested or problem.hardware:
+        if sorted(path.swap_order) != list(range(1, len(path.links))):
+            raise FlawError(f"the swap_order of {name} does not list each inner node once")
+    elif path.swap_order:
+        raise FlawError(f"{name} has a swap_order, but the network's swaps are not nested")
+    if problem.hardware:
+        if path.max_builds:
+            raise FlawError(f"{name} has max_builds, but runs as a circuit")
+    elif path.swaps or path.pair_time:
+        raise FlawError(f"{name} has swaps or a pair_time, but does not run as a circuit")
+    elif (path.link_order or path.max_builds) and not problem.decay:
         raise FlawError(f"{name} has a link_order or max_builds, but no memory decays")
-    if not loss <= demand.max_loss * (1 + 1e-14):
-        raise FlawError(f"{name} has loss {loss:.12g}, past its floor of {demand.max_loss:.9g}")
-    worth = _worth(problem, path, loss, name)
-    return Route(name, demand, path, links, ways, link_rates, swap_rates, loss, worth, build)
 
 
 def _trace(
@@ -89,9 +136,6 @@ def _trace(
                 f"{name} is broken: link {path.links[hop]!r} does not lead from "
                 f"{path.nodes[hop]!r} to {path.nodes[hop + 1]!r}"
             )
-    for node in nodes[1:-1]:
-        if not problem.can_swap[node]:
-            raise FlawError(f"{name} swaps at the end-only node {problem.node_ids[node]!r}")
     return nodes, links
 
 
@@ -133,36 +177,20 @@ def _ways(problem: Problem, path: v1.Path, links: list[int], name: str) -> list[
                 f"{name} has {rounds} rounds of purification {where}; "
                 f"the network allows 0 to {len(ways) - 1}"
             )
-        if not problem.link_capacity[link]:
-            raise FlawError(f"{name} makes pairs {where}, which is down")
         found.append(ways[rounds])
     return found
 
 
 def _nested_rates(
-    path: v1.Path, chances: list[float], name: str
+    path: v1.Path, chances: list[float], circuit: Circuit | None
 ) -> tuple[list[float], dict[Swap, float]]:
     """Works down the swap tree from the delivered rate: an attempt takes a pair from each side."""
     hops = len(chances) - 1
-    if sorted(path.swap_order) != list(range(1, hops)):
-        raise FlawError(f"the swap_order of {name} does not list each inner node once")
     needed = {(0, hops): path.rate}
     attempts = {}
     for swap in reversed(nested_swaps(path.swap_order)):
         attempts[swap] = needed[swap.left, swap.right] / chances[swap.node]
-        needed[swap.left, swap.node] = needed[swap.node, swap.right] = attempts[swap]
+        left_pairs, right_pairs = circuit.sides_made[swap] if circuit else (1.0, 1.0)
+        needed[swap.left, swap.node] = attempts[swap] * left_pairs
+        needed[swap.node, swap.right] = attempts[swap] * right_pairs
     return [needed[hop, hop + 1] for hop in range(hops)], attempts
-
-
-def _worth(problem: Problem, path: v1.Path, loss: float, name: str) -> float:
-    if not problem.worth:
-        if path.worth or path.id:  # format version 1 has neither
-            check_figure(f"the worth of {name}", path.worth, 1.0)
-        return 1.0
-    worth = problem.worth(loss)
-    check_figure(f"the worth of {name}", path.worth, worth, WORTH_TOLERANCE)
-    if abs(path.worth - worth) <= WORTH_TOLERANCE:
-        worth = path.worth  # near 0, rounding alone would otherwise change the demand's rate
-    if not (worth > 0 and problem.worth(loss * (1 - WORTH_TOLERANCE)) > 0):
-        raise FlawError(f"the pairs of {name} are worth nothing")
-    return worth

@@ -4,13 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from bellflow import v1
 from bellflow.verification._problem import Problem
 from bellflow.verification._route import Route
 from bellflow.verification._verdict import FlawError, agree, at_most, check_figure
 
-_SATURATED = 1 - 1e-6
+SATURATED = 1 - 1e-6
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Loads:
     links: dict[int, float] = field(default_factory=dict)
     urgent: dict[int, float] = field(default_factory=dict)  # of links, if memories decay
     nodes: dict[int, float] = field(default_factory=dict)  # of those that have a capacity
+    busy: dict[int, float] = field(default_factory=dict)  # links' shares of time, under circuits
     raw_rate: float = 0.0
 
 
@@ -27,6 +29,7 @@ def add_up_loads(problem: Problem, routes: list[Route]) -> Loads:
     links: dict[int, float] = defaultdict(float)
     urgent: dict[int, float] = defaultdict(float)
     nodes: dict[int, float] = defaultdict(float)
+    busy: dict[int, float] = defaultdict(float)
     raw_rate = 0.0
     for route in routes:
         for position, link in enumerate(route.links):
@@ -36,38 +39,65 @@ def add_up_loads(problem: Problem, routes: list[Route]) -> Loads:
             links[link] += pairs * way.load
             if problem.decay:
                 urgent[link] += pairs * way.load * (1 - route.opening_share(position))
+            elif route.circuit:
+                busy[link] += route.busy_share
             for end in problem.link_ends[link][:2]:
                 if problem.node_capacity[end] < math.inf:
                     nodes[end] += pairs * way.raw
-    return Loads(dict(links), dict(urgent), dict(nodes), raw_rate)
+    return Loads(dict(links), dict(urgent), dict(nodes), dict(busy), raw_rate)
 
 
-def check_capacities(problem: Problem, loads: Loads) -> None:
-    _check_limits("link", problem.link_ids, loads.links, problem.link_capacity, "capacity")
-    _check_limits("link", problem.link_ids, loads.urgent, problem.urgent_capacity, "urgent limit")
-    _check_limits("node", problem.node_ids, loads.nodes, problem.node_capacity, "capacity")
+def overloads(problem: Problem, loads: Loads) -> Iterator[str]:
+    for kind, ids, used, limits, limit in (
+        ("link", problem.link_ids, loads.links, problem.link_capacity, "capacity"),
+        ("link", problem.link_ids, loads.urgent, problem.urgent_capacity, "urgent limit"),
+        ("node", problem.node_ids, loads.nodes, problem.node_capacity, "capacity"),
+    ):
+        for at, load in used.items():
+            if not at_most(load, limits[at]):
+                yield (
+                    f"{kind} {ids[at]!r} is loaded with {load:.12g}, "
+                    f"past its {limit} of {limits[at]:.12g}"
+                )
 
 
-def _check_limits(
-    kind: str, ids: Sequence[str], loads: Mapping[int, float], limits: Sequence[float], limit: str
-) -> None:
-    for at, load in loads.items():
-        if not at_most(load, limits[at]):
-            raise FlawError(
-                f"{kind} {ids[at]!r} is loaded with {load:.12g}, "
-                f"past its {limit} of {limits[at]:.12g}"
-            )
+class Use(NamedTuple):
+    """The true figures of a Usage message."""
+
+    load: float
+    capacity: float
+    fill: float  # the share that is taken of whichever limit is nearest
+    urgent_load: float = 0.0
+    busy_share: float = 0.0
+
+
+def link_use(problem: Problem, loads: Loads, at: int) -> Use:
+    load = loads.links[at]
+    capacity = problem.link_capacity[at]
+    if problem.hardware:
+        return Use(load, capacity, loads.busy[at], busy_share=loads.busy[at])
+    urgent_load = loads.urgent.get(at, 0.0)
+    urgent_fill = _fill(urgent_load, problem.urgent_capacity[at]) if urgent_load else 0.0
+    return Use(load, capacity, max(_fill(load, capacity), urgent_fill), urgent_load)
+
+
+def node_use(problem: Problem, loads: Loads, at: int) -> Use:
+    load = loads.nodes[at]
+    capacity = problem.node_capacity[at]
+    return Use(load, capacity, _fill(load, capacity))
+
+
+def _fill(load: float, limit: float) -> float:
+    return load / limit if limit else 1.0
 
 
 def check_usage(problem: Problem, allocation: v1.Allocation, loads: Loads) -> None:
     for name, at, usage in _listed("link", allocation.links, problem.link_index, loads.links):
-        urgent_load = loads.urgent.get(at, 0.0)
-        urgent_fill = urgent_load / problem.urgent_capacity[at] if urgent_load else 0.0
-        check_figure(f"the urgent load of {name}", usage.urgent_load, urgent_load)
-        _check_one(name, usage, loads.links[at], problem.link_capacity[at], urgent_fill)
+        _check_one(name, usage, link_use(problem, loads, at))
+        if problem.hardware and usage.HasField("shadow_price"):
+            raise FlawError(f"{name} cannot have a shadow price under circuits")
     for name, at, usage in _listed("node", allocation.nodes, problem.node_index, loads.nodes):
-        check_figure(f"the urgent load of {name}", usage.urgent_load, 0.0)
-        _check_one(name, usage, loads.nodes[at], problem.node_capacity[at])
+        _check_one(name, usage, node_use(problem, loads, at))
 
 
 def _listed(
@@ -87,14 +117,12 @@ def _listed(
         raise FlawError(f"{kind} {missing!r} is in use but is not listed")
 
 
-def _check_one(
-    name: str, usage: v1.Usage, load: float, capacity: float, urgent_fill: float = 0.0
-) -> None:
-    """`urgent_fill` is the urgent load over its limit."""
-    check_figure(f"the load of {name}", usage.load, load)
-    check_figure(f"the capacity of {name}", usage.capacity, capacity)
-    fill = max(load / capacity if capacity else 1.0, urgent_fill)
-    if usage.saturated != (fill >= _SATURATED) and not agree(fill, _SATURATED):
+def _check_one(name: str, usage: v1.Usage, use: Use) -> None:
+    check_figure(f"the urgent load of {name}", usage.urgent_load, use.urgent_load)
+    check_figure(f"the busy_share of {name}", usage.busy_share, use.busy_share)
+    check_figure(f"the load of {name}", usage.load, use.load)
+    check_figure(f"the capacity of {name}", usage.capacity, use.capacity)
+    if usage.saturated != (use.fill >= SATURATED) and not agree(use.fill, SATURATED):
         raise FlawError(f"{name} is wrongly marked as {'' if usage.saturated else 'un'}saturated")
     if not 0 <= usage.shadow_price < math.inf or (usage.shadow_price and not usage.saturated):
         raise FlawError(f"{name} cannot have a shadow price of {usage.shadow_price:g}")

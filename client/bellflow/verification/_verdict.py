@@ -47,7 +47,7 @@ class Verdict:
 
 
 class FlawError(Exception):
-    """The result or its certificate is wrong."""
+    """The result or its certificate is wrong. Each argument is a clause that names one fault."""
 
 
 class UnprovedError(Exception):

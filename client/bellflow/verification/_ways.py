@@ -28,6 +28,7 @@ class Timing(NamedTuple):
     raw_time: float = 0.0
     swap_time: float = 0.0
     loss_rate: float = 0.0  # for each second that one is held
+    delay: float = 0.0  # of a message along the link
 
 
 def ways_of_setting(
@@ -48,6 +49,8 @@ def _purify(
     loss: float, slowdown: float, purification: v1.Purification, timing: Timing
 ) -> list[Way]:
     noise = purification.round_werner or 1.0
+    pause = timing.swap_time + timing.delay
+    loss += timing.loss_rate * timing.delay  # while a raw pair's herald travels
     error = -math.expm1(-loss) / 4
     errors = (error, error, error)
     ways = [Way(loss, load=slowdown, time=timing.raw_time)]
@@ -59,10 +62,10 @@ def _purify(
         if purification.protocol == v1.Protocol.PROTOCOL_BBPSSW:
             error = sum(errors) / 3
             errors = (error, error, error)
-        errors = _after_wait(errors, timing.loss_rate * timing.swap_time)
+        errors = _after_wait(errors, timing.loss_rate * pause)
         mixed = sum(errors) / 0.75  # 1 - w
         raw = before.raw * 2 / success
-        second_time = before.time + timing.swap_time
+        second_time = before.time + pause
         after = Way(
             loss=-math.log1p(-mixed) if mixed < 1 else math.inf,
             raw=raw,
