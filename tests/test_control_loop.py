@@ -5,30 +5,32 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
-import bellflow
 from tests.servers import environment
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLE = Path(__file__).parents[1] / "examples" / "control_loop.py"
+RULE = re.compile(r"  (.*: .* \(path \w+\)): (.*) -> (.*) a second")
 
 
-def test_it_prints_the_rules_of_the_paths_that_changed(server):
-    command = [sys.executable, EXAMPLES / "control_loop.py", server.address]
+def test_it_follows_the_events_and_prints_only_the_rules_that_change(server):
+    command = [sys.executable, EXAMPLE, server.address]
     done = subprocess.run(command, capture_output=True, text=True, env=environment(), check=True)
-    headline, *lines = done.stdout.splitlines()
-    failed = headline.partition(" is down")[0]
-    pattern = r".*?: (.*) \(path (.*)\): (.*) -> (.*) a second"
-    printed = [re.fullmatch(pattern, line).groups() for line in lines]
+    lines = done.stdout.splitlines()
+    assert [line for line in lines if not RULE.fullmatch(line)] == [
+        "Capacities drift.",
+        "Delft - Utrecht fails.",
+        "  Delft to Utrecht gets 79.2 of 90 pairs/s.",  # 99 pairs/s by Leiden, at q = 0.8
+        "Delft - Utrecht is repaired.",
+        "Utrecht to Leiden is admitted.",
+        "Delft to Leiden is refused: it can have 60.8 of 100 pairs/s.",  # 99 - (90 - 59.4) / 0.8
+    ]
+    assert "refused" in lines[-1]
 
-    request = bellflow.read_request(EXAMPLES / "surfnet.json")
-    with bellflow.Client(server.address) as client:
-        before = client.solve(request)
-        (link,) = (link for link in request.problem.network.links if link.id == failed)
-        link.capacity = 0
-        changes = client.solve(request, warm_start=before).changes
-
-    assert {path for _, path, _, _ in printed} == {change.path_id for change in changes}
-    assert {new for action, _, _, new in printed if action == f"generate on {failed}"} == {"0.0"}
-    delivered = {path: float(new) for action, path, _, new in printed if "deliver" in action}
-    assert delivered == pytest.approx({c.path_id: c.new_rate for c in changes}, abs=0.06)
+    running = {}
+    for line in lines:
+        if rule := RULE.fullmatch(line):
+            name, old, new = rule.groups()
+            assert running.get(name, old) == old != new
+            running[name] = new
+        elif "repaired" in line:
+            assert {r for n, r in running.items() if "on Delft - Utrecht" in n} == {"0.0"}
+    assert sum(float(r) for n, r in running.items() if n.startswith("Delft: deliver")) == 90

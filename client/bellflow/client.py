@@ -38,8 +38,8 @@ class Client(Session):
 
         Args:
             request: The problem and its options, as from `build_request` or `read_request`.
-            warm_start: An earlier result or allocation. Of the best allocations, the nearest
-                to it is chosen.
+            warm_start: An earlier allocation, or a result with one or with a fallback. Of the
+                best allocations, the nearest to it is chosen.
             timeout: Seconds for the whole call, with queueing and retries. Then the best
                 so far comes back.
 
@@ -64,8 +64,8 @@ class Client(Session):
 
         Args:
             request: The problem and its options, as from `build_request` or `read_request`.
-            warm_start: An earlier result or allocation. Of the best allocations, the nearest
-                to it is chosen.
+            warm_start: An earlier allocation, or a result with one or with a fallback. Of the
+                best allocations, the nearest to it is chosen.
             timeout: Seconds for the whole call, with queueing and retries. Then the best
                 so far comes back.
 

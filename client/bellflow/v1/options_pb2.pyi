@@ -75,7 +75,8 @@ class Options(_message.Message):
     The solve may stop once the objective is proved to be at least (1 - r) x the
     optimum. Under MAX_MIN_FAIR that is the least rate, and under MAX_FIDELITY
     the rates at the fidelity reached. What is left of the allowance goes to
-    dropping the paths that carry least. Requirements and floors still hold.
+    dropping the paths that carry least or, with a warm start, to staying near
+    it. Requirements and floors still hold.
     """
     fallback: _builtins.bool
     """True: an infeasible result also has a plan to run meanwhile, in

@@ -75,8 +75,10 @@ class SolveRequest(_message.Message):
     def warm_start(self) -> _allocation_pb2.Allocation:
         """An earlier allocation to stay near. Of the optimal allocations, the result
         has the least sum over paths of |new rate - old rate|. One that still meets
-        the requirement, within epsilon or delta, comes back unchanged. Paths that
-        no longer exist are ignored, and the optimum never depends on it.
+        the requirement, within epsilon or delta, comes back unchanged. With a
+        rate_tolerance, no path is added if the old ones can stay within it. A path
+        needs only the fields that identify it, and a warning says why any could not
+        be used. The optimum never depends on it.
         """
 
     def __init__(
