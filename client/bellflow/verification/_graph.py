@@ -68,8 +68,8 @@ class Graph:
 
     def _useful_ways(self, link: int) -> list[Way]:
         problem = self.problem
-        if not (problem.has_hops or problem.decay):
-            return [Way(problem.link_loss[link])]
+        if problem.hardware or not (problem.has_hops or problem.decay):
+            return [Way(problem.link_loss[link])]  # circuits need arcs only for `rate_alone`
         settings = ("", *problem.settings.get(link, ()))
         ways = [way for setting in settings for way in problem.ways(link, setting)]
         if problem.decay:

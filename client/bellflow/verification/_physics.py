@@ -9,6 +9,7 @@ from bellflow import v1
 # A worth is a difference of numbers near 1, so its rounding error is absolute. Two programs may
 # differ by this much, and a pair that is worth no more than this counts as worth nothing.
 WORTH_TOLERANCE = 1e-14
+WORTH_ROUNDING = 2e-15  # a search adds this to every worth, to cover its own rounding
 
 Worth = Callable[[float], float]  # of a pair, from its loss
 

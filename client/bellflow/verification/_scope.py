@@ -6,16 +6,15 @@ from functools import cache, cached_property
 
 from bellflow.verification._graph import ArcPrices, Graph, Metric
 from bellflow.verification._path_search import PathSearch
-from bellflow.verification._physics import WORTH_TOLERANCE, last_worthwhile_loss
+from bellflow.verification._physics import WORTH_ROUNDING, WORTH_TOLERANCE, last_worthwhile_loss
 from bellflow.verification._problem import Demand
 from bellflow.verification._screening import Screen
-from bellflow.verification._search import Losses, Search, Witness
+from bellflow.verification._search import PROFIT_MARGIN, Losses, Search, Witness
+from bellflow.verification._slot_search import SlotSearch
 from bellflow.verification._tree_search import TreeSearch
 
-PROFIT_MARGIN = 1e-13  # a path may earn this share more than it costs
 # Purification, swap trees and worths take more arithmetic than the paper's model, and round more.
 _WIDEST_MARGIN = 1e-12
-_WORTH_ROUNDING = 2e-15  # added to every worth, to cover the verifier's own rounding
 
 
 class ProfitablePathError(Exception):
@@ -46,9 +45,7 @@ class Scope:
     def _losses(self, metric: Metric, unit: float) -> Losses:
         decay = self.graph.problem.decay
         if worth := self.graph.problem.worth:
-            return Losses(
-                metric, lambda loss: min(1.0, worth(loss * unit) + _WORTH_ROUNDING), decay
-            )
+            return Losses(metric, lambda loss: min(1.0, worth(loss * unit) + WORTH_ROUNDING), decay)
         return Losses(metric, None, decay)
 
     @cached_property
@@ -62,7 +59,14 @@ class Scope:
             self.graph, self._exact, ArcPrices(free, free), self.graph.problem.demands
         )
 
+    @cached_property
+    def slots(self) -> SlotSearch:
+        """Under circuits, it takes the place of `margin`."""
+        return SlotSearch(self.graph, self._exact.worth, self._max_loss)
+
     def has_path(self, demand: Demand) -> bool:
+        if self.graph.problem.hardware:
+            return self.slots.any_circuit(demand) is not None
         limit = min(self._max_loss, demand.max_loss)
         # Only waiting makes a path's loss depend on its swap tree.
         needs_tree = self.graph.problem.decay and limit < math.inf
@@ -106,7 +110,7 @@ class Scope:
         problem = self.graph.problem
         earned = witness.earned
         if worth := self._exact.worth:
-            earned *= 1 - (WORTH_TOLERANCE + _WORTH_ROUNDING) / worth(witness.loss)
+            earned *= 1 - (WORTH_TOLERANCE + WORTH_ROUNDING) / worth(witness.loss)
         elif not (problem.nested or problem.has_hops):
             return False
         return 0 < earned <= witness.cost * (1 + _WIDEST_MARGIN) < math.inf

@@ -9,6 +9,7 @@ from bellflow.verification._problem import Demand
 from bellflow.verification._verdict import Clock, UnprovedError
 
 MAX_LABELS = 2_000_000
+PROFIT_MARGIN = 1e-13  # a path or a slot may earn this share more than it costs
 # A bound is rounded differently from the path itself, so it prunes a little late.
 CAUTION = 1 + 1e-9
 
