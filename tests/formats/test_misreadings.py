@@ -89,6 +89,14 @@ def test_numbers_as_a_matrixs_names(tmp_path):
     assert ends(network(frame)[0].links) == [("22", "41"), ("22", "35"), ("41", "35")]
 
 
+def test_a_matrix_whose_corner_is_odd(tmp_path):
+    rest = (INPUTS / "bare-matrix.csv").read_text().removeprefix("0")
+    assert "names or its first entries" in refusal(save(tmp_path, "m.csv", "n/a" + rest))
+    assert "3 nodes ('22', '41', '35')" in network(save(tmp_path, "m.csv", rest))[1]
+    wide = "0" + rest.replace("22", "\uff12\uff12", 1)
+    assert len(network(save(tmp_path, "m.csv", wide))[0].links) == 6
+
+
 def test_defaults_in_every_form_of_graph(tmp_path):
     graph = nx.Graph(
         [("a", "b"), ("b", "c", {"werner": 0.8, "dist": 20})],

@@ -121,9 +121,10 @@ def test_a_bad_saved_figure_is_named(tmp_path):
         assert words in str(caught.value)
 
 
-def test_include_rules(tmp_path):
-    read, _ = request(TEN_KM, include_rules=True)
-    saved = save(tmp_path, "rules.json", bellflow.to_json(read))
-    assert read.options.include_rules and request(saved)[0].options.include_rules
-    assert not request(saved, include_rules=False)[0].options.include_rules
+@pytest.mark.parametrize("option", ["include_rules", "fallback"])
+def test_an_option_replaces_the_files(tmp_path, option):
+    read, _ = request(TEN_KM, **{option: True})
+    saved = save(tmp_path, "asked.json", bellflow.to_json(read))
+    assert read.options == request(saved)[0].options == v1.Options(**{option: True})
+    assert request(saved, **{option: False})[0].options == v1.Options()
     assert not request(TEN_KM)[0].HasField("options")

@@ -102,6 +102,7 @@ def read_request(
     top_demands: int | None = None,
     matrix_as: MatrixUse | None = None,
     include_rules: bool | None = None,
+    fallback: bool | None = None,
     **options: Unpack[ReadOptions],
 ) -> v1.SolveRequest:
     """Read a request in any supported format. Each keyword given replaces the file's value.
@@ -121,6 +122,7 @@ def read_request(
         top_demands: How many of a demand matrix's largest entries to keep.
         matrix_as: The field of each demand that its entry fills. Default: none.
         include_rules: Whether the result has the rules that each node must run.
+        fallback: Whether an infeasible result also has the nearest plan that can be met.
         **options: The keywords of `read_network`.
 
     Returns:
@@ -168,6 +170,8 @@ def read_request(
         problem.requirement.MergeFrom(given)
     if include_rules is not None:
         topology.request.options.include_rules = include_rules
+    if fallback is not None:
+        topology.request.options.fallback = fallback
     return topology.request
 
 

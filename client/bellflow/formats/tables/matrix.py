@@ -1,26 +1,20 @@
-"""Square matrices with a row and a column for each node: lengths of links, or demands."""
+"""Finding a square matrix with a row and a column for each node, and the nodes' names."""
 
 import dataclasses
 import itertools
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from bellflow._shared.wording import counted, shown, some
+from bellflow._shared.wording import shown
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities, vocabulary
-from bellflow.formats.core.columns import ColumnMap, flag
-from bellflow.formats.core.context import ReadContext
+from bellflow.formats.core.columns import ColumnMap
 from bellflow.formats.core.quantities import is_nothing
-from bellflow.formats.core.topology import Record
-from bellflow.formats.core.values import value_of
-from bellflow.formats.core.vocabulary import Kind, Meaning, Tier
+from bellflow.formats.core.vocabulary import Tier
 from bellflow.formats.tables.grids import (
     TOTALS,
     Grid,
     Row,
-    Unusable,
     cell_at,
-    decimal_marks,
     folded,
     is_blank,
 )
@@ -62,16 +56,19 @@ def _unlabelled(grid: Grid, top: int) -> Matrix | None:
     if len(rows) > size and len(_trimmed(rows.pop()[1])) > 1:  # a last line may be a footnote
         return None
     side = [folded(cell_at(other, 0)) for _, other in rows]
-    diagonal = {folded(cell_at(other, place)) for place, (_, other) in enumerate(rows)}
-    if side != list(map(folded, row)) or len(diagonal) > 1:
+    if side != list(map(folded, row)):
         return None
+    # The corner is an entry only if it is like the rest of the diagonal.
+    is_entry = all(folded(cell_at(other, at)) == side[0] for at, (_, other) in enumerate(rows))
     could_be_labels = len(set(side[1:])) == size - 1 and all(map(str.isdecimal, side[1:]))
     counts_up = could_be_labels and all(
         int(after) == int(before) + 1 for before, after in itertools.pairwise(side[1:])
     )
-    if is_blank(row[0]) and counts_up:
+    if is_blank(row[0]) and (counts_up or not is_entry):
         return None
-    if could_be_labels and (is_blank(row[0]) or counts_up):
+    if counts_up and not is_entry and not quantities.is_number(row[0]):
+        return None
+    if could_be_labels and (is_blank(row[0]) or counts_up or not is_entry):
         raise FormatError(
             f"this is a matrix, but {grid.place(top)} could hold its nodes' names or its first "
             "entries; give it a row and a column of names, with the word 'node' in the corner"
@@ -102,7 +99,8 @@ def _among_remarks(grid: Grid, top: int) -> Matrix | None:
     headings = {folded(cell): place for place, cell in enumerate(grid.rows[top]) if _fits(cell)}
     below = list(itertools.islice(grid.filled_rows(top + 1), len(headings) + 1))
     for side in range(len(below[0][1]) if len(below) > 2 else 0):
-        if folded(cell_at(below[0][1], side)) not in headings:
+        is_corner = not quantities.is_number(cell_at(grid.rows[top], side))
+        if not is_corner or folded(cell_at(below[0][1], side)) not in headings:
             continue
         kept = [headings.get(folded(cell_at(row, side)), side) for _, row in below]
         others = [place for place in headings.values() if place not in {side, *kept}]
@@ -208,125 +206,3 @@ def _has_empty_diagonal(matrix: Matrix) -> bool:
         for label, cell in zip(matrix.labels, entries, strict=False)
         if label == name
     )
-
-
-def records(matrix: Matrix, kind: Kind, context: ReadContext) -> list[Record]:
-    """A demand for each entry, with its `volume`; or a link for each entry and its mirror image."""
-    if matrix.remarks:
-        context.note(f"columns ignored: {some(matrix.remarks, 8, shown)}")
-    if kind == "demands":
-        entries = _entries(matrix, _demand_meaning(matrix, context), context)
-        return [
-            ({"source": a, "target": b, "volume": v}, at) for (a, b), (v, at) in entries.items()
-        ]
-    meaning = _meaning(matrix, context)
-    entries = _entries(matrix, meaning or Meaning("length", "", Tier.USUAL, 0), context)
-    rank = {label: place for place, label in enumerate(matrix.labels)}
-    is_triangle = len({rank[a] < rank[b] for a, b in entries}) == 1
-    odd = [(a, b) for (a, b), (v, _) in entries.items() if entries.get((b, a), (None,))[0] != v]
-    directed = bool(odd) and not is_triangle
-    if directed:
-        context.note(
-            f"the matrix is not symmetric ({shown(odd[0][0])} to {shown(odd[0][1])} differs from "
-            "the way back), so each entry is a one-way link from its row to its column"
-        )
-    field = meaning.field if meaning else "length"
-    if not meaning and all(value == 1 for value, _ in entries.values()):
-        field = ""
-        reading = "each 1 is a link, of unknown length"
-    elif meaning:
-        reading = f"each entry is a link's {field}" + f", in {meaning.unit}" * bool(meaning.unit)
-    else:
-        reading = (
-            f"each entry is a length in km ({flag('entries', 'capacity')} would say otherwise)"
-        )
-    ends = {end for pair in entries for end in pair}
-    lonely = [
-        shown(name) for name in matrix.labels if name not in ends and folded(name) not in TOTALS
-    ]
-    context.note(
-        f"read as a matrix of {counted(len(ends) + len(lonely), 'node')}: {reading}, and 0 or a "
-        "gap is no link" + (f"; no link touches {some(lonely)}" if lonely else "")
-    )
-    return [
-        (
-            {"source": a, "target": b, "directed": directed} | ({field: value} if field else {}),
-            place,
-        )
-        for (a, b), (value, place) in entries.items()
-        if directed or is_triangle or rank[a] < rank[b]
-    ]
-
-
-def _meaning(matrix: Matrix, context: ReadContext) -> Meaning | None:
-    """What the user, the corner or a title says that the entries are."""
-    said = map(_named, _titles(matrix))
-    for found in context.columns.chosen("entries", "links"), *said:
-        if found and found.field in vocabulary.QUANTITIES and not context.is_classical(found):
-            return found
-    return None
-
-
-def _demand_meaning(matrix: Matrix, context: ReadContext) -> Meaning:
-    """Entries that are to be rates are in the unit that the corner or a title ends with."""
-    if context.matrix_as not in ("min_rate", "max_rate"):
-        return Meaning("weight", "", Tier.USUAL, 0)
-    bare = Meaning(context.matrix_as, "", Tier.USUAL, 0)
-    for title in _titles(matrix):
-        found = vocabulary.with_unit_of(bare, title)
-        if context.is_classical(found):
-            context.note(
-                f"the entries are in {found.unit}, but the same numbers are taken as pairs/s; if "
-                "they are secret key, give --measure secret-key"
-            )
-            break
-        if found.unit in quantities.DEMAND_RATE.units:
-            return found
-    return bare
-
-
-def _titles(matrix: Matrix) -> Iterator[str]:
-    yield matrix.corner
-    for row in matrix.grid.rows[: matrix.rows[0][0]]:
-        cells = [str(cell) for cell in row if not is_blank(cell)]
-        if matrix.labels[-1] not in map(str.strip, cells):
-            yield " ".join(cells)
-
-
-def _named(text: str) -> Meaning | None:
-    """A field's name, or any words that end with a unit of length."""
-    last = re.split(r"[\s(\[]", text.rstrip(")]: "))[-1]
-    is_unit = quantities.unit_name(last) in quantities.LENGTH.units
-    return vocabulary.meaning(f"length ({last})" if is_unit else text, "links")
-
-
-def _entries(
-    matrix: Matrix, meaning: Meaning, context: ReadContext
-) -> dict[tuple[str, str], tuple[float, str]]:
-    """The value and the place of each entry off the diagonal that is not 0."""
-    cells = list(_cells(matrix))
-    mark = decimal_marks(matrix.grid, {"": (cell for *_, cell in cells)}, context)[""]
-    unit = vocabulary.checked_unit(meaning, "the matrix")
-    entries = {}
-    for index, a, b, cell in cells:
-        place = f"{matrix.grid.place(index)}, column {shown(b)}"
-        if isinstance(cell, Unusable):
-            raise FormatError(f"{place}: {cell.cause}")
-        value = value_of(meaning.field, cell, place, context, unit=unit, decimal=mark)
-        if value:
-            entries[a, b] = value, place
-    return entries
-
-
-def _cells(matrix: Matrix) -> Iterator[tuple[int, str, str, object]]:
-    grid = matrix.grid
-    size = len(matrix.labels)
-    wanted = [folded(label) not in TOTALS for label in matrix.labels]
-    for number, (index, name, entries) in enumerate(matrix.rows):
-        # Spaces cannot show a gap, so only a lower triangle may have short rows among them.
-        is_lower = len(matrix.rows[0][2]) < 2 and len(entries) in (number, number + 1)
-        if not (grid.delimiter == " " and is_lower):
-            grid.check_width(index, len(grid.rows[index]) - len(entries) + size)
-        for label, is_wanted, cell in zip(matrix.labels, wanted, entries, strict=False):
-            if is_wanted and label != name and not is_nothing(cell) and folded(name) not in TOTALS:
-                yield index, name, label, cell

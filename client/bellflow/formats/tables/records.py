@@ -16,7 +16,7 @@ from bellflow.formats.core.topology import Record
 from bellflow.formats.core.values import QUALITIES, is_infinite, value_of
 from bellflow.formats.core.vocabulary import Kind, Meaning, Tier
 from bellflow.formats.foreign import READ
-from bellflow.formats.tables import headings, matrix
+from bellflow.formats.tables import headings, matrix, matrix_entries
 from bellflow.formats.tables.grids import (
     TOTALS,
     Grid,
@@ -47,7 +47,7 @@ def records(
 ) -> Iterable[Record]:
     """`nodes` are the network's names, folded, which tell names from headings."""
     if kind in ("links", "demands") and (square := matrix.find(grid, context.columns)):
-        return matrix.records(square, kind, context)
+        return matrix_entries.records(square, kind, context)
     top = headings.find(grid, kind, context.columns, nodes)
     if top := top or headings.stand_in(grid, kind, context.columns):
         return _records(grid, top, kind, context, nodes)
