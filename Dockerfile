@@ -11,7 +11,7 @@ COPY client client
 COPY server server
 RUN python3 -m venv /opt/bellflow \
     && pip install --no-cache-dir . \
-    && python -c "from bellflow_server import engine; engine.warm_up()"
+    && bellflow compile
 
 FROM base
 COPY --from=build /opt/bellflow /opt/bellflow

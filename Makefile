@@ -33,7 +33,7 @@ demo: .venv/product
 	$(BIN)/python examples/demo.py
 
 test: setup
-	$(BIN)/python -c "from bellflow_server import engine; engine.warm_up()"
+	$(BIN)/bellflow compile
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 
 lint: setup

@@ -4,7 +4,8 @@
 
 Copies of both checkouts run on this Python, in turn. They have bytecode, as after an install;
 the demo's have none, as in a fresh clone. A step with an empty cache runs once for each, and one
-with a full cache gives the median of `--repeats`.
+with a full cache gives the median of `--repeats`. A step's time ends when its process does, so it
+includes any wait for the compiler at exit.
 """
 
 import argparse

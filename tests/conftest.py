@@ -12,8 +12,7 @@ if find_spec("numba"):  # the simulator's tests run with the light client alone
     from bellflow_server.solver import compiler
 
     # Left alone, requests this small would test the kernels only as plain Python.
-    if compiler.pin is compiler.Pin.NONE:
-        compiler.pin = compiler.Pin.COMPILED
+    compiler.pin = compiler.pin or "compiled"
 
 
 @pytest.fixture(scope="session")

@@ -30,7 +30,6 @@ TESTS_OF_DEPENDENCIES = [
     "service/test_serve.py::test_health_and_reflection_are_standard",
     "service/transports/test_fallbacks.py",
 ]
-WARM_UP = "from bellflow_server.engine import *; print(begin_warm_up(), finish_warm_up())"
 TEST_TOOLS = ["gmpy2", "httpx", "pandas", "pytest", "pytest-timeout", "scipy", "trustme"]
 
 
@@ -77,9 +76,9 @@ def wheel(tmp_path_factory):
 def test_a_wheel_on_the_lowest_versions_compiles_once_and_works(folder, wheel):
     install(folder, wheel, *lowest(".", "plot", "dask"), *TEST_TOOLS)
     assert solve(folder, home=folder) == ""
-    for said in ("True True\n", "False True\n"):  # the second time, all is in the cache
-        done = run(folder, "python", "-c", WARM_UP, home=folder)
-        assert (done.stdout, done.stderr) == (said, "")
+    for lines in (2, 1):  # the second time, all is in the cache, and it does not say "Compiling"
+        said = run(folder, "bellflow", "compile", home=folder).stderr.splitlines()
+        assert len(said) == lines and said[-1].startswith("The searches are compiled")
     tests = [ROOT / "tests" / name for name in TESTS_OF_DEPENDENCIES]
     run(folder, "pytest", "-q", "-p", "no:cacheprovider", *tests, home=folder)
 

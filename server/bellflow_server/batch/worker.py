@@ -1,9 +1,11 @@
 """What runs in a worker process, local or on Dask."""
 
+import atexit
 import functools
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from multiprocessing.connection import Connection
@@ -28,6 +30,8 @@ def _leave_with_parent(lifeline: Connection) -> None:
         _abandoned.set()
     if parent := multiprocessing.parent_process():
         parent.join(_GRACE_SECONDS)
+        if not threading.main_thread().is_alive():  # it is leaving, once the compiler has finished
+            parent.join()
     os._exit(1)
 
 
@@ -49,7 +53,14 @@ def _solver() -> Callable[..., v1.Result]:
     from bellflow_server import engine
 
     engine.hold_clocks()  # so that no result depends on what was in the cache
+    atexit.register(_heed_ctrl_c)  # so that it can skip the wait for the compiler
     return engine.solve
+
+
+def _heed_ctrl_c() -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
 
 
 def _should_stop() -> "v1.Limit.ValueType | None":

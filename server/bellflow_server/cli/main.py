@@ -23,6 +23,7 @@ COMMANDS = {
     "batch": "Solve a file of requests, one a line.",
     "convert": "Print a network file as Network JSON.",
     "generate": "Print a seeded random request.",
+    "compile": "Compile the searches now, so that no solve waits for that.",
     "serve": "Run the gRPC service.",
     "list": "List a server's running and recent solves.",
     "watch": "Follow a solve on a server, and print its result.",

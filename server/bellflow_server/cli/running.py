@@ -92,8 +92,6 @@ def warn(outcome: v1.Result | v1.Frontier | v1.Sweep) -> None:
 def finish(outcome: v1.Result | v1.Frontier) -> NoReturn:
     """Give the warnings, and exit with the status that the outcome calls for."""
     warn(outcome)
-    if outcome.limit != v1.Limit.LIMIT_CANCELLED:
-        terminal.finish_compiling()
     statuses = {
         v1.Status.STATUS_INFEASIBLE: exits.INFEASIBLE,
         v1.Status.STATUS_UNKNOWN: exits.NOTHING_FOUND,

@@ -16,26 +16,7 @@ if TYPE_CHECKING:
 
 _UNWRAPPED = 100_000  # columns, so that piped output keeps each row on one line
 _OBJECTS_BETWEEN_SCANS = 200_000
-
-
-class _Compiling:
-    """How far the compiler has come, in kernels."""
-
-    done = 0
-    total = 0
-
-    def hear(self, done: int, total: int) -> None:
-        if not self.total:
-            note = "Compiling what this request needs. The solve goes on, and any time limit waits."
-            print(note, file=sys.stderr)  # not `say`: only a print goes above a live line
-        self.done = done
-        self.total = total
-
-    def describe(self) -> str:
-        return f"\n  Compiled {self.done} of {self.total} parts" if self.done < self.total else ""
-
-
-_compiling = _Compiling()
+_COMPILING = "Compiling the searches, once. The solve goes on, and any time limit waits."
 
 
 def say(message: str) -> None:
@@ -71,20 +52,13 @@ def prepare_to_solve() -> None:
     from bellflow_server import engine
 
     engine.hold_clocks()
-    engine.on_compiling(_compiling.hear)
+    # Not `say`: only a print goes above a live line.
+    engine.compilation.on_compiling = lambda: print(_COMPILING, file=sys.stderr)
 
 
-def finish_compiling() -> None:
-    """Once the answer is out, wait for the compiler if runs like this have lost more than that."""
-    if not _compiling.total:
-        return
-    from bellflow_server import engine
-
-    if engine.is_worth_finishing():
-        say("Finishing the compiling, so that later runs are quicker. Ctrl-C skips it.")
-        with contextlib.suppress(KeyboardInterrupt), live_line() as rewrite:
-            rewrite("Finishing")
-            engine.finish_warm_up()
+def _compiler_progress() -> str:
+    engine = sys.modules.get("bellflow_server.engine")  # a server's client never imports it
+    return engine.compilation.progress if engine else ""
 
 
 @contextlib.contextmanager
@@ -98,7 +72,7 @@ def live_line() -> Iterator[Callable[[str], None]]:
     line = "Starting"
 
     def render() -> Spinner:
-        spinner.update(text=Text(line + _compiling.describe()))
+        spinner.update(text=Text(f"{line}\n  {_compiler_progress()}".rstrip()))
         return spinner
 
     def rewrite(text: str) -> None:

@@ -8,12 +8,13 @@ import time
 from collections.abc import Callable, Sequence
 
 from bellflow import v1
-from bellflow_server.engine import start_up, warm_start
+from bellflow_server.engine import warm_start
 from bellflow_server.engine.decay_advice import advise
 from bellflow_server.engine.explain import explain, warn_of_unserved
 from bellflow_server.engine.fallback import write_fallback
 from bellflow_server.engine.faults import Faults, unsuited_to_expanded_graph
 from bellflow_server.engine.fields import fidelity_of
+from bellflow_server.engine.start_up import Switch
 from bellflow_server.engine.to_allocation import write_allocation
 from bellflow_server.engine.to_instance import (
     CheckedRequest,
@@ -30,9 +31,7 @@ from bellflow_server.engine.to_result import (
     write_bounds,
 )
 from bellflow_server.limits import DEFAULT_LIMITS, Limits
-from bellflow_server.solver import compiler
 from bellflow_server.solver.check import tally
-from bellflow_server.solver.compiling.pace import Pace
 from bellflow_server.solver.model import (
     Flow,
     Limit,
@@ -42,13 +41,14 @@ from bellflow_server.solver.model import (
     Status,
     Unsupported,
 )
-from bellflow_server.solver.monitor import Monitor
+from bellflow_server.solver.monitor import Monitor, RestartMonitor
 from bellflow_server.solver.objectives.frontier import trace_frontier
 from bellflow_server.solver.solve import solve as solve_by_paths
 
 ShouldStop = Callable[[], "v1.Limit.ValueType | None"]
 
 _QUICKLY_READ_LINKS = 100_000
+_ROUNDING = 1e-9  # far less than a frontier's least step
 _SOLVER_LIMITS = {value: limit for limit, value in LIMITS.items()}
 
 
@@ -68,8 +68,8 @@ def solve(
     solves that change no optimum: those for a lean plan, a fallback, and advice on decay.
     """
     began = time.monotonic()
-    pace = _pace(request, began, time_limit, should_stop)
-    monitor = pace.monitor
+    monitor = _monitor(request, began, time_limit, should_stop)
+    switch = Switch(monitor)
     try:
         checked = check_solve(request, limits, _watch_if_large(request.problem, monitor))
     except LimitReached as stop:
@@ -87,23 +87,22 @@ def solve(
     monitor.listener = report if on_progress else None
     earlier = warm_start.read(request, checked)
     warm = earlier.usable
-    if request.options.method == v1.Method.METHOD_EXPANDED_GRAPH:
-        outcome = _find_outcome(lambda: _solve_by_expanded_graph(checked, monitor), pace)
-    else:
-        outcome = _find_outcome(
-            lambda: solve_by_paths(
-                checked.instance, checked.tolerance, monitor, warm, lean=not figures_only
-            ),
-            pace,
-        )
+
+    def find(monitor: Monitor) -> Outcome:
+        if request.options.method == v1.Method.METHOD_EXPANDED_GRAPH:
+            return _solve_by_expanded_graph(checked, monitor)
+        lean = not figures_only
+        return solve_by_paths(checked.instance, checked.tolerance, monitor, warm, lean)
+
+    outcome = _find_outcome(find, switch)
     if outcome.flows is not None and warm.flows:
         outcome.flows = warm_start.keep_old_rates(outcome.flows, warm.flows)
     result = to_result(checked, outcome, request.options.include_rules)
     if outcome.status == Status.INFEASIBLE and not figures_only:
-        with compiler.paced(pace):
-            if request.options.fallback:
-                write_fallback(result, request, checked, warm, monitor)
-            advise(result.explanation, request.problem, checked, monitor)
+        if request.options.fallback:
+            switch.run(lambda: write_fallback(result, request, checked, warm, monitor))
+        switch.run(lambda: advise(result.explanation, request.problem, checked, monitor))
+    result.warnings.extend(switch.note_limit())
     if request.HasField("warm_start"):
         warm_start.write_changes(result, earlier)
     result.stats.lp_solves = monitor.lp_solves
@@ -121,8 +120,8 @@ def frontier(
 ) -> v1.Frontier:
     """Trace the rate-fidelity frontier, or raise InvalidRequestError. Limits are as in `solve`."""
     began = time.monotonic()
-    pace = _pace(request, began, time_limit, should_stop)
-    monitor = pace.monitor
+    monitor = _monitor(request, began, time_limit, should_stop)
+    switch = Switch(monitor)
     try:
         checked = check_frontier(request, limits, _watch_if_large(request.problem, monitor))
     except LimitReached as stop:
@@ -131,16 +130,20 @@ def frontier(
     answer = v1.Frontier(measure=checked.measure)
 
     def add(loss: float, rate: float) -> None:
+        if answer.points and rate <= answer.points[-1].total_rate * (1 + _ROUNDING):
+            return  # the trace has started again, as machine code
         point = answer.points.add(max_loss=loss, min_fidelity=fidelity_of(loss), total_rate=rate)
         if on_point:
             on_point(point)
 
     outcome = _find_outcome(
-        lambda: trace_frontier(checked.instance, request.max_points, monitor, add), pace
+        lambda monitor: trace_frontier(checked.instance, request.max_points, monitor, add), switch
     )
+    if answer.points and outcome.status == Status.UNKNOWN:
+        outcome.status = Status.FEASIBLE
     answer.status = STATUSES[outcome.status]
     answer.warnings.extend(checked.warnings + outcome.warnings + warn_of_unserved(checked, outcome))
-    answer.warnings.extend(warn_of_separable_points(answer))
+    answer.warnings.extend(warn_of_separable_points(answer) + switch.note_limit())
     if outcome.limit:
         answer.limit = LIMITS[outcome.limit]
     if outcome.status == Status.INFEASIBLE:
@@ -150,30 +153,35 @@ def frontier(
     return answer
 
 
-def _pace(
+def _monitor(
     request: v1.SolveRequest | v1.FrontierRequest,
     began: float,
     time_limit: float | None,
     should_stop: ShouldStop | None,
-) -> Pace:
+) -> Monitor:
     def stop() -> Limit | None:
         return _SOLVER_LIMITS[limit] if should_stop and (limit := should_stop()) else None
 
     seconds = min(time_limit_of(request.options), math.inf if time_limit is None else time_limit)
-    return start_up.pace_for(request.problem, began + seconds, stop)
+    return Monitor(began + seconds, stop)
 
 
-def _find_outcome(find: Callable[[], Outcome], pace: Pace) -> Outcome:
-    monitor = pace.monitor
+def _find_outcome(find: Callable[[Monitor], Outcome], switch: Switch) -> Outcome:
+    monitor = switch.monitor
+
+    def find_again() -> Outcome:
+        second = RestartMonitor(monitor)
+        outcome = find(second)
+        if outcome.limit and not second.has_caught_up():
+            raise LimitReached(outcome.limit)
+        monitor.lp_solves = second.lp_solves
+        return outcome
+
     try:
-        with compiler.paced(pace):
-            outcome = find()
-    except LimitReached as stop:  # an uncompiled kernel can be stopped where no search expects it
+        return switch.run(lambda: find(monitor), find_again)
+    except LimitReached as stop:  # a plain kernel can be stopped where no search expects it
         status = Status.UNKNOWN if monitor.flows is None else Status.FEASIBLE
-        outcome = Outcome(status, monitor.flows, monitor.lower, monitor.upper, stop.limit)
-    if outcome.limit == Limit.TIME:
-        outcome.warnings += start_up.warn_of_lost_time(pace)
-    return outcome
+        return Outcome(status, monitor.flows, monitor.lower, monitor.upper, stop.limit)
 
 
 def _watch_if_large(problem: v1.Problem, monitor: Monitor) -> Callable[[], None]:

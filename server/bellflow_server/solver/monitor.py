@@ -10,6 +10,7 @@ from bellflow_server.solver.model import Flow, Limit, LimitReached, Phase
 Listener = Callable[[Phase, float, float, Sequence[Flow] | None], None]
 
 HEARTBEAT_SECONDS = 1.0
+_ROUNDING = 1e-9
 
 
 class Monitor:
@@ -27,6 +28,7 @@ class Monitor:
         self.upper = math.inf
         self.flows: Sequence[Flow] | None = None
         self.lp_solves = 0
+        self.limit: Limit | None = None  # what the last check found, for other threads to read
         self._should_stop = should_stop
         self.listener = listener
         self._last_report = time.monotonic()
@@ -34,10 +36,10 @@ class Monitor:
     def check(self) -> None:
         """Raise LimitReached if the solve must end. Call it several times a second."""
         now = time.monotonic()
-        if self._should_stop and (limit := self._should_stop()):
-            raise LimitReached(limit)
-        if now >= self.deadline:
-            raise LimitReached(Limit.TIME)
+        asked = self._should_stop() if self._should_stop else None
+        self.limit = asked or (Limit.TIME if now >= self.deadline else None)
+        if self.limit:
+            raise LimitReached(self.limit)
         if now - self._last_report >= HEARTBEAT_SECONDS:
             self._report(None)
 
@@ -65,3 +67,26 @@ class Monitor:
         self._last_report = time.monotonic()
         if self.listener:
             self.listener(self.phase, self.lower, self.upper, flows)
+
+
+class RestartMonitor(Monitor):
+    """For a solve that starts again. It reports nothing until it is as far as the first attempt."""
+
+    def __init__(self, first: Monitor) -> None:
+        super().__init__(should_stop=first.check)
+        self._first = first
+        self._is_heard = False
+
+    def has_caught_up(self) -> bool:
+        first = self._first
+        lower_is_as_tight = self.lower >= first.lower - _ROUNDING * abs(first.lower)
+        upper_is_as_tight = self.upper <= first.upper + _ROUNDING * abs(first.upper)
+        has_flows = self.flows is not None or first.flows is None
+        is_as_far = self.lp_solves >= first.lp_solves
+        return lower_is_as_tight and upper_is_as_tight and has_flows and is_as_far
+
+    def _report(self, flows: Sequence[Flow] | None) -> None:
+        if self.has_caught_up():
+            self._first.phase = self.phase
+            self._first.improve(self.lower, self.upper, flows if self._is_heard else self.flows)
+            self._is_heard = True

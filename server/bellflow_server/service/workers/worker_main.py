@@ -35,7 +35,11 @@ class _JobRunner:
     def warm_up(self) -> None:
         from bellflow_server import engine  # the server itself never loads the solver
 
-        if engine.begin_warm_up():
+        compilation = engine.compilation
+        compilation.finishes_at_exit = False  # a server must stop when it is told to
+        compilation.start(may_compile=True)
+        compilation.looked_up.wait()
+        if not compilation.finished.is_set():
             self._send(Tag.COMPILING)
             threading.Thread(target=self._finish_warm_up, daemon=True).start()
         gc.freeze()  # or now and then a quick solve would pay for a sweep of all Numba's objects
@@ -44,7 +48,7 @@ class _JobRunner:
     def _finish_warm_up(self) -> None:
         from bellflow_server import engine
 
-        compiled = engine.finish_warm_up()
+        compiled = engine.warm_up()
         gc.freeze()
         if compiled:
             child.send(self._channel, frames.pack(Tag.COMPILED))

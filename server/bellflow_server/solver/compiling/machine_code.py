@@ -1,133 +1,85 @@
-"""The adapter for Numba. Importing it takes longer than a small solve, so it is imported late."""
+"""The adapter for Numba. Run as a program, it fills the cache, and prints its progress."""
 
 import contextlib
 import functools
-import logging
-import threading
-from collections.abc import Iterator
+import pickle
+import pkgutil
+import shutil
+import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import errors, event
+from numba.core import event
 from numba.extending import register_jitable
 
+from bellflow_server.solver import compiler
+from bellflow_server.solver.compiler import Copies, Function
 from bellflow_server.solver.compiling import cache
-from bellflow_server.solver.compiling.twins import Function, Role, Twins
-
-_logger = logging.getLogger("bellflow.compiler")
-
-# Numba does not promise these options. They only save time: a wrapper that nothing calls, and the
-# counting of references to arrays.
-_TUNING = {
-    Role.KERNEL: {"no_cfunc_wrapper": True, "_nrt": True},
-    Role.INNER_KERNEL: {"no_cfunc_wrapper": True, "_nrt": False},
-}
-
-_lock = threading.RLock()
-_ours: set[Function] = set()
 
 
-class _Permission(threading.local):
-    to_compile = False
+def kernels_in(folder: Path | None) -> Copies:
+    """Each is loaded or compiled at its first call."""
+    return Copies(functools.partial(_jit, folder=folder))
 
 
-_permission = _Permission()
+def load(folder: Path) -> Copies:
+    """Raises unless the cache has every kernel, for this CPU."""
+
+    def forbid(kernel: Any) -> None:
+        raise LookupError(f"{kernel.__name__} is not in the cache")
+
+    copies = kernels_in(folder)
+    with _before_compiling(copies, forbid):
+        for kernel, signature in pickle.loads((folder / cache.SIGNATURES).read_bytes()):
+            copies.of(kernel).compile(signature)
+    return copies
 
 
-class _Gate(event.Listener):  # type: ignore[misc]
-    """Numba compiles whatever is not in its cache. This stops it from doing so unasked."""
+def build(warm_up: Function, folder: Path | None, on_kernel: Callable[[Any], None]) -> Copies:
+    """Compile what `warm_up` calls, and list it for `load`."""
+    copies = kernels_in(folder)
+    called = set()
 
-    def on_start(self, started: Any) -> None:
-        if not _permission.to_compile and started.data.get("dispatcher") in _ours:
-            raise LookupError("the kernel is not in the cache")
+    def run(kernel: Function, /, *arguments: Any, **keywords: Any) -> Any:
+        called.add(kernel)
+        return copies.of(kernel)(*arguments, **keywords)
 
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Gate())
-
-
-@contextlib.contextmanager
-def permission_to_compile() -> Iterator[None]:
-    _permission.to_compile = True
-    try:
-        yield
-    finally:
-        _permission.to_compile = False
+    compiler.runner.set(run)
+    with _before_compiling(copies, on_kernel):
+        warm_up()
+    if folder:
+        signatures = [(kernel, each) for kernel in called for each in copies.of(kernel).signatures]
+        (folder / cache.SIGNATURES).write_bytes(pickle.dumps(signatures))
+    return copies
 
 
-def load(function: Function, arguments: tuple[Any, ...]) -> Function | None:
-    """The kernel with machine code for such arguments, if the cache has that undamaged."""
-    try:
-        return _specialise(_family(tuned=True, cached=True), function, arguments)
-    except Exception:  # a damaged pickle can raise anything
-        return None
+def _before_compiling(
+    copies: Copies, call: Callable[[Any], None]
+) -> contextlib.AbstractContextManager[None]:
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: Any) -> None:
+            if started.data["dispatcher"] in list(copies.made.values()):
+                call(started.data["dispatcher"])
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Listener())  # type: ignore[no-any-return]
 
 
-def compile_kernel(function: Function, arguments: tuple[Any, ...]) -> Function:
-    """Load it, or else compile it with as much as works of the tuning and the cache."""
-    cached = cache.folder() is not None
-    with permission_to_compile():
-        try:
-            return _specialise(_family(tuned=True, cached=cached), function, arguments)
-        except Exception as error:
-            failure = error
-        if cached and not isinstance(failure, errors.NumbaError):
-            with contextlib.suppress(Exception):
-                return _specialise(Twins(_over_damaged_files, {}), function, arguments)
-        if cached:
-            with contextlib.suppress(Exception):
-                compiled = _specialise(_family(tuned=False, cached=True), function, arguments)
-                _warn_once("tuning", type(failure).__name__)
-                return compiled
-        compiled = _specialise(_family(tuned=False, cached=False), function, arguments)
-        _warn_once("tuning or a cache", type(failure).__name__)
-        return compiled
-
-
-def takes(compiled: Any, arguments: tuple[Any, ...]) -> bool:
-    """Whether it has machine code for such arguments."""
-    return _types_of(arguments) in compiled.signatures
-
-
-def _types_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(map(numba.typeof, arguments))
-
-
-def _specialise(family: Twins, function: Function, arguments: tuple[Any, ...]) -> Function:
-    with _lock:
-        try:
-            compiled = family.of(function)
-        except Exception:
-            _family.cache_clear()  # it is half made
-            raise
-    compiled.compile(_types_of(arguments))  # type: ignore[attr-defined]
-    return compiled
-
-
-@functools.cache
-def _family(*, tuned: bool, cached: bool) -> Twins:
-    return Twins(functools.partial(_jit, tuned=tuned, cached=cached), {})
-
-
-def _jit(copy: Function, role: Role, *, tuned: bool, cached: bool) -> Any:
-    if role is Role.ALSO_IN_KERNELS:
+def _jit(copy: Function, decorator: Function, folder: Path | None) -> Any:
+    if decorator is compiler.also_in_kernels:
         return register_jitable(error_model="numpy")(copy)
-    tuning = _TUNING[role] if tuned else {}
-    jit = numba.njit(nogil=True, error_model="numpy", cache=cached, **tuning)
-    compiled = _with_our_cache(jit, copy) if cached else jit(copy)
-    _ours.add(compiled)
-    return compiled
-
-
-def _with_our_cache(jit: Function, copy: Function) -> Any:
-    folder = str(cache.folder())
+    if folder is None:  # the last resort uses only what Numba promises
+        return numba.njit(copy, nogil=True, error_model="numpy")
+    # These leave out a wrapper that nothing calls, and the counting of references to arrays.
+    tuning = {"no_cfunc_wrapper": True, "_nrt": decorator is compiler.kernel}
     usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder
+    numba.config.CACHE_DIR = str(folder)
     try:
-        compiled = jit(copy)
+        compiled = numba.njit(copy, nogil=True, error_model="numpy", cache=True, **tuning)
     finally:
         numba.config.CACHE_DIR = usual
     if not Path(compiled.stats.cache_path).is_relative_to(folder):
@@ -135,14 +87,21 @@ def _with_our_cache(jit: Function, copy: Function) -> Any:
     return compiled
 
 
-def _over_damaged_files(copy: Function, role: Role) -> Any:
-    compiled = _jit(copy, role, tuned=True, cached=True)
-    if role is not Role.ALSO_IN_KERNELS:
-        compiled.recompile()  # with nothing loaded yet, this only empties its cache
-    return compiled
+def _fill_cache(warm_up: Function, folder: Path) -> None:
+    begun = set()
+
+    def report(kernel: object) -> None:
+        begun.add(kernel)
+        print(f"Compiling part {len(begun)} of at most {len(compiler.DECORATORS)}", flush=True)
+
+    try:
+        build(warm_up, folder, report)
+    except BrokenPipeError:
+        return  # the parent has gone
+    except Exception:  # a damaged file in the cache can raise anything
+        shutil.rmtree(folder)
+        build(warm_up, folder, report)
 
 
-@functools.cache
-def _warn_once(lacking: str, cause: str) -> None:
-    message = "Numba %s raised %s, so the searches are compiled without %s"
-    _logger.warning(message, numba.__version__, cause, lacking)
+if __name__ == "__main__" and Path(sys.argv[2]).name == cache.NAME:  # else the source has changed
+    _fill_cache(pkgutil.resolve_name(sys.argv[1]), Path(sys.argv[2]))
