@@ -80,7 +80,7 @@ class _Steps:
         self._warm = warm
         self._monitor = monitor
         self._held = _unrequired(instance)  # with as much of the requirement as is settled
-        self._ease = 0.0  # the greatest that any step has needed
+        self._ease = 0.0  # once a step has needed it, all later ones do
         self.last: Outcome | None = None
 
     def lower_minimums(self, priorities: list[int]) -> None:
@@ -149,8 +149,8 @@ class _Steps:
         is_final: bool = False,
     ) -> Floats:
         """The demands' rates at the optimum of what is held, once changed. Raises at a limit."""
-        for ease in _EASES:
-            self._ease = max(self._ease, ease)
+        for ease in _EASES[_EASES.index(self._ease) :]:
+            self._ease = ease
             instance = change(self._eased(ease))
             hint = self.last.flows if self.last else self._warm.flows
             warm = (self._warm if is_final else WarmStart())._replace(hint=hint or ())
@@ -163,7 +163,6 @@ class _Steps:
             if outcome.limit not in (None, Limit.NUMERICAL):
                 raise LimitReached(outcome.limit)
             if outcome.flows is not None and not outcome.limit:
-                self._held = self._eased(ease)
                 return tally(instance, outcome.flows).demand_rates
         raise LimitReached(Limit.NUMERICAL)
 
