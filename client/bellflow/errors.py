@@ -3,9 +3,14 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from bellflow._shared.marks import Marked, mark
+
 
 class BellflowError(Exception):
     """The base of every bellflow exception."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(Marked(each) if isinstance(each, str) else each for each in args))
 
 
 class FormatError(BellflowError, ValueError):
@@ -27,8 +32,13 @@ class InvalidRequestError(BellflowError, ValueError):
     """
 
     def __init__(self, message: str, violations: Iterable[Violation] = ()) -> None:
-        super().__init__(message)
         self.violations = tuple(violations)
+        fields = {violation[0] for violation in self.violations}
+        lines = []
+        for line in Marked(message).with_marks.split("\n"):
+            subject, space, rest = line.partition(" ")  # a fault starts with its field
+            lines.append(mark(subject) + space + rest if subject in fields else line)
+        super().__init__("\n".join(lines))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (str(self), self.violations)

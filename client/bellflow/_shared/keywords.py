@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from bellflow import v1
+from bellflow._shared.marks import mark, or_keyword
 from bellflow.errors import InvalidRequestError
 
 ObjectiveName = Literal["max_fidelity", "max_total_rate", "max_min_fair", "proportional_fair"]
@@ -66,7 +67,9 @@ def swapping_rule(
         return v1.Swapping.SWAPPING_CIRCUITS if implying else None
     rule = v1.Swapping.ValueType(_enum("swapping", swapping, v1.Swapping.items()))
     if implying and rule != v1.Swapping.SWAPPING_CIRCUITS:
-        raise InvalidRequestError(f"{implying} needs circuits; leave out --swapping (or swapping=)")
+        raise InvalidRequestError(
+            f"{mark(implying)} needs circuits; leave out --swapping{or_keyword('swapping')}"
+        )
     return rule
 
 
@@ -77,13 +80,14 @@ def set_circuits(network: v1.Network, qubits: int | None, single_interface: bool
     if qubits is not None:
         if isinstance(qubits, bool) or qubits not in range(1, MOST_QUBITS + 1):
             raise InvalidRequestError(
-                f"qubits is {qubits!r}; it must be a whole number from 1 to {MOST_QUBITS:,}"
+                f"{mark('qubits')} is {qubits!r}; "
+                f"it must be a whole number from 1 to {MOST_QUBITS:,}"
             )
         network.qubits = int(qubits)
     if single_interface is not None:
         if single_interface not in (True, False):
             raise InvalidRequestError(
-                f"single_interface is {single_interface!r}; it must be True or False"
+                f"{mark('single_interface')} is {single_interface!r}; it must be True or False"
             )
         network.single_interface = bool(single_interface)
 
@@ -104,17 +108,21 @@ def set_purification(
     if not network.purification.protocol and (max_rounds, round_werner) != (None, None):
         name = "round_werner" if max_rounds is None else "max_rounds"
         raise InvalidRequestError(
-            f"{name} needs a purification protocol; give --purify (or purify=) bbpssw or dejmps"
+            f"{mark(name)} needs a purification protocol; "
+            f"give --purify{or_keyword('purify')} bbpssw or dejmps"
         )
     if max_rounds is not None:
         if max_rounds not in range(_MAX_ROUNDS + 1):
             raise InvalidRequestError(
-                f"max_rounds is {max_rounds!r}; it must be a whole number from 0 to {_MAX_ROUNDS}"
+                f"{mark('max_rounds')} is {max_rounds!r}; "
+                f"it must be a whole number from 0 to {_MAX_ROUNDS}"
             )
         network.purification.max_rounds = int(max_rounds)
     if round_werner is not None:
         if not 0 < round_werner <= 1:
-            raise InvalidRequestError(f"round_werner is {round_werner}; it must be in (0, 1]")
+            raise InvalidRequestError(
+                f"{mark('round_werner')} is {round_werner}; it must be in (0, 1]"
+            )
         network.purification.round_werner = round_werner
 
 
@@ -145,7 +153,8 @@ def set_options(
     if time_limit is not None:
         if not 0 < time_limit < _LONGEST_DURATION:
             raise InvalidRequestError(
-                f"time_limit is {time_limit}; it must be in (0, {_LONGEST_DURATION}) seconds"
+                f"{mark('time_limit')} is {time_limit}; "
+                f"it must be in (0, {_LONGEST_DURATION}) seconds"
             )
         options.time_limit.FromNanoseconds(max(round(time_limit * 1e9), 1))
 
@@ -166,5 +175,7 @@ def _enum(field: str, name: str | int, members: Sequence[tuple[str, int]]) -> in
     known.update(values, **{key.lower(): value for key, value in members if value})
     word = name.lower().replace("-", "_") if isinstance(name, str) else name
     if word not in known:
-        raise InvalidRequestError(f"{field} is {name!r}; it must be one of {', '.join(values)}")
+        raise InvalidRequestError(
+            f"{mark(field)} is {name!r}; it must be one of {', '.join(values)}"
+        )
     return known[word]

@@ -8,6 +8,8 @@ from google.protobuf.message import DecodeError, Message
 from google.rpc import error_details_pb2
 from grpc_status import rpc_status
 
+from bellflow import v1
+from bellflow._shared.marks import marked_in
 from bellflow._transport.call import Call
 from bellflow.errors import BellflowError, InvalidRequestError, Violation
 from bellflow.service_errors import (
@@ -41,7 +43,9 @@ def translate(failure: grpc.RpcError, server: str, call: Call) -> BellflowError:
         faults = error_details_pb2.BadRequest()
         _unpack(rpc, faults)
         violations = (Violation(each.field, each.description) for each in faults.field_violations)
-        return InvalidRequestError(text, violations)
+        marked = v1.MarkedText()
+        _unpack(rpc, marked)
+        return InvalidRequestError(marked_in(text, [marked]), violations)
     if code == grpc.StatusCode.RESOURCE_EXHAUSTED and (error := _exhausted(rpc, server)):
         return error
     # A server's own errors have trailers. Those that gRPC makes have none.

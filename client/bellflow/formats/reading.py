@@ -11,6 +11,7 @@ from typing import Literal, Unpack, get_args
 from bellflow import v1
 from bellflow._shared import keywords
 from bellflow._shared.files import DataFrame, Source, name_of, naming
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import Note, counted, shown
 from bellflow.errors import FormatError, InvalidRequestError
 from bellflow.formats import assembly, modelling, repeater_options
@@ -225,7 +226,7 @@ def _note_idle(options: ReadOptions, context: ReadContext) -> None:
 
 def _check_choice(name: str, value: str | None, *choices: str) -> None:
     if value is not None and value not in choices:
-        raise FormatError(f"{name} is {shown(value)}; it must be one of {', '.join(choices)}")
+        raise FormatError(f"{mark(name)} is {shown(value)}; it must be one of {', '.join(choices)}")
 
 
 def _read(
@@ -236,7 +237,7 @@ def _read(
         assembly.add_nodes(topology.network, nodes, context)
     if (swap_success := options.get("swap_success")) is not None:
         if not 0 < swap_success <= 1:
-            raise FormatError(f"swap_success is {swap_success:g}; it must be in (0, 1]")
+            raise FormatError(f"{mark('swap_success')} is {swap_success:g}; it must be in (0, 1]")
         topology.network.swap_success = swap_success
     elif math.isnan(topology.network.swap_success):
         raise FormatError(f"{name_of(source)}: swap_success is nan; it must be in (0, 1]")

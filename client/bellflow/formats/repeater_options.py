@@ -4,6 +4,7 @@ from typing import Final, Literal, TypedDict
 
 from bellflow import v1
 from bellflow._shared import keywords
+from bellflow._shared.marks import mark, or_keyword
 from bellflow._shared.wording import counted, shown
 from bellflow.errors import FormatError
 from bellflow.formats import circuit_options, click_settings
@@ -13,7 +14,7 @@ from bellflow.formats.core.topology import Topology
 from bellflow.formats.core.vocabulary import QUANTITIES
 
 _OF_DECAY: Final = ("coherence_time", "urgent_share", "swap_time")
-_GIVE_SECONDS = "give --coherence-time (or coherence_time=) in seconds"
+_GIVE_SECONDS = f"give --coherence-time{or_keyword('coherence_time')} in seconds"
 
 
 class RepeaterOptions(TypedDict, total=False):
@@ -73,21 +74,27 @@ def apply(topology: Topology, options: RepeaterOptions, context: ReadContext) ->
 def _set_times(network: v1.Network, options: RepeaterOptions, context: ReadContext) -> None:
     given = options.get("coherence_time")
     if isinstance(given, str) and given != "file":
-        raise FormatError(f"coherence_time is {shown(given)}; it must be seconds, or 'file'")
+        raise FormatError(
+            f"{mark('coherence_time')} is {shown(given)}; it must be seconds, or 'file'"
+        )
     seconds = None if isinstance(given, str) else given
     keywords.set_decay(network, seconds, options.get("urgent_share"), options.get("swap_time"))
     for name in _OF_DECAY:
         if options.get(name) is not None and network.HasField(name):
             QUANTITIES[name].check(name, getattr(network, name))
     if given == "file" and not keywords.has_decay(network):
-        raise FormatError(f"coherence_time is 'file', but the file gives none; {_GIVE_SECONDS}")
+        raise FormatError(
+            f"{mark('coherence_time')} is 'file', but the file gives none; {_GIVE_SECONDS}"
+        )
     if seconds is not None:
         _note_own_times(network, context)
 
 
 def _set_circuits(network: v1.Network, options: RepeaterOptions, context: ReadContext) -> None:
     if options.get("urgent_share") is not None:
-        raise FormatError("urgent_share needs nested swapping; a circuit has its links to itself")
+        raise FormatError(
+            f"{mark('urgent_share')} needs nested swapping; a circuit has its links to itself"
+        )
     keywords.set_circuits(network, options.get("qubits"), options.get("single_interface"))
     for name in "qubits", "single_interface":
         if options.get(name) is not None:
@@ -97,9 +104,11 @@ def _set_circuits(network: v1.Network, options: RepeaterOptions, context: ReadCo
 def _require_nested_decay(network: v1.Network, options: RepeaterOptions) -> None:
     name = next(name for name in _OF_DECAY if options.get(name) is not None)
     if not keywords.has_decay(network):
-        raise FormatError(f"{name} needs memories that decay; {_GIVE_SECONDS}")
+        raise FormatError(f"{mark(name)} needs memories that decay; {_GIVE_SECONDS}")
     if options.get("swapping") and network.swapping != v1.Swapping.SWAPPING_NESTED:
-        raise FormatError(f"{name} needs nested swapping; leave out --swapping (or swapping=)")
+        raise FormatError(
+            f"{mark(name)} needs nested swapping; leave out --swapping{or_keyword('swapping')}"
+        )
     network.swapping = v1.Swapping.SWAPPING_NESTED
 
 

@@ -11,7 +11,7 @@ from bellflow.v1.allocation_pb2 import (
     Usage,
 )
 from bellflow.v1.certificate_pb2 import Certificate, PackingPrices, Price, Prices
-from bellflow.v1.explanation_pb2 import DecayAdvice, Explanation, MissedFloor
+from bellflow.v1.explanation_pb2 import DecayAdvice, Explanation, MarkedText, MissedFloor
 from bellflow.v1.frontier_pb2 import Frontier, FrontierPoint
 from bellflow.v1.measure_pb2 import Measure
 from bellflow.v1.network_pb2 import (
@@ -93,6 +93,7 @@ __all__ = [
     "LinkSetting",
     "ListSolvesRequest",
     "ListSolvesResponse",
+    "MarkedText",
     "Measure",
     "Method",
     "MissedFloor",

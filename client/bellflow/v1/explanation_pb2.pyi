@@ -162,6 +162,36 @@ class DecayAdvice(_message.Message):
 Global___DecayAdvice: _TypeAlias = DecayAdvice  # noqa: Y015
 
 @_typing.final
+class MarkedText(_message.Message):
+    """A message, split at the names of fields, so that a user interface can show
+    its own words for them. Joined, the pieces are the message. An
+    INVALID_ARGUMENT status may have one among its details.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PIECES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def pieces(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Prose and names in turn, starting with prose, which may be empty. A name is
+        a field, a field's path, an enum's value, or a phrase that stands for one.
+        Show a name that you do not know as it is.
+        """
+
+    def __init__(
+        self,
+        *,
+        pieces: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["pieces", b"pieces"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MarkedText: _TypeAlias = MarkedText  # noqa: Y015
+
+@_typing.final
 class MissedFloor(_message.Message):
     """A demand that has paths, but none good enough."""
 

@@ -27,7 +27,7 @@ from bellflow.v1 import measure_pb2 as bellflow_dot_v1_dot_measure__pb2
 from bellflow.v1 import result_pb2 as bellflow_dot_v1_dot_result__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x62\x65llflow/v1/frontier.proto\x12\x0b\x62\x65llflow.v1\x1a\x1d\x62\x65llflow/v1/explanation.proto\x1a\x19\x62\x65llflow/v1/measure.proto\x1a\x18\x62\x65llflow/v1/result.proto\"\x89\x02\n\x08\x46rontier\x12*\n\x06points\x18\x01 \x03(\x0b\x32\x1a.bellflow.v1.FrontierPoint\x12#\n\x06status\x18\x02 \x01(\x0e\x32\x13.bellflow.v1.Status\x12!\n\x05limit\x18\x03 \x01(\x0e\x32\x12.bellflow.v1.Limit\x12\x10\n\x08warnings\x18\x04 \x03(\t\x12!\n\x05stats\x18\x05 \x01(\x0b\x32\x12.bellflow.v1.Stats\x12-\n\x0b\x65xplanation\x18\x06 \x01(\x0b\x32\x18.bellflow.v1.Explanation\x12%\n\x07measure\x18\x07 \x01(\x0e\x32\x14.bellflow.v1.Measure\"K\n\rFrontierPoint\x12\x10\n\x08max_loss\x18\x01 \x01(\x01\x12\x14\n\x0cmin_fidelity\x18\x02 \x01(\x01\x12\x12\n\ntotal_rate\x18\x03 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x62\x65llflow/v1/frontier.proto\x12\x0b\x62\x65llflow.v1\x1a\x1d\x62\x65llflow/v1/explanation.proto\x1a\x19\x62\x65llflow/v1/measure.proto\x1a\x18\x62\x65llflow/v1/result.proto\"\xb8\x02\n\x08\x46rontier\x12*\n\x06points\x18\x01 \x03(\x0b\x32\x1a.bellflow.v1.FrontierPoint\x12#\n\x06status\x18\x02 \x01(\x0e\x32\x13.bellflow.v1.Status\x12!\n\x05limit\x18\x03 \x01(\x0e\x32\x12.bellflow.v1.Limit\x12\x10\n\x08warnings\x18\x04 \x03(\t\x12!\n\x05stats\x18\x05 \x01(\x0b\x32\x12.bellflow.v1.Stats\x12-\n\x0b\x65xplanation\x18\x06 \x01(\x0b\x32\x18.bellflow.v1.Explanation\x12%\n\x07measure\x18\x07 \x01(\x0e\x32\x14.bellflow.v1.Measure\x12-\n\x0cmarked_texts\x18\x08 \x03(\x0b\x32\x17.bellflow.v1.MarkedText\"K\n\rFrontierPoint\x12\x10\n\x08max_loss\x18\x01 \x01(\x01\x12\x14\n\x0cmin_fidelity\x18\x02 \x01(\x01\x12\x12\n\ntotal_rate\x18\x03 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,7 +35,7 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'bellflow.v1.frontier_pb2', 
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_FRONTIER']._serialized_start=128
-  _globals['_FRONTIER']._serialized_end=393
-  _globals['_FRONTIERPOINT']._serialized_start=395
-  _globals['_FRONTIERPOINT']._serialized_end=470
+  _globals['_FRONTIER']._serialized_end=440
+  _globals['_FRONTIERPOINT']._serialized_start=442
+  _globals['_FRONTIERPOINT']._serialized_end=517
 # @@protoc_insertion_point(module_scope)

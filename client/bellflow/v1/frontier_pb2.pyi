@@ -34,6 +34,7 @@ class Frontier(_message.Message):
     STATS_FIELD_NUMBER: _builtins.int
     EXPLANATION_FIELD_NUMBER: _builtins.int
     MEASURE_FIELD_NUMBER: _builtins.int
+    MARKED_TEXTS_FIELD_NUMBER: _builtins.int
     status: _result_pb2.Status.ValueType
     """STATUS_OPTIMAL: complete. STATUS_FEASIBLE: a limit struck; the points are
     exact but the last are missing. STATUS_INFEASIBLE: the minimum rates cannot
@@ -59,6 +60,10 @@ class Frontier(_message.Message):
     def explanation(self) -> _explanation_pb2.Explanation:
         """Why the minimum rates cannot be met, if they cannot."""
 
+    @_builtins.property
+    def marked_texts(self) -> _containers.RepeatedCompositeFieldContainer[_explanation_pb2.MarkedText]:
+        """Those of the warnings and the explanation's summary that name fields."""
+
     def __init__(
         self,
         *,
@@ -69,10 +74,11 @@ class Frontier(_message.Message):
         stats: _result_pb2.Stats | None = ...,
         explanation: _explanation_pb2.Explanation | None = ...,
         measure: _measure_pb2.Measure.ValueType = ...,
+        marked_texts: _abc.Iterable[_explanation_pb2.MarkedText] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["explanation", b"explanation", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["explanation", b"explanation", "limit", b"limit", "measure", b"measure", "points", b"points", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["explanation", b"explanation", "limit", b"limit", "marked_texts", b"marked_texts", "measure", b"measure", "points", b"points", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

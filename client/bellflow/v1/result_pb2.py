@@ -27,29 +27,29 @@ from bellflow.v1 import certificate_pb2 as bellflow_dot_v1_dot_certificate__pb2
 from bellflow.v1 import explanation_pb2 as bellflow_dot_v1_dot_explanation__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62\x65llflow/v1/result.proto\x12\x0b\x62\x65llflow.v1\x1a\x1c\x62\x65llflow/v1/allocation.proto\x1a\x1d\x62\x65llflow/v1/certificate.proto\x1a\x1d\x62\x65llflow/v1/explanation.proto\"\xb8\x03\n\x06Result\x12#\n\x06status\x18\x01 \x01(\x0e\x32\x13.bellflow.v1.Status\x12!\n\x05limit\x18\x02 \x01(\x0e\x32\x12.bellflow.v1.Limit\x12#\n\x06\x62ounds\x18\x03 \x01(\x0b\x32\x13.bellflow.v1.Bounds\x12+\n\nallocation\x18\x04 \x01(\x0b\x32\x17.bellflow.v1.Allocation\x12\x10\n\x08warnings\x18\x05 \x03(\t\x12!\n\x05stats\x18\x06 \x01(\x0b\x32\x12.bellflow.v1.Stats\x12-\n\x0b\x63\x65rtificate\x18\x07 \x01(\x0b\x32\x18.bellflow.v1.Certificate\x12-\n\x0b\x65xplanation\x18\x08 \x01(\x0b\x32\x18.bellflow.v1.Explanation\x12(\n\x07\x63hanges\x18\t \x03(\x0b\x32\x17.bellflow.v1.PathChange\x12\x1a\n\rreached_share\x18\n \x01(\x01H\x00\x88\x01\x01\x12)\n\x08\x66\x61llback\x18\x0b \x01(\x0b\x32\x17.bellflow.v1.AllocationB\x10\n\x0e_reached_share\"Q\n\nPathChange\x12\x0f\n\x07path_id\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65mand\x18\x02 \x01(\t\x12\x10\n\x08old_rate\x18\x03 \x01(\x01\x12\x10\n\x08new_rate\x18\x04 \x01(\x01\"\x98\x01\n\x08Progress\x12!\n\x05phase\x18\x01 \x01(\x0e\x32\x12.bellflow.v1.Phase\x12#\n\x06\x62ounds\x18\x02 \x01(\x0b\x32\x13.bellflow.v1.Bounds\x12\x17\n\x0f\x65lapsed_seconds\x18\x03 \x01(\x01\x12+\n\nallocation\x18\x04 \x01(\x0b\x32\x17.bellflow.v1.Allocation\"{\n\x06\x42ounds\x12#\n\x04loss\x18\x01 \x01(\x0b\x32\x15.bellflow.v1.Interval\x12\'\n\x08\x66idelity\x18\x02 \x01(\x0b\x32\x15.bellflow.v1.Interval\x12#\n\x04rate\x18\x03 \x01(\x0b\x32\x15.bellflow.v1.Interval\"F\n\x08Interval\x12\x12\n\x05lower\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05upper\x18\x02 \x01(\x01H\x01\x88\x01\x01\x42\x08\n\x06_lowerB\x08\n\x06_upper\"1\n\x05Stats\x12\x15\n\rsolve_seconds\x18\x01 \x01(\x01\x12\x11\n\tlp_solves\x18\x02 \x01(\x05*\x91\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_OPTIMAL\x10\x01\x12\x1b\n\x17STATUS_WITHIN_TOLERANCE\x10\x02\x12\x13\n\x0fSTATUS_FEASIBLE\x10\x03\x12\x15\n\x11STATUS_INFEASIBLE\x10\x04\x12\x12\n\x0eSTATUS_UNKNOWN\x10\x05*~\n\x05Limit\x12\x15\n\x11LIMIT_UNSPECIFIED\x10\x00\x12\x0e\n\nLIMIT_TIME\x10\x01\x12\x13\n\x0fLIMIT_CANCELLED\x10\x02\x12\x12\n\x0eLIMIT_SHUTDOWN\x10\x03\x12\x10\n\x0cLIMIT_MEMORY\x10\x04\x12\x13\n\x0fLIMIT_NUMERICAL\x10\x05*\xb1\x01\n\x05Phase\x12\x15\n\x11PHASE_UNSPECIFIED\x10\x00\x12\x10\n\x0cPHASE_QUEUED\x10\x01\x12\x18\n\x14PHASE_INITIAL_BOUNDS\x10\x02\x12\x14\n\x10PHASE_TIGHTENING\x10\x03\x12\x1a\n\x16PHASE_MAXIMIZING_RATES\x10\x04\x12\x18\n\x14PHASE_ZERO_LOSS_TEST\x10\x05\x12\x19\n\x15PHASE_FINAL_BISECTION\x10\x06\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62\x65llflow/v1/result.proto\x12\x0b\x62\x65llflow.v1\x1a\x1c\x62\x65llflow/v1/allocation.proto\x1a\x1d\x62\x65llflow/v1/certificate.proto\x1a\x1d\x62\x65llflow/v1/explanation.proto\"\xe7\x03\n\x06Result\x12#\n\x06status\x18\x01 \x01(\x0e\x32\x13.bellflow.v1.Status\x12!\n\x05limit\x18\x02 \x01(\x0e\x32\x12.bellflow.v1.Limit\x12#\n\x06\x62ounds\x18\x03 \x01(\x0b\x32\x13.bellflow.v1.Bounds\x12+\n\nallocation\x18\x04 \x01(\x0b\x32\x17.bellflow.v1.Allocation\x12\x10\n\x08warnings\x18\x05 \x03(\t\x12!\n\x05stats\x18\x06 \x01(\x0b\x32\x12.bellflow.v1.Stats\x12-\n\x0b\x63\x65rtificate\x18\x07 \x01(\x0b\x32\x18.bellflow.v1.Certificate\x12-\n\x0b\x65xplanation\x18\x08 \x01(\x0b\x32\x18.bellflow.v1.Explanation\x12(\n\x07\x63hanges\x18\t \x03(\x0b\x32\x17.bellflow.v1.PathChange\x12\x1a\n\rreached_share\x18\n \x01(\x01H\x00\x88\x01\x01\x12)\n\x08\x66\x61llback\x18\x0b \x01(\x0b\x32\x17.bellflow.v1.Allocation\x12-\n\x0cmarked_texts\x18\x0c \x03(\x0b\x32\x17.bellflow.v1.MarkedTextB\x10\n\x0e_reached_share\"Q\n\nPathChange\x12\x0f\n\x07path_id\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65mand\x18\x02 \x01(\t\x12\x10\n\x08old_rate\x18\x03 \x01(\x01\x12\x10\n\x08new_rate\x18\x04 \x01(\x01\"\x98\x01\n\x08Progress\x12!\n\x05phase\x18\x01 \x01(\x0e\x32\x12.bellflow.v1.Phase\x12#\n\x06\x62ounds\x18\x02 \x01(\x0b\x32\x13.bellflow.v1.Bounds\x12\x17\n\x0f\x65lapsed_seconds\x18\x03 \x01(\x01\x12+\n\nallocation\x18\x04 \x01(\x0b\x32\x17.bellflow.v1.Allocation\"{\n\x06\x42ounds\x12#\n\x04loss\x18\x01 \x01(\x0b\x32\x15.bellflow.v1.Interval\x12\'\n\x08\x66idelity\x18\x02 \x01(\x0b\x32\x15.bellflow.v1.Interval\x12#\n\x04rate\x18\x03 \x01(\x0b\x32\x15.bellflow.v1.Interval\"F\n\x08Interval\x12\x12\n\x05lower\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05upper\x18\x02 \x01(\x01H\x01\x88\x01\x01\x42\x08\n\x06_lowerB\x08\n\x06_upper\"1\n\x05Stats\x12\x15\n\rsolve_seconds\x18\x01 \x01(\x01\x12\x11\n\tlp_solves\x18\x02 \x01(\x05*\x91\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_OPTIMAL\x10\x01\x12\x1b\n\x17STATUS_WITHIN_TOLERANCE\x10\x02\x12\x13\n\x0fSTATUS_FEASIBLE\x10\x03\x12\x15\n\x11STATUS_INFEASIBLE\x10\x04\x12\x12\n\x0eSTATUS_UNKNOWN\x10\x05*~\n\x05Limit\x12\x15\n\x11LIMIT_UNSPECIFIED\x10\x00\x12\x0e\n\nLIMIT_TIME\x10\x01\x12\x13\n\x0fLIMIT_CANCELLED\x10\x02\x12\x12\n\x0eLIMIT_SHUTDOWN\x10\x03\x12\x10\n\x0cLIMIT_MEMORY\x10\x04\x12\x13\n\x0fLIMIT_NUMERICAL\x10\x05*\xb1\x01\n\x05Phase\x12\x15\n\x11PHASE_UNSPECIFIED\x10\x00\x12\x10\n\x0cPHASE_QUEUED\x10\x01\x12\x18\n\x14PHASE_INITIAL_BOUNDS\x10\x02\x12\x14\n\x10PHASE_TIGHTENING\x10\x03\x12\x1a\n\x16PHASE_MAXIMIZING_RATES\x10\x04\x12\x18\n\x14PHASE_ZERO_LOSS_TEST\x10\x05\x12\x19\n\x15PHASE_FINAL_BISECTION\x10\x06\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'bellflow.v1.result_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_STATUS']._serialized_start=1063
-  _globals['_STATUS']._serialized_end=1208
-  _globals['_LIMIT']._serialized_start=1210
-  _globals['_LIMIT']._serialized_end=1336
-  _globals['_PHASE']._serialized_start=1339
-  _globals['_PHASE']._serialized_end=1516
+  _globals['_STATUS']._serialized_start=1110
+  _globals['_STATUS']._serialized_end=1255
+  _globals['_LIMIT']._serialized_start=1257
+  _globals['_LIMIT']._serialized_end=1383
+  _globals['_PHASE']._serialized_start=1386
+  _globals['_PHASE']._serialized_end=1563
   _globals['_RESULT']._serialized_start=134
-  _globals['_RESULT']._serialized_end=574
-  _globals['_PATHCHANGE']._serialized_start=576
-  _globals['_PATHCHANGE']._serialized_end=657
-  _globals['_PROGRESS']._serialized_start=660
-  _globals['_PROGRESS']._serialized_end=812
-  _globals['_BOUNDS']._serialized_start=814
-  _globals['_BOUNDS']._serialized_end=937
-  _globals['_INTERVAL']._serialized_start=939
-  _globals['_INTERVAL']._serialized_end=1009
-  _globals['_STATS']._serialized_start=1011
-  _globals['_STATS']._serialized_end=1060
+  _globals['_RESULT']._serialized_end=621
+  _globals['_PATHCHANGE']._serialized_start=623
+  _globals['_PATHCHANGE']._serialized_end=704
+  _globals['_PROGRESS']._serialized_start=707
+  _globals['_PROGRESS']._serialized_end=859
+  _globals['_BOUNDS']._serialized_start=861
+  _globals['_BOUNDS']._serialized_end=984
+  _globals['_INTERVAL']._serialized_start=986
+  _globals['_INTERVAL']._serialized_end=1056
+  _globals['_STATS']._serialized_start=1058
+  _globals['_STATS']._serialized_end=1107
 # @@protoc_insertion_point(module_scope)

@@ -151,6 +151,7 @@ class Result(_message.Message):
     CHANGES_FIELD_NUMBER: _builtins.int
     REACHED_SHARE_FIELD_NUMBER: _builtins.int
     FALLBACK_FIELD_NUMBER: _builtins.int
+    MARKED_TEXTS_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """What was established."""
     limit: Global___Limit.ValueType
@@ -204,6 +205,10 @@ class Result(_message.Message):
         warning says so, and this is the best found by then, or is unset.
         """
 
+    @_builtins.property
+    def marked_texts(self) -> _containers.RepeatedCompositeFieldContainer[_explanation_pb2.MarkedText]:
+        """Those of the warnings and the explanation's summary that name fields."""
+
     def __init__(
         self,
         *,
@@ -218,10 +223,11 @@ class Result(_message.Message):
         changes: _abc.Iterable[Global___PathChange] | None = ...,
         reached_share: _builtins.float | None = ...,
         fallback: _allocation_pb2.Allocation | None = ...,
+        marked_texts: _abc.Iterable[_explanation_pb2.MarkedText] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_reached_share", b"_reached_share", "allocation", b"allocation", "bounds", b"bounds", "certificate", b"certificate", "explanation", b"explanation", "fallback", b"fallback", "reached_share", b"reached_share", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reached_share", b"_reached_share", "allocation", b"allocation", "bounds", b"bounds", "certificate", b"certificate", "changes", b"changes", "explanation", b"explanation", "fallback", b"fallback", "limit", b"limit", "reached_share", b"reached_share", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reached_share", b"_reached_share", "allocation", b"allocation", "bounds", b"bounds", "certificate", b"certificate", "changes", b"changes", "explanation", b"explanation", "fallback", b"fallback", "limit", b"limit", "marked_texts", b"marked_texts", "reached_share", b"reached_share", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__reached_share: _TypeAlias = _typing.Literal["reached_share"]  # noqa: Y015
     _WhichOneofArgType__reached_share: _TypeAlias = _typing.Literal["_reached_share", b"_reached_share"]  # noqa: Y015

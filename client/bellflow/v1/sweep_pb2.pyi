@@ -72,6 +72,7 @@ class Sweep(_message.Message):
     STATS_FIELD_NUMBER: _builtins.int
     EXPLANATION_FIELD_NUMBER: _builtins.int
     MEASURE_FIELD_NUMBER: _builtins.int
+    MARKED_TEXTS_FIELD_NUMBER: _builtins.int
     kind: Global___SweepKind.ValueType
     """What was varied."""
     factor: _builtins.float
@@ -108,6 +109,10 @@ class Sweep(_message.Message):
     def explanation(self) -> _explanation_pb2.Explanation:
         """Why the base is infeasible, if it is."""
 
+    @_builtins.property
+    def marked_texts(self) -> _containers.RepeatedCompositeFieldContainer[_explanation_pb2.MarkedText]:
+        """Those of the warnings and the explanation's summary that name fields."""
+
     def __init__(
         self,
         *,
@@ -121,10 +126,11 @@ class Sweep(_message.Message):
         stats: _result_pb2.Stats | None = ...,
         explanation: _explanation_pb2.Explanation | None = ...,
         measure: _measure_pb2.Measure.ValueType = ...,
+        marked_texts: _abc.Iterable[_explanation_pb2.MarkedText] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "explanation", b"explanation", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "cases", b"cases", "explanation", b"explanation", "factor", b"factor", "kind", b"kind", "limit", b"limit", "measure", b"measure", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "cases", b"cases", "explanation", b"explanation", "factor", b"factor", "kind", b"kind", "limit", b"limit", "marked_texts", b"marked_texts", "measure", b"measure", "stats", b"stats", "status", b"status", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bellflow import v1
+from bellflow._shared.marks import mark, mark_demand
 from bellflow.verification._build import check_max_builds
 from bellflow.verification._physics import WORTH_TOLERANCE, fidelity_of
 from bellflow.verification._problem import Problem
@@ -64,7 +65,7 @@ def check_allocation(
     for demand, served in zip(problem.demands, allocation.demands, strict=True):
         clock.check()
         for number, path in enumerate(served.paths):
-            name = f"path {number} of demand {demand.id!r}"
+            name = f"path {number} of {mark_demand(demand.id)}"
             routes.append(read_route(problem, demand, path, name))
     achieved = add_up(problem, routes, allocation.timetable)
     if broken := violations(problem, achieved, may_fall_short=may_fall_short):
@@ -73,7 +74,7 @@ def check_allocation(
     max_loss = achieved.max_loss
     _check_path_figures(problem, routes, max_loss)
     for served, rate in zip(allocation.demands, achieved.rates, strict=True):
-        check_figure(f"the rate of demand {served.id!r}", served.rate, rate)
+        check_figure(f"the rate of {mark_demand(served.id)}", served.rate, rate)
     check_figure("total_rate", allocation.total_rate, sum(achieved.rates))
     check_figure("max_loss", allocation.max_loss, max_loss, LOSS_ROUNDING)
     check_figure("min_fidelity", allocation.min_fidelity, fidelity_of(max_loss))
@@ -115,7 +116,8 @@ def _check_max_rates(problem: Problem, rates: list[float]) -> None:
     for demand, rate in zip(problem.demands, rates, strict=True):
         if rate * (1 - RATE_TOLERANCE) > demand.max_rate:
             raise FlawError(
-                f"demand {demand.id!r} gets {rate:.9g}, over its max_rate of {demand.max_rate:.9g}"
+                f"{mark_demand(demand.id)} gets {rate:.9g}, "
+                f"over its max_rate of {demand.max_rate:.9g}"
             )
 
 
@@ -131,7 +133,7 @@ def _excess_rates(problem: Problem, rates: list[float]) -> Iterator[str]:
     for demand, rate in zip(problem.demands, rates, strict=True):
         most = demand.max_rate
         if rate * (1 - RATE_TOLERANCE) > most:
-            yield f"demand {demand.id!r} gets {rate:.9g}, over its max_rate of {most:.9g}"
+            yield f"{mark_demand(demand.id)} gets {rate:.9g}, over its max_rate of {most:.9g}"
 
 
 def _unmet_requirements(problem: Problem, rates: list[float]) -> Iterator[str]:
@@ -139,11 +141,13 @@ def _unmet_requirements(problem: Problem, rates: list[float]) -> Iterator[str]:
     for demand, rate in zip(problem.demands, rates, strict=True):
         least = demand.min_rate
         if rate < least * nearly:
-            yield f"demand {demand.id!r} gets {rate:.9g}, under its min_rate of {least:.9g}"
+            yield f"{mark_demand(demand.id)} gets {rate:.9g}, under its min_rate of {least:.9g}"
     if sum(rates) < problem.total_rate * nearly:
-        yield f"it delivers {sum(rates):.9g}, under the total_rate of {problem.total_rate:.9g}"
+        required = f"{mark('total_rate')} of {problem.total_rate:.9g}"
+        yield f"it delivers {sum(rates):.9g}, under the {required}"
     for position, (rate, owed) in enumerate(zip(sorted(rates), problem.fair_rates, strict=False)):
         if rate < owed * nearly:
-            yield f"its sorted rates have {rate:.9g} where fair_rates[{position}] is {owed:.9g}"
+            entry = f"{mark('fair_rates')}[{position}]"
+            yield f"its sorted rates have {rate:.9g} where {entry} is {owed:.9g}"
         if not owed * nearly <= rate <= owed * (1 + RATE_TOLERANCE):
             break

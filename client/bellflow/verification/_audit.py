@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from bellflow import v1
+from bellflow._shared.marks import Marked, mark
 from bellflow.verification._allocation import Achieved
 from bellflow.verification._graph import Graph
 from bellflow.verification._problem import Problem
@@ -58,14 +59,14 @@ class Audit:
         if getattr(self.result.certificate, part):
             return
         if self.request.options.method == v1.Method.METHOD_EXPANDED_GRAPH:
-            raise UnprovedError("METHOD_EXPANDED_GRAPH gives no certificate")
+            raise UnprovedError(f"{mark('METHOD_EXPANDED_GRAPH')} gives no certificate")
         raise UnprovedError(f"the result has no certificate.{part}")
 
     def verdict(self) -> Verdict:
         return Verdict(
-            proved=tuple(self.proved),
-            unproved=tuple(self._unproved),
-            failed=tuple(self.failed),
-            notes=tuple(self.notes),
+            proved=tuple(map(Marked, self.proved)),
+            unproved=tuple(map(Marked, self._unproved)),
+            failed=tuple(map(Marked, self.failed)),
+            notes=tuple(map(Marked, self.notes)),
             timed_out=self._timed_out,
         )

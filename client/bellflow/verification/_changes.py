@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 from bellflow import v1
+from bellflow._shared.marks import mark_demand
 from bellflow.verification._problem import Problem
 from bellflow.verification._route import Route
 from bellflow.verification._verdict import FlawError, agree, check_figure
@@ -52,14 +53,16 @@ def check_changes(
             raise FlawError(f"path {entry.path_id!r} is listed, but no such path was dropped")
         left[old] -= 1
     for demand, rate in +left:
-        raise FlawError(f"demand {demand!r} dropped a path of rate {rate:.9g}, which is not listed")
+        raise FlawError(
+            f"{mark_demand(demand)} dropped a path of rate {rate:.9g}, which is not listed"
+        )
     return unchanged
 
 
 def _check_change(route: Route, old_rate: float, change: v1.PathChange | None) -> None:
     if change:
         if change.demand != route.demand.id:
-            raise FlawError(f"{route.name} is listed under demand {change.demand!r}")
+            raise FlawError(f"{route.name} is listed under {mark_demand(change.demand)}")
         check_figure(f"the old rate of {route.name}", change.old_rate, old_rate)
         check_figure(f"the new rate of {route.name}", change.new_rate, route.path.rate)
     elif not agree(old_rate, route.path.rate):

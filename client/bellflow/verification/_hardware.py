@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from bellflow import v1
+from bellflow._shared.marks import mark
 from bellflow.verification._decay import Memories
 from bellflow.verification._fields import amount, refuse
 
@@ -26,7 +27,7 @@ class Hardware:
     ) -> None:
         field = "problem.network"
         if network.HasField("urgent_share"):
-            refuse(f"{field}.urgent_share", "has no meaning under SWAPPING_CIRCUITS")
+            refuse(f"{field}.urgent_share", f"has no meaning under {mark('SWAPPING_CIRCUITS')}")
         self.memories = memories
         self.delays = [
             amount(link.delay, f"{field}.links[{index}].delay")
@@ -37,7 +38,9 @@ class Hardware:
         for index, node in enumerate(network.nodes):
             node_field = f"{field}.nodes[{index}]"
             if node.HasField("capacity"):
-                refuse(f"{node_field}.capacity", "has no meaning under SWAPPING_CIRCUITS")
+                refuse(
+                    f"{node_field}.capacity", f"has no meaning under {mark('SWAPPING_CIRCUITS')}"
+                )
             if node.HasField("qubits"):
                 self.qubits[node_index[node.id]] = _qubits(node, node_field)
             if node.HasField("single_interface"):
@@ -68,7 +71,7 @@ def refuse_hardware(network: v1.Network) -> None:
     ) or any(link.HasField("delay") for link in network.links):
         refuse(
             "problem.network.swapping",
-            "must be SWAPPING_CIRCUITS if qubits, interfaces or delays are given",
+            f"must be {mark('SWAPPING_CIRCUITS')} if qubits, interfaces or delays are given",
         )
 
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from bellflow import v1
+from bellflow._shared.marks import mark, mark_demand
 from bellflow.verification._allocation import RATE_TOLERANCE, Achieved
 from bellflow.verification._inequality import Box, Inequality
 from bellflow.verification._prices import check_prices
@@ -51,7 +52,7 @@ class Levels:
             scale = rate or self._scope.graph.rate_alone(demand)
             if not rise <= scale * (most if rate else MAX_RISE_FROM_ZERO):
                 raise UnprovedError(
-                    f"{name} calls demand {demand.id!r} blocked at {rate:.9g}, "
+                    f"{name} calls {mark_demand(demand.id)} blocked at {rate:.9g}, "
                     f"but leaves it room to rise by {rise:.3g}"
                 )
             if rate:
@@ -90,7 +91,7 @@ def check_leximin(scope: Scope, inequalities: Sequence[Inequality], achieved: Ac
             levels.box.pin(k, achieved.rates[k])
     if levels.free:
         raise UnprovedError(
-            f"no level blocks demand {demands[min(levels.free)].id!r} "
+            f"no level blocks {mark_demand(demands[min(levels.free)].id)} "
             f"({len(levels.free)} of {len(demands)} demands are left)"
         )
     return levels.precision()
@@ -131,4 +132,4 @@ def check_refutation(scope: Scope, sets: Sequence[v1.Prices]) -> str:
         levels.box.lift(owed[position])
     if levels.box.is_empty():
         return levels.precision()
-    raise FlawError("the levels in the refutation do not rule out fair_rates")
+    raise FlawError(f"the levels in the refutation do not rule out {mark('fair_rates')}")

@@ -10,6 +10,7 @@ That also disposes of cycles. Completion bounds on all three prune the rest.
 import heapq
 import math
 
+from bellflow._shared.marks import mark_demand
 from bellflow.verification import _search
 from bellflow.verification._graph import MOST_ATTEMPTS, Adjacency, Graph, Metric
 from bellflow.verification._problem import Demand
@@ -100,7 +101,9 @@ class PathSearch:
     def _check_size(self, demand: Demand, labels: int) -> None:
         self._graph.clock.check()
         if labels > _search.MAX_LABELS:
-            raise UnprovedError(f"the path search for demand {demand.id!r} needs too much memory")
+            raise UnprovedError(
+                f"the path search for {mark_demand(demand.id)} needs too much memory"
+            )
 
 
 def _free_regions(graph: Graph, prices: list[float]) -> tuple[list[int], Metric]:

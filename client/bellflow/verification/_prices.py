@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from bellflow import v1
+from bellflow._shared.marks import mark_demand
 from bellflow.verification._allocation import Achieved
 from bellflow.verification._graph import ArcPrices
 from bellflow.verification._hardware import Resource
@@ -67,7 +68,7 @@ def _check_load_prices(
     except ProfitablePathError as error:
         witness = error.witness
         raise FlawError(
-            f"{name} leaves demand {error.demand.id!r} a profitable path: "
+            f"{name} leaves {mark_demand(error.demand.id)} a profitable path: "
             f"{_by_way_of(problem, witness.nodes)} it earns {witness.earned:.13g} "
             f"and costs {witness.cost:.13g}"
         ) from None
@@ -93,7 +94,7 @@ def _check_slot_price(
         margin = scope.slots.margin(values, price, hints)
     except ProfitableSlotError as error:
         circuits = " and ".join(
-            f"demand {each.demand.id!r} {_by_way_of(problem, each.bound.route.nodes)}"
+            f"{mark_demand(each.demand.id)} {_by_way_of(problem, each.bound.route.nodes)}"
             for each in error.slot
         )
         earnings = sum(each.earnings for each in error.slot)

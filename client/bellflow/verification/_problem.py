@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from bellflow import v1
+from bellflow._shared.marks import mark
 from bellflow.verification._decay import LONGEST, Decay, Memories
 from bellflow.verification._fields import (
     amount,
@@ -158,7 +159,8 @@ class Problem:
         if not self.nested:
             refuse(
                 f"{field}.swapping",
-                "must be SWAPPING_NESTED or SWAPPING_CIRCUITS if memories decay",
+                f"must be {mark('SWAPPING_NESTED')} or {mark('SWAPPING_CIRCUITS')} "
+                "if memories decay",
             )
         share = network.urgent_share if network.HasField("urgent_share") else _DEFAULT_URGENT_SHARE
         if not 0 < share < 0.5:

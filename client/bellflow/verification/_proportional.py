@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
+from bellflow._shared.marks import mark_demand
 from bellflow.verification._bounds import geometric_mean
 from bellflow.verification._inequality import Box, Inequality, sort_key, to_float
 from bellflow.verification._levels import Levels
@@ -18,7 +19,7 @@ def leave_out(scope: Scope, sets: Sequence[Inequality]) -> Levels:
     for number, inequality in enumerate(sets):
         for k in levels.block(inequality, f"rate_proof[{number}]"):
             if demands[k].min_rate:
-                raise FlawError(f"demand {demands[k].id!r} is left out, but has a min_rate")
+                raise FlawError(f"{mark_demand(demands[k].id)} is left out, but has a min_rate")
             levels.box.pin(k, 0.0)
     return levels
 

@@ -4,6 +4,8 @@ import math
 import time
 from dataclasses import dataclass
 
+from bellflow._shared.marks import Marked
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -42,8 +44,8 @@ class Verdict:
             ("Proved", self.proved),
             ("Note", self.notes),
         ):
-            lines += [f"{title}: {sentence}" for sentence in sentences]
-        return "\n".join(lines)
+            lines += [f"{title}: {Marked(sentence).with_marks}" for sentence in sentences]
+        return Marked("\n".join(lines))
 
 
 class FlawError(Exception):

@@ -30,6 +30,8 @@ def to_text(error: CallError) -> str:
     fault: dict[str, object] = {"code": error.code.name, "message": error.message}
     if error.violations:
         fault["violations"] = [violation._asdict() for violation in error.violations]
+    if len(error.message.pieces) > 1:
+        fault["marked_texts"] = [{"pieces": error.message.pieces}]
     return json.dumps(fault)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bellflow._shared.marks import Marked, mark
 from bellflow._shared.wording import quote, some, suggestion
 from bellflow.errors import InvalidRequestError, Violation
 from bellflow_server.engine.ranges import Range
@@ -40,8 +41,8 @@ def suggest_node(name: str, nodes: Collection[str]) -> str:
 
 def unsuited_to_expanded_graph(reason: str) -> str:
     return (
-        f"does not suit METHOD_EXPANDED_GRAPH: {reason}. "
-        "The default method, METHOD_PATHS, serves this request"
+        f"does not suit {mark('METHOD_EXPANDED_GRAPH')}: {reason}. "
+        f"The default method, {mark('METHOD_PATHS')}, serves this request"
     )
 
 
@@ -59,7 +60,7 @@ class Faults:
     def add(self, field: str, complaint: str) -> None:
         self._count += 1
         if not self.full:
-            self._listed.append(Violation(field, f"{field} {complaint}"))
+            self._listed.append(Violation(field, Marked(f"{field} {complaint}")))
 
     def check(self, field: str, value: float, allowed: Range) -> bool:
         if not (holds := allowed.holds(value)):
@@ -69,9 +70,8 @@ class Faults:
     def check_enum(self, field: str, value: int, enum: Any, zero: bool = True) -> None:
         """`zero` says whether the unspecified value is allowed."""
         if value not in enum.DESCRIPTOR.values_by_number or not (value or zero):
-            self.add(
-                field, f"is {value or 'missing'}; it must be one of {', '.join(enum.keys()[1:])}"
-            )
+            choices = ", ".join(map(mark, enum.keys()[1:]))
+            self.add(field, f"is {value or 'missing'}; it must be one of {choices}")
 
     def check_each(
         self, field: FieldName, values: Floats, allowed: Range, given: np.ndarray | bool = True
@@ -87,7 +87,7 @@ class Faults:
             raise self.error()
 
     def error(self) -> InvalidRequestError:
-        lines = [violation.description for violation in self._listed]
+        lines = [Marked(violation.description).with_marks for violation in self._listed]
         if more := self._count - len(lines):
             lines.append(f"and {more:,} more")
         return InvalidRequestError("\n".join(lines), self._listed)

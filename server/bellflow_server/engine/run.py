@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from bellflow import v1
+from bellflow._shared.marks import set_marks_aside
 from bellflow_server.engine import warm_start
 from bellflow_server.engine.decay_advice import advise
 from bellflow_server.engine.explain import explain, warn_of_unserved
@@ -105,6 +106,7 @@ def solve(
     result.warnings.extend(switch.note_limit())
     if request.HasField("warm_start"):
         warm_start.write_changes(result, earlier)
+    set_marks_aside(result)
     result.stats.lp_solves = monitor.lp_solves
     result.stats.solve_seconds = time.monotonic() - began
     return result
@@ -148,6 +150,7 @@ def frontier(
         answer.limit = LIMITS[outcome.limit]
     if outcome.status == Status.INFEASIBLE:
         answer.explanation.CopyFrom(explain(checked, outcome.obstacles))
+    set_marks_aside(answer)
     answer.stats.lp_solves = monitor.lp_solves
     answer.stats.solve_seconds = time.monotonic() - began
     return answer

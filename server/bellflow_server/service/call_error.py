@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import grpc
 
+from bellflow._shared.marks import Marked
 from bellflow.errors import InvalidRequestError, Violation
 
 
@@ -18,9 +19,9 @@ class CallError(Exception):
         violations: Iterable[Violation] = (),
         retry_after: float | None = None,
     ) -> None:
-        super().__init__(message)
+        self.message = Marked(message)
+        super().__init__(self.message)
         self.code = code
-        self.message = message
         self.violations = tuple(violations)
         self.retry_after = retry_after
 

@@ -11,6 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 from bellflow._shared.keywords import MOST_QUBITS
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import shown
 from bellflow.errors import FormatError
 
@@ -24,9 +25,11 @@ class Quantity:
 
     def check(self, name: str, value: float) -> None:
         if not math.isfinite(value):
-            raise FormatError(f"{name} is {value}; it must be finite{self.advice}")
+            raise FormatError(f"{mark(name)} is {value}; it must be finite{self.advice}")
         if not self.holds(value):
-            raise FormatError(f"{name} is {value:.15g}; it must be {self.allowed}{self.advice}")
+            raise FormatError(
+                f"{mark(name)} is {value:.15g}; it must be {self.allowed}{self.advice}"
+            )
 
 
 _PERCENT = {"%": "0.01", "percent": "0.01", "pct": "0.01"}
@@ -244,8 +247,8 @@ def _read(text: str, place: str, decimal: str) -> tuple[Decimal, str]:
                     "give --decimal point or --decimal comma"
                 )
             marks = decimal
-        for mark in marks:
-            if match := _DIGITS[mark].fullmatch(digits):
+        for separator in marks:
+            if match := _DIGITS[separator].fullmatch(digits):
                 whole = re.sub(r"\D", "", match[1])
                 return Decimal(f"{sign}0{whole}.{match[2] or 0}{exponent}"), unit_name(unit)
     raise FormatError(f"{place} is {shown(text)}; it must be a number")

@@ -6,6 +6,7 @@ import grpc
 from google.protobuf.message import Message
 from google.rpc import error_details_pb2, status_pb2
 
+from bellflow import v1
 from bellflow_server.service.call_error import CallError
 
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
@@ -35,6 +36,10 @@ def set_status(context: Context, error: CallError, trailers: Metadata = ()) -> N
                 break
     if detail is not None:
         status.details.add().Pack(detail)
+    if message == error.message and len(error.message.pieces) > 1:
+        status.details.add().Pack(v1.MarkedText(pieces=error.message.pieces))
+        if status.ByteSize() > _MAX_STATUS_BYTES:
+            del status.details[-1]
     context.set_code(error.code)
     context.set_details(message)
     details = ("grpc-status-details-bin", status.SerializeToString())

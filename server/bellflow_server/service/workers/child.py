@@ -12,6 +12,7 @@ import threading
 import traceback
 from collections.abc import Callable
 
+from bellflow._shared.marks import Marked
 from bellflow.errors import InvalidRequestError
 from bellflow_server.service.workers import frames
 from bellflow_server.service.workers.frames import Tag
@@ -51,7 +52,7 @@ def serve(
             if frame:
                 answer(*frame)
         except InvalidRequestError as error:
-            fault = json.dumps([str(error), error.violations]).encode()
+            fault = json.dumps([Marked(str(error)).with_marks, error.violations]).encode()
             send(channel, frames.pack(Tag.INVALID, fault))
         return frame is not None
 
