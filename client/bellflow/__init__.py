@@ -29,7 +29,10 @@ if TYPE_CHECKING:
     from bellflow.graphs import network_to_graph as network_to_graph
     from bellflow.plot import plot_allocation as plot_allocation
     from bellflow.plot import plot_frontier as plot_frontier
+    from bellflow.plot import plot_scan as plot_scan
     from bellflow.rows import to_rows as to_rows
+    from bellflow.scans import Scan as Scan
+    from bellflow.scans import scan as scan
     from bellflow.service_errors import AccessError as AccessError
     from bellflow.service_errors import BusyError as BusyError
     from bellflow.service_errors import ConfigurationError as ConfigurationError
@@ -54,8 +57,9 @@ else:
         "errors": "BellflowError FormatError InvalidRequestError",
         "formats": "FibreModel read_network read_request read_result to_json write_allocation",
         "graphs": "allocation_to_graph network_from_graph network_to_graph",
-        "plot": "plot_allocation plot_frontier",
+        "plot": "plot_allocation plot_frontier plot_scan",
         "rows": "to_rows",
+        "scans": "Scan scan",
         "service_errors": "AccessError BusyError ConfigurationError DeadlineError NotFoundError "
         "ServiceError UnavailableError",
         "simulation": "Simulation simulate",

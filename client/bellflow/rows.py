@@ -1,14 +1,15 @@
-"""Results, frontiers and sweeps as flat rows, which `pandas.DataFrame` takes as they are."""
+"""Results, frontiers, sweeps and scans as flat rows, which `pandas.DataFrame` takes as they are."""
 
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Final, Literal, get_args
 
 from bellflow import v1
-from bellflow._shared import notation, timetables
+from bellflow._shared import notation, scan_results, timetables
 from bellflow._shared.fallbacks import shortfall
 from bellflow._shared.keywords import has_decay
 from bellflow._shared.rankings import figure
+from bellflow._shared.scan_results import Scan
 from bellflow.errors import FormatError
 from bellflow.formats.results import allocation_of
 
@@ -33,18 +34,18 @@ _CASE_FIGURES: Final = (
 
 
 def to_rows(
-    request: v1.SolveRequest | v1.FrontierRequest | v1.SweepRequest | v1.Frontier | v1.Sweep,
-    result: v1.Result | v1.Allocation | v1.Frontier | v1.Sweep | None = None,
+    request: v1.SolveRequest | v1.FrontierRequest | v1.SweepRequest | v1.Frontier | v1.Sweep | Scan,
+    result: v1.Result | v1.Allocation | v1.Frontier | v1.Sweep | Scan | None = None,
     kind: Kind | Literal["points", "cases"] | None = None,
 ) -> list[Row]:
-    """A result, a frontier or a sweep as a table.
+    """A result, a frontier, a sweep or a scan as a table.
 
     Args:
-        request: What was solved. A frontier or a sweep may stand here instead, alone; a sweep's
-            rows then lack their links' `ends`.
-        result: Its result, allocation, frontier or sweep.
+        request: What was solved. A frontier, a sweep or a scan may stand here instead, alone; a
+            sweep's rows then lack their links' `ends`.
+        result: Its result, allocation, frontier, sweep or scan.
         kind: Which table of a result: "demands", "paths", "links", "nodes", "rules", "changes"
-            or "timetable". A frontier has only its "points" and a sweep its "cases", so they
+            or "timetable". A frontier or a scan has only "points" and a sweep only "cases", so they
             need none.
 
     Returns:
@@ -58,6 +59,9 @@ def to_rows(
         ValueError: The result has no table of that kind.
         TypeError: The arguments are missing or in the wrong order.
     """
+    if isinstance(scan := result or request, Scan):
+        _check_kind(kind or "points", "points")
+        return list(scan_results.rows(scan))
     if isinstance(request, v1.Frontier | v1.Sweep) and result is None:
         return _one_table(request, None, kind)
     problem = problem_of(request)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from bellflow import v1
-from bellflow._shared import figures, rankings, timetables
+from bellflow._shared import figures, rankings, scan_results, timetables
 from bellflow._shared.display import Block, Table, evenly
 from bellflow._shared.display import Summary as Summary
 from bellflow._shared.fallbacks import describe_fallback, plan_of
@@ -21,6 +21,7 @@ from bellflow._shared.notation import (
     unit,
     worth,
 )
+from bellflow._shared.scan_results import Scan
 from bellflow.errors import FormatError
 from bellflow.rows import Row, Rows, problem_of
 
@@ -30,13 +31,13 @@ _Request = v1.SolveRequest | v1.FrontierRequest | v1.SweepRequest
 
 def summarize(
     request: v1.SolveRequest | v1.FrontierRequest | v1.SweepRequest,
-    result: v1.Result | v1.Allocation | v1.Frontier | v1.Sweep,
+    result: v1.Result | v1.Allocation | v1.Frontier | v1.Sweep | Scan,
 ) -> Summary:
     """The verdict and the main tables, for a person to read.
 
     Args:
         request: The request that gave the result.
-        result: A result, its allocation, a frontier or a sweep.
+        result: A result, its allocation, a frontier, a sweep or a scan.
 
     Returns:
         What prints as text, and shows as HTML in a notebook. Long tables are cut short; `to_rows`
@@ -51,6 +52,9 @@ def summarize(
         return Summary([*_verdict(request, result), *_points(result)])
     if isinstance(result, v1.Sweep):
         return Summary(list(_sweep(problem, result)))
+    if isinstance(result, Scan):
+        shown = (block for table in scan_results.tables(result) for block in _cut_short(table))
+        return Summary([*scan_results.verdict(result), *shown])
     if isinstance(result, v1.Allocation):
         tables = _tables(problem, result, Rows(request, result))
         return Summary([f"Allocation: {describe_totals(result)}", *tables])

@@ -12,7 +12,8 @@ import pytest
 from bellflow import build_network, build_request, read_request, to_json, v1
 from bellflow_server import engine
 from bellflow_server.batch.pools import LocalPool
-from bellflow_server.batch.sweep import sweep
+from bellflow_server.batch.runner import runner_on
+from bellflow_server.sweeps import sweep
 from bellflow_server.sweeps.figures import Case, Figures, Resource, to_message
 from bellflow_server.sweeps.ranking import sort_key, worst_failure_first
 from tests.batch.support import ROOT, run
@@ -80,7 +81,7 @@ def test_the_surfnet_ranking_equals_solving_each_case_cold(pool, goal, nodes):
         request.problem.requirement.fair_rates[:] = [150] * len(request.problem.demands)
     else:
         request.problem.objective = v1.Objective.Value(f"OBJECTIVE_{goal}")
-    ranked = assert_equals_cold(sweep(pool, failures_of(request, nodes)), request, nodes)
+    ranked = assert_equals_cold(sweep(failures_of(request, nodes)), request, nodes, runner_on(pool))
     assert len(ranked) == (50 if nodes else 68)
     assert {failure.solved for failure in ranked} == {True, False}
 

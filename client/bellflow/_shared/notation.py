@@ -101,6 +101,11 @@ def describe_totals(allocation: v1.Allocation) -> str:
     return f"{worst}, {total}" if allocation.total_rate else total
 
 
+def maximizes_fidelity(problem: v1.Problem) -> bool:
+    default = v1.Objective.OBJECTIVE_MAX_FIDELITY
+    return (problem.objective or default) == default
+
+
 def is_leximin(problem: v1.Problem) -> bool:
     fair = problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR
     return fair or bool(problem.requirement.fair_rates)

@@ -1,11 +1,12 @@
 """A sweep in sentences and tables, for a terminal or a notebook."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from bellflow import v1
 from bellflow._shared.display import Table
-from bellflow._shared.notation import describe_limit, fidelity, number, rate_goal, unit
+from bellflow._shared.notation import describe_limit, fidelity, is_leximin, number, rate_goal, unit
 from bellflow._shared.wording import counted, some
 
 Namer = Callable[[str], str]  # from an id
@@ -17,6 +18,25 @@ _INFEASIBLE = v1.Status.STATUS_INFEASIBLE
 def figure(case: v1.SweepCase, field: Any) -> Any:
     """An optional field, or None if it does not apply."""
     return getattr(case, field) if case.HasField(field) else None
+
+
+def ranked_rates(problem: v1.Problem, allocation: v1.Allocation) -> list[float]:
+    """Each rate / weight, sorted; or the one sum of weight x rate; or the one geometric mean."""
+    pairs = [
+        (served.rate, demand.weight or 1.0)
+        for served, demand in zip(allocation.demands, problem.demands, strict=True)
+    ]
+    if is_leximin(problem):
+        return sorted(rate / weight for rate, weight in pairs)
+    if problem.objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR:
+        return [_geometric_mean([(rate, weight) for rate, weight in pairs if rate])]
+    return [sum(rate * weight for rate, weight in pairs)]
+
+
+def _geometric_mean(pairs: list[tuple[float, float]]) -> float:
+    """Of rates with their weights; 0 if there are none."""
+    total = sum(weight for _, weight in pairs)
+    return math.exp(sum(w / total * math.log(rate) for rate, w in pairs)) if pairs else 0.0
 
 
 def verdict(problem: v1.Problem, sweep: v1.Sweep) -> Iterator[str]:
@@ -48,7 +68,7 @@ def tables(sweep: v1.Sweep, link_name: Namer, demand_name: Namer) -> list[Table]
         return Table([title, *(header for _, header, _ in columns), ""], rows)
 
     shortfalls: list[_Column] = [
-        ("achievable_share", ">Can be met", _percent),
+        ("achievable_share", ">Can be met", percent),
         ("achievable_total_rate", f">Greatest total ({per})", number),
     ]
     change = "gained" if upgrades else "lost"
@@ -86,7 +106,7 @@ def _upgrades_verdict(problem: v1.Problem, sweep: v1.Sweep) -> Iterator[str]:
     grown = f"{sweep.factor:g} times the capacity"
     complete = sweep.status == v1.Status.STATUS_OPTIMAL
     if base.status == _INFEASIBLE:
-        share = _percent(base.achievable_share)
+        share = percent(base.achievable_share)
         yield f"Now: infeasible. {share} of the required rates can be met."
     else:
         yield f"Now: {_optimum(problem, base)}."
@@ -120,7 +140,7 @@ def _cell(case: v1.SweepCase, field: str, write: Callable[[float], str]) -> str:
     return "" if value is None else write(value)
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     """Never 100%, which would say that the requirement is met."""
     return f"{min(share, 0.999):.1%}"
 

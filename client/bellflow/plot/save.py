@@ -13,15 +13,16 @@ from typing import TYPE_CHECKING
 from bellflow import v1
 from bellflow._shared.fallbacks import plan_of
 from bellflow._shared.files import write_atomically
+from bellflow._shared.scan_results import Scan
 from bellflow.errors import FormatError
-from bellflow.plot import _allocation, _frontier, _paths, _simulation, _style, _timetable
+from bellflow.plot import _allocation, _frontier, _paths, _scan, _simulation, _style, _timetable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from bellflow.simulation import Simulation
 
-__all__ = ["check_target", "save_allocation", "save_frontier", "save_simulation"]
+__all__ = ["check_target", "save_allocation", "save_frontier", "save_scan", "save_simulation"]
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -102,6 +103,29 @@ def save_frontier(path: str | os.PathLike[str], frontier: v1.Frontier) -> None:
         FormatError: As `check_target` does.
     """
     _save(Path(path), _frontier.SIZE, lambda ax: _frontier.plot_frontier(frontier, ax))
+
+
+def save_scan(path: str | os.PathLike[str], scan: Scan) -> None:
+    """Writes `plot_scan`'s picture. Under the best fidelity, the rate stands below the fidelity.
+
+    Args:
+        path: The PNG, SVG or PDF file to write, whole or not at all.
+        scan: What `scan` gave.
+
+    Raises:
+        FormatError: As `check_target` and `plot_scan` do.
+    """
+    figures = _scan.figures_of(scan)
+    width, height = _scan.SIZE
+
+    def draw(ax: Axes) -> None:
+        figure = ax.figure
+        ax.remove()
+        panels = figure.subplots(len(figures), squeeze=False)
+        for (panel,), name in zip(panels, figures, strict=True):
+            _scan.plot_scan(scan, panel, figure=name)
+
+    _save(Path(path), (width, height * len(figures) ** 0.5), draw)
 
 
 def save_simulation(path: str | os.PathLike[str], runs: Mapping[str, Simulation]) -> None:

@@ -1,4 +1,4 @@
-"""What `batch` and the sweeps share: where the solves run, and the progress bar."""
+"""What `batch`, `scan` and the sweeps share: where the solves run, and the progress bar."""
 
 import contextlib
 import signal

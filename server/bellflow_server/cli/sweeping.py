@@ -1,4 +1,4 @@
-"""What `failures` and `upgrades` share: their flags, running the sweep, and its rows."""
+"""What `failures`, `upgrades` and `scan` share: their flags, where they run, and their rows."""
 
 import csv
 import io
@@ -71,17 +71,23 @@ def run_sweep(
         say("Note: a ranking needs exact optima, so the request's tolerance and method are unused.")
     request = sweep_request(loaded, kind, factor, None)
 
-    # Not BELLFLOW_SERVER: there a sweep has one worker and a time limit, which must be asked for.
-    if click.get_current_context().get_parameter_source("server") != ParameterSource.COMMANDLINE:
-        refuse_without_server(connection)
-        sweep = _on_pool(request, workers, scheduler)
-    elif workers is None and scheduler is None:
+    if uses_server(connection, workers, scheduler):
         sweep = _on_server(request, connection)
     else:
-        raise click.UsageError("--workers and --scheduler cannot be used with --server.")
+        sweep = _on_pool(request, workers, scheduler)
     if sweep.status in (v1.Status.STATUS_INFEASIBLE, v1.Status.STATUS_UNKNOWN):
         _exit_unranked(sweep, request.problem)
     return request.problem, sweep
+
+
+def uses_server(connection: dict[str, Any], workers: int | None, scheduler: str | None) -> bool:
+    # Not BELLFLOW_SERVER: there the work has one worker and a time limit, which must be asked for.
+    if click.get_current_context().get_parameter_source("server") != ParameterSource.COMMANDLINE:
+        refuse_without_server(connection)
+        return False
+    if workers is not None or scheduler is not None:
+        raise click.UsageError("--workers and --scheduler cannot be used with --server.")
+    return True
 
 
 def _on_server(request: v1.SweepRequest, connection: dict[str, Any]) -> v1.Sweep:
@@ -97,10 +103,11 @@ def _on_server(request: v1.SweepRequest, connection: dict[str, Any]) -> v1.Sweep
 
 
 def _on_pool(request: v1.SweepRequest, workers: int | None, scheduler: str | None) -> v1.Sweep:
-    from bellflow_server.batch.sweep import sweep
+    from bellflow_server.batch.runner import runner_on
+    from bellflow_server.sweeps import sweep
 
     with open_pool(workers, scheduler) as pool, progress_bar() as show:
-        return sweep(pool, request, lambda progress: show(progress.done, progress.total))
+        return sweep(request, runner_on(pool), lambda progress: show(progress.done, progress.total))
 
 
 def _exit_unranked(sweep: v1.Sweep, problem: v1.Problem) -> None:
@@ -135,7 +142,7 @@ def print_sweep(
             whole["limit"] = enum_name(v1.Limit, sweep.limit)
         click.echo(json.dumps(whole, indent=2))
     elif form == "csv":
-        _print_csv([*to_row(sweep.base), "unit"], rows)
+        print_csv([*to_row(sweep.base), "unit"], rows)
     else:
         _print_tables(problem, sweep)
     running.warn(sweep)
@@ -149,7 +156,7 @@ def _print_tables(problem: v1.Problem, sweep: v1.Sweep) -> None:
     show(tables(sweep, names.link, names.demand), list(verdict(problem, sweep)))
 
 
-def _print_csv(headings: Sequence[str], rows: Sequence[Row]) -> None:
+def print_csv(headings: Sequence[str], rows: Sequence[Row]) -> None:
     def cell(value: object) -> object:
         if isinstance(value, list):
             value = "; ".join(value)

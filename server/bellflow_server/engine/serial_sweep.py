@@ -2,16 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable
 
 from bellflow import v1
+from bellflow._shared.runners import serial_runner
 from bellflow_server import sweeps
 from bellflow_server.engine import run
 from bellflow_server.limits import DEFAULT_LIMITS, Limits
-
-A = TypeVar("A")
-T = TypeVar("T")
 
 
 def sweep(
@@ -42,9 +39,4 @@ def sweep(
             raise sweeps.Stopped(v1.Limit.LIMIT_TIME)
         return result
 
-    def in_turn(
-        task: Callable[[sweeps.Solve, A], T], arguments: Iterable[A], if_lost: Callable[[str], T]
-    ) -> Iterator[T]:
-        return (task(solve, argument) for argument in arguments)
-
-    return sweeps.sweep(request, in_turn, on_progress)
+    return sweeps.sweep(request, serial_runner(solve), on_progress)

@@ -13,7 +13,6 @@ figures     what is kept of a result
 """
 
 from bellflow_server.sweeps.run import sweep
-from bellflow_server.sweeps.steps import Runner
-from bellflow_server.sweeps.variants import Solve, Stopped
+from bellflow_server.sweeps.variants import Stopped
 
-__all__ = ["Runner", "Solve", "Stopped", "sweep"]
+__all__ = ["Stopped", "sweep"]

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bellflow import v1
+from bellflow._shared.notation import is_leximin, maximizes_fidelity
+from bellflow._shared.rankings import ranked_rates
 
 SAME = 1e-6  # optima are exact to this
 _SAME_LEVEL = 1e-5  # and leximin levels to this
@@ -46,23 +48,11 @@ class Figures:
         if not result.HasField("allocation"):
             return cls._without_allocation(problem, result)
         allocation = result.allocation
-        objective = problem.objective or v1.Objective.OBJECTIVE_MAX_FIDELITY
-        by_fidelity = objective == v1.Objective.OBJECTIVE_MAX_FIDELITY
-        fair = objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR
-        leximin = fair or bool(problem.requirement.fair_rates)
-        pairs = [
-            (served.rate, demand.weight or 1.0)
-            for served, demand in zip(allocation.demands, problem.demands, strict=True)
-        ]
+        by_fidelity = maximizes_fidelity(problem)
         left_out = {}
-        if leximin:
-            rates = sorted(rate / weight for rate, weight in pairs)
-        elif objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR:
-            rates = [_geometric_mean([(rate, weight) for rate, weight in pairs if rate])]
-            named = zip(allocation.demands, pairs, strict=True)
-            left_out = {served.id: weight for served, (rate, weight) in named if not rate}
-        else:
-            rates = [sum(rate * weight for rate, weight in pairs)]
+        if problem.objective == v1.Objective.OBJECTIVE_PROPORTIONAL_FAIR:
+            named = zip(allocation.demands, problem.demands, strict=True)
+            left_out = {served.id: each.weight or 1.0 for served, each in named if not served.rate}
         optimal = result.status == v1.Status.STATUS_OPTIMAL
         return cls(
             result.status,
@@ -70,8 +60,8 @@ class Figures:
             v1.Limit.LIMIT_UNSPECIFIED if optimal else result.limit,
             loss=allocation.max_loss if by_fidelity else None,
             fidelity=allocation.min_fidelity if by_fidelity else None,
-            leximin=leximin,
-            rates=tuple(rates),
+            leximin=is_leximin(problem),
+            rates=tuple(ranked_rates(problem, allocation)),
             cut_off=tuple(left_out),
             cut_off_weight=math.fsum(left_out.values()),
             priced=_priced(result.certificate),
@@ -155,12 +145,6 @@ def to_message(case: Case, base: Figures) -> v1.SweepCase:
         same = difference is None and not message.cut_off
         message.rate_gain = 0.0 if same else message.rate - base.rates[position]
     return message
-
-
-def _geometric_mean(pairs: list[tuple[float, float]]) -> float:
-    """Of rates with their weights; 0 if there are none."""
-    total = sum(weight for _, weight in pairs)
-    return math.exp(sum(w / total * math.log(rate) for rate, w in pairs)) if pairs else 0.0
 
 
 def _priced(certificate: v1.Certificate) -> frozenset[Resource]:

@@ -5,15 +5,16 @@ from typing import Protocol
 
 from bellflow import v1
 from bellflow._shared.keywords import DEFAULT_FACTOR
+from bellflow._shared.runners import Runner, Solve
 from bellflow._shared.wording import counted
 from bellflow.errors import InvalidRequestError, Violation
 from bellflow.service_errors import UnavailableError
 from bellflow_server.sweeps.failures import Failures
 from bellflow_server.sweeps.figures import Case, Figures, to_message
 from bellflow_server.sweeps.ranking import Comparison
-from bellflow_server.sweeps.steps import OnProgress, Runner, Steps
+from bellflow_server.sweeps.steps import OnProgress, Steps
 from bellflow_server.sweeps.upgrades import Upgrades
-from bellflow_server.sweeps.variants import Edit, Solve, Stopped
+from bellflow_server.sweeps.variants import Edit, Stopped
 
 _GREATEST_FACTOR = 1e6
 

@@ -2,33 +2,19 @@
 
 import bisect
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Protocol, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 from bellflow import v1
+from bellflow._shared.runners import Runner, Solve
 from bellflow_server.sweeps.figures import Case, Figures, Resource, to_message
 from bellflow_server.sweeps.ranking import Comparison, sort_key
-from bellflow_server.sweeps.variants import Edit, Effort, Solve, Variants
+from bellflow_server.sweeps.variants import Edit, Effort, Variants
 
 A = TypeVar("A")
 T = TypeVar("T")
 
 OnProgress = Callable[[v1.SweepProgress], None]
-
-
-class Runner(Protocol):
-    """Where a sweep's solves run: in this thread, or on a pool of processes."""
-
-    def __call__(
-        self,
-        task: Callable[[Solve, A], T],
-        arguments: Iterable[A],
-        if_lost: Callable[[str], T],
-    ) -> Iterator[T]:
-        """Yield `task(solve, argument)` for each argument, in order. Both can be pickled.
-
-        A task that cannot be run yields `if_lost(why)`.
-        """
 
 
 class Steps:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterable
 
 from bellflow import v1
+from bellflow._shared.parameters import grow_link, grown
 from bellflow_server.sweeps.figures import Case, Figures, Resource
 from bellflow_server.sweeps.groups import Groups, Hunt
 from bellflow_server.sweeps.ranking import best_upgrade_first, gain
@@ -16,8 +17,6 @@ from bellflow_server.sweeps.steps import Steps
 from bellflow_server.sweeps.variants import (
     Members,
     Variants,
-    grow_link,
-    grown,
     named_links,
     paths_of,
 )

@@ -1,14 +1,13 @@
 """A request with some of its links and nodes failed or grown, solved on demand."""
 
-import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from bellflow import v1
+from bellflow._shared.runners import Solve
 from bellflow_server.sweeps.figures import Figures, Resource
 
 Members = frozenset[Resource]
-Solve = Callable[[v1.SolveRequest], v1.Result]
 Edit = Callable[[v1.Network, Members], None]  # changes the members, in place
 
 
@@ -74,13 +73,3 @@ def named_links(network: v1.Network) -> Iterable[tuple[Resource, v1.Link]]:
 
 def paths_of(result: v1.Result) -> Iterable[v1.Path]:
     return (path for demand in result.allocation.demands for path in demand.paths)
-
-
-def grown(value: float, factor: float) -> float:
-    return min(value * factor, sys.float_info.max)  # an infinite one would be refused
-
-
-def grow_link(link: v1.Link, factor: float) -> None:
-    link.capacity = grown(link.capacity, factor)
-    for setting in link.settings:
-        setting.capacity = grown(setting.capacity, factor)

@@ -1,10 +1,11 @@
-"""A sweep whose steps are spread over a pool."""
+"""Runs the solves of a sweep or a scan on a pool."""
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from bellflow import v1
+from bellflow._shared.runners import Runner, Solve
 from bellflow_server import sweeps
 from bellflow_server.batch import worker
 from bellflow_server.batch.fanout import CRASHED, in_order
@@ -14,20 +15,16 @@ A = TypeVar("A")
 T = TypeVar("T")
 
 
-def sweep(
-    pool: Pool,
-    request: v1.SweepRequest,
-    on_progress: Callable[[v1.SweepProgress], None] | None = None,
-) -> v1.Sweep:
-    """Raises InvalidRequestError, or UnavailableError if the pool fails."""
+def runner_on(pool: Pool) -> Runner:
+    """The runner raises UnavailableError if the pool fails."""
 
     def on_pool(
-        task: Callable[[sweeps.Solve, A], T], arguments: Iterable[A], if_lost: Callable[[str], T]
+        task: Callable[[Solve, A], T], arguments: Iterable[A], if_lost: Callable[[str], T]
     ) -> Iterator[T]:
         on_worker = functools.partial(task, _solve)
         return in_order(pool, on_worker, arguments, if_crashed=lambda _: if_lost(CRASHED))
 
-    return sweeps.sweep(request, on_pool, on_progress)
+    return on_pool
 
 
 def _solve(request: v1.SolveRequest) -> v1.Result:
