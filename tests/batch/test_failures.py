@@ -81,7 +81,7 @@ def test_the_surfnet_ranking_equals_solving_each_case_cold(pool, goal, nodes):
         request.problem.requirement.fair_rates[:] = [150] * len(request.problem.demands)
     else:
         request.problem.objective = v1.Objective.Value(f"OBJECTIVE_{goal}")
-    ranked = assert_equals_cold(sweep(failures_of(request, nodes)), request, nodes, runner_on(pool))
+    ranked = assert_equals_cold(sweep(failures_of(request, nodes), runner_on(pool)), request, nodes)
     assert len(ranked) == (50 if nodes else 68)
     assert {failure.solved for failure in ranked} == {True, False}
 

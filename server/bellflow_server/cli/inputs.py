@@ -51,7 +51,7 @@ def _columns(context: click.Context, _: click.Parameter, texts: tuple[str, ...])
     return dict(pairs)
 
 
-def _seconds(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+def seconds(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
     if text is None:
         return None
     with contextlib.suppress(ValueError):
@@ -65,7 +65,7 @@ def _seconds(_: click.Context, __: click.Parameter, text: str | None) -> float |
 def _coherence_time(
     context: click.Context, parameter: click.Parameter, text: str | None
 ) -> float | str | None:
-    return text if text == "file" else _seconds(context, parameter, text)
+    return text if text == "file" else seconds(context, parameter, text)
 
 
 def _number(*names: str, metavar: str, help: str) -> Callable[[F], F]:
@@ -139,7 +139,7 @@ _OPTIONS: list[Callable[[Any], Any]] = [
     click.option(
         "--swap-time",
         metavar="SECONDS",
-        callback=_seconds,
+        callback=seconds,
         help="How long a swap or a round takes, if memories decay or paths run as circuits [0].",
     ),
     click.option(

@@ -1,67 +1,114 @@
 """Finds out whether decay is what makes a request infeasible, and what would then help.
 
-Every remedy is tried by solving again, so none is a guess.
+Every remedy is tried by solving again, so none is a guess. The trials together get about as long
+as the proof took. When that runs out, a remedy may be larger than it need be, or be missing.
 """
 
-import bisect
 import contextlib
+import time
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from bellflow import v1
+from bellflow._shared.least import Span, find_least
+from bellflow._shared.parameters import grow_link, varied
 from bellflow_server.engine.explain import name_links
 from bellflow_server.engine.to_instance import CheckedRequest, instance_of
 from bellflow_server.solver.master.generation import ColumnGenerator
-from bellflow_server.solver.model import LimitReached
+from bellflow_server.solver.model import Limit, LimitReached
 from bellflow_server.solver.monitor import Monitor
 from bellflow_server.solver.objectives.feasibility import Infeasible, Requirement
-from bellflow_server.sweeps.variants import grow_link, grown
 
-_FACTORS = (1.1, 1.25, 1.5, 2, 3, 5, 10, 20, 50, 100, 1_000, 10_000, 1_000_000)
+_FACTORS = Span(1, 1e6)
 _URGENT_SHARES = (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.49)
 # Each link costs a solve to show that it is needed.
 _MOST_LINKS_TRIED = 12
+# The trials may always take this long, which nobody notices. It is CPU time, so that a small
+# request gets the same advice on a busy machine.
+_LEAST_SECONDS = 0.25
 
 
 def advise(
-    explanation: v1.Explanation, problem: v1.Problem, checked: CheckedRequest, monitor: Monitor
+    explanation: v1.Explanation,
+    problem: v1.Problem,
+    checked: CheckedRequest,
+    monitor: Monitor,
+    proof_seconds: float,
 ) -> None:
     """Add to an explanation. A limit that strikes leaves what was found by then."""
     decay = checked.instance.network.decay
     if not decay:
         return
-    trials = _Trials(problem, checked, monitor)
+    budget = _Budget(monitor, proof_seconds)
+    trials = _Trials(problem, checked, budget)
+    try:
+        is_cause = trials.links_used(_with_ideal_memories(problem)) is not None
+    except LimitReached:
+        explanation.summary += (
+            " To learn whether decay is the cause, run `bellflow scan --least coherence-factor`."
+        )
+        return
+    if not is_cause:
+        explanation.summary += " Ideal memories would not be enough either."
+        return
+
     advice = explanation.decay
-    slow_links: list[int] = []
-    with contextlib.suppress(LimitReached):
-        if trials.links_used(_with_ideal_memories(problem)) is None:
-            explanation.summary += " Ideal memories would not be enough either."
-            return
-        advice.SetInParent()
-        if factor := trials.least_coherence_factor():
-            advice.coherence_factor = factor
-        if share := trials.nearest_urgent_share(decay.urgent_share):
-            advice.urgent_share = share
-        factor, slow_links = trials.quicker_links()
-        if factor:
-            advice.capacity_factor = factor
-            advice.slow_links.extend(map(checked.names.link_id, slow_links))
-    if explanation.HasField("decay"):
-        explanation.summary += " " + _in_words(advice, problem.network, checked, slow_links)
+    advice.SetInParent()
+    budget.allow(0.6)
+    if factor := trials.least_coherence_factor():
+        advice.coherence_factor = factor
+    budget.allow(0.75)
+    factor, slow_links = trials.quicker_links()
+    if factor:
+        advice.capacity_factor = factor
+        advice.slow_links.extend(map(checked.names.link_id, slow_links))
+    budget.allow(1)
+    if share := trials.nearest_urgent_share(decay.urgent_share):
+        advice.urgent_share = share
+    explanation.summary += " " + _in_words(advice, problem.network, checked, slow_links)
+    explanation.summary += " `bellflow scan --least` finds the least hardware that will do."
+
+
+class _Budget:
+    """The time for the trials, handed out in parts so that one remedy cannot take it all."""
+
+    def __init__(self, monitor: Monitor, proof_seconds: float) -> None:
+        self._monitor = monitor
+        self._proof_seconds = proof_seconds
+        self._began = time.monotonic()
+        self._cpu_began = time.thread_time()
+        self._allowed = 1.0
+
+    def allow(self, share_of_the_rest: float) -> None:
+        spent = min(self._spent(), 1)
+        self._allowed = spent + share_of_the_rest * (1 - spent)
+
+    def check(self) -> None:
+        self._monitor.check()
+        if self._spent() >= self._allowed:
+            raise LimitReached(Limit.TIME)
+
+    def _spent(self) -> float:
+        """As a share of the whole."""
+        seconds = time.monotonic() - self._began
+        cpu_seconds = time.thread_time() - self._cpu_began
+        return min(seconds / max(self._proof_seconds, _LEAST_SECONDS), cpu_seconds / _LEAST_SECONDS)
 
 
 class _Trials:
-    def __init__(self, problem: v1.Problem, checked: CheckedRequest, monitor: Monitor) -> None:
+    def __init__(self, problem: v1.Problem, checked: CheckedRequest, budget: _Budget) -> None:
         self._problem = problem
         self._checked = checked
-        self._monitor = monitor
+        self._budget = budget
+        self._used: list[int] = []  # by the last trial that met the requirement
 
     def links_used(self, variant: v1.Problem) -> list[int] | None:
         """By some allocation that meets the requirement; None if there is none."""
+        self._budget.check()
         instance = instance_of(variant)
         # A monitor of its own keeps a trial's allocations out of the caller's stream.
-        monitor = Monitor(should_stop=self._monitor.check)
+        monitor = Monitor(should_stop=self._budget.check)
         with (
             np.errstate(all="ignore"),
             contextlib.closing(ColumnGenerator(instance, monitor)) as generator,
@@ -74,37 +121,35 @@ class _Trials:
         link_of = instance.network.modes.link
         return sorted({int(link_of[mode]) for flow in flows for mode in flow.modes(nested=True)})
 
+    def _is_met(self, variant: v1.Problem) -> bool:
+        """False, too, if there is no time to tell."""
+        with contextlib.suppress(LimitReached):
+            if (used := self.links_used(variant)) is not None:
+                self._used = used
+                return True
+        return False
+
     def least_coherence_factor(self) -> float | None:
         def is_enough(factor: float) -> bool:
-            return self.links_used(_with_longer_coherence(self._problem, factor)) is not None
+            return self._is_met(varied(self._problem, {"coherence_factor": factor}))
 
-        at = bisect.bisect_left(_FACTORS, True, key=is_enough)
-        return _FACTORS[at] if at < len(_FACTORS) else None
+        return find_least(is_enough, _FACTORS)
 
     def nearest_urgent_share(self, own: float) -> float | None:
         """More frees capacity but lengthens waits, so neither way is sure to help."""
         for share in sorted(set(_URGENT_SHARES) - {own}, key=lambda share: abs(share - own)):
-            variant = _copy(self._problem)
-            variant.network.urgent_share = share
-            if self.links_used(variant) is not None:
+            if self._is_met(varied(self._problem, {"urgent_share": share})):
                 return share
         return None
 
     def quicker_links(self) -> tuple[float | None, list[int]]:
         """The least factor that does on all links, and those of them that need it."""
-        every_link = range(len(self._problem.network.links))
-        used_at: dict[float, list[int] | None] = {}
 
         def is_enough(factor: float) -> bool:
-            variant = _with_quicker_links(self._problem, every_link, factor)
-            used_at[factor] = self.links_used(variant)
-            return used_at[factor] is not None
+            return self._is_met(varied(self._problem, {"capacity_factor": factor}))
 
-        at = bisect.bisect_left(_FACTORS, True, key=is_enough)
-        if at == len(_FACTORS):
-            return None, []
-        factor = _FACTORS[at]
-        return factor, self._without_needless(used_at[factor] or [], factor)
+        factor = find_least(is_enough, _FACTORS)
+        return factor, self._without_needless(self._used, factor) if factor else []
 
     def _without_needless(self, links: list[int], factor: float) -> list[int]:
         """Try to do without one group of links after another, the quickest first."""
@@ -113,7 +158,7 @@ class _Trials:
         needed = set(links)
         for group in np.array_split(by_speed, min(len(links), _MOST_LINKS_TRIED)):
             fewer = needed - set(group.tolist())
-            if self.links_used(_with_quicker_links(self._problem, fewer, factor)) is not None:
+            if self._is_met(_with_quicker_links(self._problem, fewer, factor)):
                 needed = fewer
         return sorted(needed, key=lambda link: capacity[link])
 
@@ -131,15 +176,6 @@ def _with_ideal_memories(problem: v1.Problem) -> v1.Problem:
     variant.network.ClearField("swap_time")
     for node in variant.network.nodes:
         node.ClearField("coherence_time")
-    return variant
-
-
-def _with_longer_coherence(problem: v1.Problem, factor: float) -> v1.Problem:
-    variant = _copy(problem)
-    holders: list[v1.Network | v1.Node] = [variant.network, *variant.network.nodes]
-    for holder in holders:
-        if holder.coherence_time:
-            holder.coherence_time = grown(holder.coherence_time, factor)
     return variant
 
 
