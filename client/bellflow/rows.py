@@ -59,13 +59,10 @@ def to_rows(
         ValueError: The result has no table of that kind.
         TypeError: The arguments are missing or in the wrong order.
     """
-    if isinstance(scan := result or request, Scan):
-        _check_kind(kind or "points", "points")
-        return list(scan_results.rows(scan))
-    if isinstance(request, v1.Frontier | v1.Sweep) and result is None:
+    if isinstance(request, v1.Frontier | v1.Sweep | Scan) and result is None:
         return _one_table(request, None, kind)
     problem = problem_of(request)
-    if isinstance(result, v1.Frontier | v1.Sweep):
+    if isinstance(result, v1.Frontier | v1.Sweep | Scan):
         return _one_table(result, problem.network, kind)
     _check_kind(kind, *get_args(Kind))
     if result is None:
@@ -84,8 +81,11 @@ def _check_kind(kind: str | None, *kinds: str) -> None:
 
 
 def _one_table(
-    whole: v1.Frontier | v1.Sweep, network: v1.Network | None, kind: str | None
+    whole: v1.Frontier | v1.Sweep | Scan, network: v1.Network | None, kind: str | None
 ) -> list[Row]:
+    if isinstance(whole, Scan):
+        _check_kind(kind or "points", "points")
+        return list(scan_results.rows(whole))
     unit = {"unit": notation.unit(whole.measure)}
     if isinstance(whole, v1.Frontier):
         _check_kind(kind or "points", "points")

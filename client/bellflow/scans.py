@@ -77,10 +77,10 @@ def combinations(vary: Vary | None, least: str | None) -> list[dict[str, float]]
             f"a scan has at most {MAX_POINTS:,} combinations of values; "
             "give fewer, or use bellflow batch"
         )
-    if not given or not (given[0] or least):
-        raise InvalidRequestError("there is nothing to scan; give values to vary, or a least")
     if not all(isinstance(row, Mapping) and row.keys() == given[0].keys() for row in given):
         raise InvalidRequestError("every row of a scan must be a dict with the same names")
+    if not given or not (given[0] or least):
+        raise InvalidRequestError("there is nothing to scan; give values to vary, or a least")
     check_names([*given[0], *filter(None, [least])])
     if least and not parameter(least).span:
         names = ", ".join(each.field for each in PARAMETERS.values() if each.span)

@@ -95,3 +95,11 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     source = write_requests(tmp_path / "in", 1)
     ran = run("batch", source, "--out", tmp_path / "out", "--scheduler", "")
     assert ran.exit_code == 2 and "[dask]" in ran.stderr
+
+
+def test_a_scan_equals_the_local_one(cluster):
+    arguments = "scan", ROOT / "examples" / "surfnet.json", "--json"
+    arguments += "--vary", "min-rate=100,200", "--least", "capacity-factor"
+    remote = json.loads(run(*arguments, "--scheduler", cluster.address).stdout)
+    assert remote == json.loads(run(*arguments, "--workers", 1).stdout)
+    assert all(point["least"]["capacity-factor"] for point in remote["points"])

@@ -1,6 +1,5 @@
 """What a scan can vary in a problem, and how."""
 
-import math
 import sys
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -23,8 +22,8 @@ class _Range(NamedTuple):
     has: Callable[[float], bool]
 
 
-_POSITIVE = _Range("above 0", lambda value: 0 < value < math.inf)
-_NOT_NEGATIVE = _Range("at least 0", lambda value: 0 <= value < math.inf)
+_POSITIVE = _Range("above 0", lambda value: 0 < value <= sys.float_info.max)
+_NOT_NEGATIVE = _Range("at least 0", lambda value: 0 <= value <= sys.float_info.max)
 _CHANCE = _Range("in (0, 1]", lambda value: 0 < value <= 1)
 _SHARE = _Range("in (0, 0.5)", lambda value: 0 < value < 0.5)
 _FIDELITY = _Range("in (0.25, 1]", lambda value: 0.25 < value <= 1)

@@ -20,9 +20,10 @@ Figure = Literal["rate", "fidelity", "least"]
 
 SIZE = (7.0, 4.2)  # inches, of one panel
 _LOG_SPAN = 30  # the ratio of the greatest value to the least, from which an axis is logarithmic
-# Okabe and Ito's palette, which survives colour blindness. Markers tell lines apart in grey print.
+# Okabe and Ito's palette, which survives colour blindness. Markers and dashes tell lines apart in
+# grey print, and where they coincide.
 _COLOURS = (_style.BLUE, _style.VERMILION, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_MARKERS = "os^Dvp"
+_FORMS = (("s", "-"), ("o", "--"), ("^", "-."), ("v", ":"))
 # Points with no figure stand in a strip under the lines, a row for each line.
 _ROW_HEIGHT = 0.035
 _TALLEST_STRIP = 0.3
@@ -60,9 +61,11 @@ def plot_scan(scan: Scan, ax: Axes | None = None, *, figure: Figure | None = Non
     lines = _lines(scan, names)
     strip = min(_ROW_HEIGHT * len(lines), _TALLEST_STRIP)
     for row, (label, points) in enumerate(lines.items()):
-        style = {"color": _colour(row, len(lines)), "marker": _MARKERS[row % len(_MARKERS)]}
-        _draw_line(ax, points, figure, {"label": label, **style})
-        _mark_gaps(ax, points, figure, style["color"], height=strip * (row + 1) / len(lines))
+        colour = _colour(row, len(lines))
+        marker, dashes = _FORMS[row % len(_FORMS)]
+        style = {"label": label, "color": colour, "marker": marker, "linestyle": dashes}
+        _draw_line(ax, points, figure, style)
+        _mark_gaps(ax, points, figure, colour, height=strip * (row + 1) / len(lines))
 
     _choose_scales(ax, scan, figure)
     if any(getattr(point, figure) is None for point in scan.points):

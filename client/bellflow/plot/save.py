@@ -121,9 +121,13 @@ def save_scan(path: str | os.PathLike[str], scan: Scan) -> None:
     def draw(ax: Axes) -> None:
         figure = ax.figure
         ax.remove()
-        panels = figure.subplots(len(figures), squeeze=False)
-        for (panel,), name in zip(panels, figures, strict=True):
+        panels = figure.subplots(len(figures), squeeze=False)[:, 0]
+        for panel, name in zip(panels, figures, strict=True):
             _scan.plot_scan(scan, panel, figure=name)
+            panel.label_outer()
+        for panel in panels[1:]:
+            if legend := panel.get_legend():
+                legend.remove()
 
     _save(Path(path), (width, height * len(figures) ** 0.5), draw)
 

@@ -40,10 +40,10 @@ def _parse_vary(
     names = [name.strip().replace("_", "-") for name, _, _ in parts]
     check_names(names)
 
-    def number(name: str, text: str) -> Any:
+    def number(name: str, text: Any) -> Any:
         if parameter(name).unit == "s":
             return seconds(context, option, text)
-        return click.FLOAT.convert(text, option, context)
+        return click.FLOAT(text, option, context)
 
     return {
         name: [number(name, text) for text in listed.split(",")]
