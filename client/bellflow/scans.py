@@ -1,10 +1,10 @@
 """Scans: one request solved at many values, or searched for the least value that will do."""
 
-import contextlib
 import dataclasses
 import functools
 import itertools
 import numbers
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,6 +19,8 @@ from bellflow._shared.scan_results import Scan as Scan
 from bellflow._shared.scan_results import ScanPoint
 from bellflow._shared.wording import shown
 from bellflow.errors import BellflowError, InvalidRequestError
+from bellflow.formats import circuit_options
+from bellflow.formats.core.context import ReadContext
 
 if TYPE_CHECKING:
     from bellflow.client import Client
@@ -60,13 +62,29 @@ def scan(
         ServiceError: A call to the server failed or was refused.
         TypeError: The request is not a SolveRequest.
     """
-    from bellflow.client import Client
+    from bellflow._transport.local import figures_solver
 
     if not isinstance(request, v1.SolveRequest):
         raise TypeError(f"the request must be a SolveRequest, not {type(request).__name__}")
     points = combinations(vary, least)
-    with contextlib.nullcontext(client) if client else Client.in_process() as solver:
-        return run_scan(request, points, least, serial_runner(solver.solve), lambda *_: None)
+    if "qubits" in (*points[0], least):
+        request = _as_circuits(request)
+    runner = serial_runner(client.solve if client else figures_solver())
+    return run_scan(request, points, least, runner, lambda *_: None)
+
+
+def _as_circuits(request: v1.SolveRequest) -> v1.SolveRequest:
+    """As `qubits=` would have had it read: a link's length then gives its delay."""
+    if request.problem.network.swapping == v1.Swapping.SWAPPING_CIRCUITS:
+        return request
+    copy = v1.SolveRequest()
+    copy.CopyFrom(request)
+    copy.problem.network.swapping = v1.Swapping.SWAPPING_CIRCUITS
+    notes: list[str] = []
+    circuit_options.prepare(copy.problem.network, ReadContext(notes.append))
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return copy
 
 
 def combinations(vary: Vary | None, least: str | None) -> list[dict[str, float]]:

@@ -39,7 +39,9 @@ def scripted(solve):
 
     def allocate(request, context):
         context.send_initial_metadata([("bellflow-schema", "99")])
-        return v1.AllocateResponse(result=solve(request.request))
+        return v1.AllocateResponse(
+            result=solve(v1.SolveRequest.FromString(request.SerializeToString()))
+        )
 
     with (
         scripted_server(Solve=stream, Allocate=allocate) as address,

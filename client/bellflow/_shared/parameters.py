@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from bellflow import v1
-from bellflow._shared.keywords import has_decay
+from bellflow._shared.keywords import MOST_QUBITS, has_decay
 from bellflow._shared.least import Span
 from bellflow._shared.notation import unit
 from bellflow._shared.wording import quote, suggestion
@@ -13,7 +13,6 @@ from bellflow.errors import InvalidRequestError
 
 Values = Mapping[str, float]  # by parameter name, spelt with dashes or with underscores
 
-_MOST_QUBITS = 2**31 - 1  # that the schema can hold
 _RATE_UNIT = "the measure's"
 
 
@@ -28,7 +27,8 @@ _CHANCE = _Range("in (0, 1]", lambda value: 0 < value <= 1)
 _SHARE = _Range("in (0, 0.5)", lambda value: 0 < value < 0.5)
 _FIDELITY = _Range("in (0.25, 1]", lambda value: 0.25 < value <= 1)
 _COUNT = _Range(
-    "a whole number, at least 1", lambda value: 1 <= value <= _MOST_QUBITS and not value % 1
+    f"a whole number from 1 to {MOST_QUBITS:,}",
+    lambda value: 1 <= value <= MOST_QUBITS and not value % 1,
 )
 _WIDE = Span(1e-12, 1e12)
 
@@ -48,7 +48,7 @@ class Parameter(NamedTuple):
 
 # In the order in which they are applied: a factor multiplies what the others have set.
 _ALL = (
-    Parameter("qubits", "qubits per node", _COUNT, span=Span(1, 1_000_000, whole=True)),
+    Parameter("qubits", "qubits per node", _COUNT, span=Span(1, MOST_QUBITS, whole=True)),
     Parameter("coherence_time", "coherence time", _POSITIVE, "s", _WIDE),
     Parameter("swap_success", "swap success", _CHANCE, span=Span(1e-12, 1)),
     Parameter("swap_time", "swap time", _NOT_NEGATIVE, "s"),
@@ -85,7 +85,6 @@ def varied(problem: v1.Problem, values: Values) -> v1.Problem:
 def _set(problem: v1.Problem, field: str, value: float) -> None:
     network = problem.network
     if field == "qubits":
-        network.swapping = v1.Swapping.SWAPPING_CIRCUITS
         network.qubits = int(value)
     elif field == "coherence_time":
         if network.swapping != v1.Swapping.SWAPPING_CIRCUITS:

@@ -84,14 +84,7 @@ class LocalBackend:
     """See `Backend`. Every method blocks."""
 
     def __init__(self) -> None:
-        # An entry point, not an import: the client is also installed without the solver.
-        installed = entry_points(group="bellflow.engine", name="local")
-        if not installed:
-            raise ConfigurationError(
-                "solving in this process needs the full bellflow distribution, and only "
-                "bellflow-client is installed; give Client the address of a server instead"
-            )
-        self._engine: Any = installed["local"].load()
+        self._engine = _load_engine()
         self._solves: dict[str, _Solve] = {}
         self._lock = threading.Lock()
 
@@ -191,7 +184,24 @@ class LocalBackend:
             return self._solves[solve_id]
 
 
-def _run_apart(run: Callable[..., T], request: object, call: Call, **listeners: object) -> T:
+def _load_engine() -> Any:
+    # An entry point, not an import: the client is also installed without the solver.
+    installed = entry_points(group="bellflow.engine", name="local")
+    if not installed:
+        raise ConfigurationError(
+            "solving in this process needs the full bellflow distribution, and only "
+            "bellflow-client is installed; give Client the address of a server instead"
+        )
+    return installed["local"].load()
+
+
+def figures_solver() -> Callable[[v1.SolveRequest], v1.Result]:
+    """Solves in this process, without the work that changes no optimum, such as advice."""
+    solve = _load_engine().solve
+    return lambda request: _run_apart(solve, request, Call(None), figures_only=True)
+
+
+def _run_apart(run: Callable[..., T], request: object, call: Call, **keywords: object) -> T:
     """Run the engine on a new thread.
 
     HiGHS keeps a scheduler for each thread, whose size its first run there fixes. On the caller's
@@ -202,7 +212,7 @@ def _run_apart(run: Callable[..., T], request: object, call: Call, **listeners: 
         return v1.Limit.LIMIT_CANCELLED if call.stopping.is_set() else None
 
     async def work(_: object) -> T:
-        return run(request, should_stop=should_stop, time_limit=call.remaining(), **listeners)
+        return run(request, should_stop=should_stop, time_limit=call.remaining(), **keywords)
 
     outcome = CallThread(call, work, lambda _: None).outcome
     try:
