@@ -1,6 +1,7 @@
 """Memories that decay: refusals, advice, ids and warm starts. The optima are tested elsewhere."""
 
 import math
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,7 +9,10 @@ import bellflow
 from bellflow import InvalidRequestError, build_network, build_request, v1
 from bellflow.verification import verify
 from bellflow_server import engine
+from bellflow_server.engine import decay_advice
+from bellflow_server.engine.to_instance import check_solve, instance_of
 from bellflow_server.limits import Limits
+from bellflow_server.solver.monitor import Monitor
 
 
 def chain(capacities=(100, 100), coherence_time=1, **goal):
@@ -139,6 +143,41 @@ def test_each_remedy_makes_the_request_feasible():
     calmer.problem.network.urgent_share = advice.urgent_share
     assert advice.urgent_share < 0.25
     assert all(map(is_feasible, (longer, quicker, calmer)))
+
+
+def test_the_advice_is_the_least_that_will_do():
+    def asked(coherence_time=1):
+        return chain(coherence_time=coherence_time, total_rate=1, max_loss=0.0368)
+
+    explanation = engine.solve(asked()).explanation
+    factor = explanation.decay.coherence_factor
+    assert factor == pytest.approx(0.03 / (0.0368 + 2 * math.log(2.96 / 3)), rel=0.01)
+    assert is_feasible(asked(factor)) and not is_feasible(asked(0.99 * factor))
+    assert "`bellflow scan --least`" in explanation.summary
+
+
+@pytest.mark.parametrize("proof_trials", [0, 6, 20])
+def test_the_advice_stops_when_it_has_taken_as_long_as_the_proof(monkeypatch, proof_trials):
+    """On a clock that each trial moves by a second. What was found by then must still hold."""
+    trials = []
+
+    def counted(variant):
+        trials.append(variant)
+        return instance_of(variant)
+
+    clock = SimpleNamespace(monotonic=trials.__len__, thread_time=trials.__len__)
+    monkeypatch.setattr(decay_advice, "time", clock)
+    monkeypatch.setattr(decay_advice, "instance_of", counted)
+    request = chain(total_rate=1, max_loss=0.0368)
+    checked = check_solve(request, Limits(), lambda: None)
+    explanation = v1.Explanation()
+    decay_advice.advise(explanation, request.problem, checked, Monitor(), proof_trials)
+
+    assert len(trials) == max(proof_trials, 1)
+    assert "bellflow scan --least" in explanation.summary
+    assert explanation.decay.HasField("coherence_factor") == (proof_trials > 0)
+    if factor := explanation.decay.coherence_factor:
+        assert is_feasible(chain(coherence_time=factor, total_rate=1, max_loss=0.0368))
 
 
 def test_a_full_urgent_limit_asks_for_a_greater_share_and_not_for_better_memories():

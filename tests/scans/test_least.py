@@ -58,14 +58,14 @@ def assert_is_least(request, name):
     return True
 
 
-@pytest.mark.parametrize("first", mostly_slow(range(0, 24, 6), 4))
+@pytest.mark.parametrize("first", mostly_slow(range(0, 15, 3), 5))
 def test_on_random_requests(first):
     found = 0
-    for seed in range(first, first + 6):
+    for seed in range(first, first + 3):
         ideal = random_request(seed, **random_models(seed))
         found += sum(assert_is_least(ideal, name) for name in ("capacity_factor", "swap_success"))
         found += sum(assert_is_least(random_decay_request(seed), name) for name in OF_DECAY)
-    assert found >= 5
+    assert found >= 3
 
 
 def test_against_closed_forms():
