@@ -20,7 +20,9 @@ from bellflow_server.solver.model import Limit, LimitReached
 from bellflow_server.solver.monitor import Monitor
 from bellflow_server.solver.objectives.feasibility import Infeasible, Requirement
 
-_FACTORS = Span(1, 1e6)
+# The usual factors are searched first, so that a few trials already give a close one.
+_USUAL_FACTORS = Span(1, 10)
+_GREAT_FACTORS = Span(10, 1e6)
 _URGENT_SHARES = (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.49)
 # Each link costs a solve to show that it is needed.
 _MOST_LINKS_TRIED = 12
@@ -56,7 +58,7 @@ def advise(
     advice = explanation.decay
     advice.SetInParent()
     budget.allow(0.6)
-    if factor := trials.least_coherence_factor():
+    if factor := trials.least_factor("coherence_factor"):
         advice.coherence_factor = factor
     budget.allow(0.75)
     factor, slow_links = trials.quicker_links()
@@ -129,11 +131,11 @@ class _Trials:
                 return True
         return False
 
-    def least_coherence_factor(self) -> float | None:
+    def least_factor(self, name: str) -> float | None:
         def is_enough(factor: float) -> bool:
-            return self._is_met(varied(self._problem, {"coherence_factor": factor}))
+            return self._is_met(varied(self._problem, {name: factor}))
 
-        return find_least(is_enough, _FACTORS)
+        return find_least(is_enough, _USUAL_FACTORS) or find_least(is_enough, _GREAT_FACTORS)
 
     def nearest_urgent_share(self, own: float) -> float | None:
         """More frees capacity but lengthens waits, so neither way is sure to help."""
@@ -144,11 +146,7 @@ class _Trials:
 
     def quicker_links(self) -> tuple[float | None, list[int]]:
         """The least factor that does on all links, and those of them that need it."""
-
-        def is_enough(factor: float) -> bool:
-            return self._is_met(varied(self._problem, {"capacity_factor": factor}))
-
-        factor = find_least(is_enough, _FACTORS)
+        factor = self.least_factor("capacity_factor")
         return factor, self._without_needless(self._used, factor) if factor else []
 
     def _without_needless(self, links: list[int], factor: float) -> list[int]:
