@@ -20,6 +20,7 @@ COMMANDS = {
     "simulate": "Run a result's rules in the SeQUeNCe simulator.",
     "failures": "Rank links or nodes by what their failure would cost.",
     "upgrades": "Rank links and nodes by what more capacity would gain.",
+    "scan": "Solve at many values, or find the least hardware that will do.",
     "batch": "Solve a file of requests, one a line.",
     "convert": "Print a network file as Network JSON.",
     "generate": "Print a seeded random request.",

@@ -100,9 +100,12 @@ def solve(
         outcome.flows = warm_start.keep_old_rates(outcome.flows, warm.flows)
     result = to_result(checked, outcome, request.options.include_rules)
     if outcome.status == Status.INFEASIBLE and not figures_only:
+        proof_seconds = time.monotonic() - began
         if request.options.fallback:
             switch.run(lambda: write_fallback(result, request, checked, warm, monitor))
-        switch.run(lambda: advise(result.explanation, request.problem, checked, monitor))
+        switch.run(
+            lambda: advise(result.explanation, request.problem, checked, monitor, proof_seconds)
+        )
     result.warnings.extend(switch.note_limit())
     if request.HasField("warm_start"):
         warm_start.write_changes(result, earlier)
