@@ -17,6 +17,10 @@ class Limits:
     max_demands: int = 20_000
     # The swap-tree search takes 56 bytes for each pair of nodes. Under decay, each counts twice.
     max_nested_nodes: int = 2_000
+    # A route of h hops has h^2 / 2 stretches to design, and a packing has a row for each link.
+    max_circuit_nodes: int = 200
+    max_circuit_links: int = 2_000
+    max_circuit_demands: int = 200
     max_settings: int = 1_024  # on one link
     max_modes: int = 4_000_000  # (links + settings) x (max_rounds + 1)
     max_id_length: int = 256  # characters, for ids and for labels' keys and values
@@ -42,6 +46,13 @@ def check_size(
         ("problem.network.nodes", len(problem.network.nodes), "nodes", "max_nodes"),
         ("problem.demands", len(problem.demands), "demands", "max_demands"),
     ]
+    if problem.network.swapping == v1.Swapping.SWAPPING_CIRCUITS:
+        links = len(problem.network.links)
+        demands = len(problem.demands)
+        sizes += [
+            ("problem.network.links", links, "links and SWAPPING_CIRCUITS", "max_circuit_links"),
+            ("problem.demands", demands, "demands and SWAPPING_CIRCUITS", "max_circuit_demands"),
+        ]
     if isinstance(request, v1.SolveRequest):
         longest = max((len(text) for label in request.labels.items() for text in label), default=0)
         sizes += [

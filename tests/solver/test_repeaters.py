@@ -15,7 +15,7 @@ from bellflow_server.solver.model import GREATEST_USEFUL_LOSS, Measure
 from bellflow_server.solver.objectives.fidelity import ThresholdSearch
 from bellflow_server.solver.pricing.interface import NO_RECORDS
 from bellflow_server.solver.pricing.paths import search
-from bellflow_server.solver.pricing.pricer import Pricer
+from bellflow_server.solver.pricing.path_pricer import PathPricer
 from bellflow_server.solver.pricing.retuner import Retuner
 from bellflow_server.solver.pricing.trees.chart_search import ChartSearch
 from bellflow_server.solver.pricing.trees.relaxation import _Bands
@@ -122,7 +122,7 @@ def test_capacities_many_orders_apart(seed):
 
 def test_a_tolerance_is_kept_on_rounded_losses(exact_searches_alone, monkeypatch):
     monkeypatch.setattr(ThresholdSearch, "rounding", True)
-    windows = spy(monkeypatch, Pricer, "window")
+    windows = spy(monkeypatch, PathPricer, "window")
     for request in map(mixed, range(0, 240, 4)):
         if request.problem.objective != v1.Objective.OBJECTIVE_MAX_FIDELITY:
             continue

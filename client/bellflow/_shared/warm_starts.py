@@ -18,12 +18,13 @@ def completed(problem: v1.Problem, warm_start: v1.Allocation) -> v1.Allocation:
     paths = [path for served in copy.demands for path in served.paths]
     if by_nodes := [path for path in paths if not path.links]:
         _name_links(problem.network, by_nodes)
-    decays = has_decay(problem.network)
-    swaps_in_order = decays or problem.network.swapping > v1.Swapping.SWAPPING_AT_ONCE
+    has_link_order = has_decay(problem.network)
+    has_link_order |= problem.network.swapping == v1.Swapping.SWAPPING_CIRCUITS
+    swaps_in_order = has_link_order or problem.network.swapping > v1.Swapping.SWAPPING_AT_ONCE
     for path in paths:
         if swaps_in_order and len(path.links) == 2 and not path.swap_order:
             path.swap_order.append(1)
-        if decays and len(path.links) == 1 and not path.link_order:
+        if has_link_order and len(path.links) == 1 and not path.link_order:
             path.link_order.append(0)
     return copy
 

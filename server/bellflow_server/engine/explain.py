@@ -23,6 +23,8 @@ from bellflow_server.solver.model import (
 )
 
 _MOST_SPELT_OUT = 3
+# Everything that circuits can hold has a small price. This share of the greatest is a real one.
+_LEAST_HOLD = 0.03
 _PRODUCTS = {Measure.SECRET_KEY: "secret key", Measure.DISTILLABLE: "distillable entanglement"}
 
 
@@ -71,6 +73,8 @@ def _stranded(checked: CheckedRequest, least: Floats, explanation: v1.Explanatio
         explanation.unreachable_demands.extend(checked.demand_ids[demand] for demand in unreachable)
         verb = "has" if len(unreachable) == 1 else "have"
         sentences.append(f"The {_demands(checked, unreachable)} {verb} no path at all.")
+        if (circuits := instance.network.circuits) and (circuits.qubits == 1).any():
+            sentences.append("A node with one qubit can end a path, but cannot swap.")
     missed = np.flatnonzero((least < math.inf) & (least > instance.loss_budget)).tolist()
     for count, demand in enumerate(missed):
         best = fidelity_of(least[demand])
@@ -139,6 +143,18 @@ def _digits(value: float, asked: float) -> str:
 
 def _bottleneck(checked: CheckedRequest, prices: Prices, explanation: v1.Explanation) -> list[str]:
     network = checked.instance.network
+    name_culprits = _name_what_circuits_hold if network.circuits else _name_capacities
+    culprits = name_culprits(checked, prices, explanation)
+    explanation.capped_demands.extend(checked.demand_ids[demand] for demand in prices.capped)
+    if prices.capped:
+        culprits.append(f"the max_rate of {_demands(checked, list(prices.capped))}")
+    return [f"The bottleneck is {', and '.join(culprits)}."] if culprits else []
+
+
+def _name_capacities(
+    checked: CheckedRequest, prices: Prices, explanation: v1.Explanation
+) -> list[str]:
+    network = checked.instance.network
     price = prices.by_resource(network)
     by_resource = price * np.where(price > 0, network.resource_capacity, 0.0)
     value = network.by_kind(by_resource)
@@ -148,17 +164,39 @@ def _bottleneck(checked: CheckedRequest, prices: Prices, explanation: v1.Explana
     nodes = _weightiest(value[ResourceKind.NODE], least)
     explanation.bottleneck_links.extend(map(checked.names.link_id, links))
     explanation.bottleneck_nodes.extend(checked.node_ids[node] for node in nodes)
-    explanation.capped_demands.extend(checked.demand_ids[demand] for demand in prices.capped)
     culprits = []
     if links:
         culprits.append(f"the capacity of {name_links(checked, links)}")
     if nodes:
-        culprits.append(
-            f"the capacity of {plural(len(nodes), 'node')} {few(explanation.bottleneck_nodes)}"
-        )
-    if prices.capped:
-        culprits.append(f"the max_rate of {_demands(checked, list(prices.capped))}")
-    return [f"The bottleneck is {', and '.join(culprits)}."] if culprits else []
+        culprits.append(f"the capacity of {_name_nodes(explanation.bottleneck_nodes)}")
+    return culprits
+
+
+def _name_what_circuits_hold(
+    checked: CheckedRequest, prices: Prices, explanation: v1.Explanation
+) -> list[str]:
+    circuits = checked.instance.network.circuits
+    if not (circuits and (packing := prices.packing)):
+        return []
+    by_qubits = packing.qubits * np.where(packing.qubits > 0, circuits.qubits, 0.0)
+    least = _LEAST_HOLD * max(packing.links.max(), by_qubits.max(), packing.interfaces.max())
+    links = _weightiest(packing.links, least)
+    node_id = checked.node_ids.__getitem__
+    explanation.bottleneck_links.extend(map(checked.names.link_id, links))
+    explanation.bottleneck_qubits.extend(map(node_id, _weightiest(by_qubits, least)))
+    explanation.bottleneck_interfaces.extend(map(node_id, _weightiest(packing.interfaces, least)))
+    culprits = []
+    if nodes := explanation.bottleneck_qubits:
+        culprits.append(f"the qubits of {_name_nodes(nodes)}")
+    if nodes := explanation.bottleneck_interfaces:
+        culprits.append(f"the single interface of {_name_nodes(nodes)}")
+    if links:
+        culprits.append(f"the time of {name_links(checked, links)}")
+    return culprits
+
+
+def _name_nodes(names: Sequence[str]) -> str:
+    return f"{plural(len(names), 'node')} {few(names)}"
 
 
 def _weightiest(value: Floats, least: float) -> list[int]:

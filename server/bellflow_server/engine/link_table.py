@@ -61,6 +61,9 @@ class LinkTable(MessageTable):
         self._columns = _ProblemInColumns.FromString(encoded).network.links
         self.setting_count = len(self._columns.settings)
 
+    def any_has(self, field: str) -> bool:
+        return bool(getattr(self._columns, field))
+
     def column(self, field: str) -> list[Any]:
         given = getattr(self._columns, field)
         if len(given) == len(self):

@@ -46,11 +46,11 @@ def _write_supply(
         setting=setting,
         time_share=pairs * network.modes.load[mode] / network.capacity[link],
     )
-    if network.decay:
+    if path.trace.link_order:
         generate.position = hop
-        if hop == path.trace.link_order[0]:
-            generate.opening_rate = generate.rate * network.decay.mode_openings[mode]
-            generate.max_builds = path.max_builds
+    if network.decay and hop == path.trace.link_order[0]:
+        generate.opening_rate = generate.rate * network.decay.mode_openings[mode]
+        generate.max_builds = path.max_builds
     for plan in ends:
         plan.generate.append(generate)
         for done in range(rounds):
@@ -68,7 +68,7 @@ def _write_swaps(along: Sequence[v1.NodePlan], checked: CheckedRequest, path: Wr
         rule = along[swap.middle].swap.add(
             path_id=path.id, rate=rate, left=along[swap.left].node, right=along[swap.right].node
         )
-        if checked.instance.network.decay:
+        if path.trace.link_order:
             rule.left_first = swap.left_first
             rule.positions.extend([swap.left, swap.middle, swap.right])
 
@@ -83,6 +83,8 @@ def _swap_attempts(checked: CheckedRequest, trace: Trace, rate: float) -> list[t
     attempts = []
     for swap in reversed(swaps_of(trace.swap_order)):
         tries = wanted[swap.left, swap.right] / network.swap_success.item(trace.nodes[swap.middle])
-        wanted[swap.left, swap.middle] = wanted[swap.middle, swap.right] = tries
+        left_made, right_made = trace.made[swap.middle - 1] if trace.made else (1.0, 1.0)
+        wanted[swap.left, swap.middle] = tries * left_made
+        wanted[swap.middle, swap.right] = tries * right_made
         attempts.append((swap, tries))
     return attempts[::-1]

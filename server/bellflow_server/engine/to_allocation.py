@@ -1,5 +1,6 @@
 """Turns flows into an Allocation message."""
 
+import collections
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +12,9 @@ from bellflow_server.engine.builds import max_builds
 from bellflow_server.engine.fields import fidelity_of
 from bellflow_server.engine.path_ids import path_id
 from bellflow_server.engine.to_instance import CheckedRequest
+from bellflow_server.engine.to_timetable import write_timetable
 from bellflow_server.solver.check import Tally, Trace
+from bellflow_server.solver.circuit_timing import CUTOFFS, NO_CUTOFF, Choice
 from bellflow_server.solver.model import ByKind, Flow, Prices, ResourceKind
 
 # A load of this share of its limit is at it.
@@ -41,16 +44,20 @@ def write_allocation(
     allocation.min_fidelity = fidelity_of(allocation.max_loss)
     given = checked.names.given_link_ids
     link_ids = {link: given[link] or str(link) for link in np.flatnonzero(sums.link_load).tolist()}
-    prices = network.by_kind(shadow_prices.by_resource(network)) if shadow_prices else None
-    _write_links(allocation, checked, link_ids, sums, prices)
-    _write_nodes(allocation, checked, sums, prices)
-    return _write_demands(allocation, checked, flows, sums, link_ids)
+    paths = _write_demands(allocation, checked, sums, link_ids)
+    if network.circuits:
+        _write_busy_links(allocation, checked, link_ids, sums)
+        write_timetable(allocation, flows, {path.flow.key: path.id for path in paths})
+    else:
+        prices = network.by_kind(shadow_prices.by_resource(network)) if shadow_prices else None
+        _write_links(allocation, checked, link_ids, sums, prices)
+        _write_nodes(allocation, checked, sums, prices)
+    return paths
 
 
 def _write_demands(
     allocation: v1.Allocation,
     checked: CheckedRequest,
-    flows: Sequence[Flow],
     sums: Tally,
     link_ids: dict[int, str],
 ) -> list[WrittenPath]:
@@ -62,11 +69,13 @@ def _write_demands(
         for name, rate in zip(checked.demand_ids, sums.demand_rates.tolist(), strict=True)
     ]
     written = []
-    for flow, trace in sorted(zip(flows, sums.traces, strict=True), key=lambda pair: pair[1].loss):
+    for flow, trace in sorted(zip(sums.paths, sums.traces, strict=True), key=lambda p: p[1].loss):
         links = list(map(link_ids.__getitem__, trace.links))
         hops = [modes.hop(mode) for mode in trace.modes] if modes.setting_ids else []
         swap_order = list(map(abs, trace.swap_order))
-        name = path_id(checked.demand_ids[flow.demand], links, hops, swap_order, trace.link_order)
+        swaps = list(map(_swap_message, trace.choices))
+        demand_id = checked.demand_ids[flow.demand]
+        name = path_id(demand_id, links, hops, swap_order, trace.link_order, swaps)
         path = demands[flow.demand].paths.add(
             id=name,
             nodes=list(map(node_ids.__getitem__, trace.nodes)),
@@ -84,15 +93,40 @@ def _write_demands(
         builds = 0
         if trace.link_order:
             path.link_order.extend(trace.link_order)
-            path.max_builds = builds = max_builds(checked, trace, flow.rate)
+            path.swaps.extend(swaps)
+            path.pair_time = trace.pair_time
             path.waiting_loss = max(trace.loss - _ideal_loss(checked, trace), 0.0)
+        if checked.instance.network.decay:
+            path.max_builds = builds = max_builds(checked, trace, flow.rate)
         written.append(WrittenPath(flow, trace, name, builds))
     return written
+
+
+def _swap_message(choice: Choice) -> v1.Swap:
+    cutoff = None if choice.cutoff == NO_CUTOFF else CUTOFFS[choice.cutoff]
+    return v1.Swap(together=choice.together, cutoff=cutoff)
 
 
 def _ideal_loss(checked: CheckedRequest, trace: Trace) -> float:
     swaps = checked.instance.network.swap_loss[trace.nodes[1:-1]]
     return float(checked.names.modes.ideal_loss[trace.modes].sum() + swaps.sum())
+
+
+def _write_busy_links(
+    allocation: v1.Allocation, checked: CheckedRequest, link_ids: dict[int, str], sums: Tally
+) -> None:
+    busy: dict[int, float] = collections.defaultdict(float)
+    for path, trace in zip(sums.paths, sums.traces, strict=True):
+        for link in trace.links:
+            busy[link] += path.rate * trace.pair_time
+    for link, name in link_ids.items():
+        allocation.links.add(
+            id=name,
+            load=sums.link_load.item(link),
+            capacity=checked.instance.network.capacity.item(link),
+            busy_share=busy[link],
+            saturated=busy[link] >= _FULL,
+        )
 
 
 def _write_links(
@@ -118,9 +152,8 @@ def _write_links(
         if prices:
             usage.shadow_price = prices[ResourceKind.LINK].item(link)
         if prices and network.decay:
-            usage.shadow_price += network.decay.urgent_share * prices[ResourceKind.URGENT].item(
-                link
-            )
+            urgent_price = prices[ResourceKind.URGENT].item(link)
+            usage.shadow_price += network.decay.urgent_share * urgent_price
 
 
 def _write_nodes(

@@ -221,13 +221,17 @@ def _check_options(options: v1.Options, faults: Faults) -> Tolerance:
 
 
 def _check_method(request: v1.SolveRequest, faults: Faults) -> None:
-    """The method itself would blame nested swapping, which decay only implies."""
-    is_expanded = request.options.method == v1.Method.METHOD_EXPANDED_GRAPH
-    if is_expanded and (field := _field_of_fallbacks(request)):
-        faults.add(field, unsuited_to_expanded_graph("the paper's algorithms give no fallback"))
-    if is_expanded and (field := field_that_asks_for_decay(request.problem.network)):
+    """The method itself would blame nested swapping, which decay and circuits only imply."""
+    if request.options.method != v1.Method.METHOD_EXPANDED_GRAPH:
+        return
+    if request.problem.network.swapping == v1.Swapping.SWAPPING_CIRCUITS:
+        reason = "the paper's model has no circuits"
+        faults.add("problem.network.swapping", unsuited_to_expanded_graph(reason))
+    elif field := field_that_asks_for_decay(request.problem.network):
         reason = "the paper's model has no memories that decay"
         faults.add(field, unsuited_to_expanded_graph(reason))
+    if field := _field_of_fallbacks(request):
+        faults.add(field, unsuited_to_expanded_graph("the paper's algorithms give no fallback"))
 
 
 def _field_of_fallbacks(request: v1.SolveRequest) -> str | None:

@@ -16,7 +16,6 @@ _Field = Literal["coherence_time", "urgent_share", "swap_time"]
 
 _NETWORK = "problem.network"
 _URGENT_SHARE = ranges.Range(0, math.nextafter(0.5, 0), False, "above 0 and under 0.5")
-_SWAP_TIME = ranges.Range(0, 1e50, True, "in [0, 1e50]")  # so that its loss cannot overflow
 # Any shorter time spoils a pair at once too, and its inverse could overflow.
 _SHORTEST_TIME = 1e-200
 
@@ -24,14 +23,18 @@ _SHORTEST_TIME = 1e-200
 def to_memories(
     message: v1.Network, own_times: Floats, source: Ints, target: Ints, faults: Faults
 ) -> Memories | None:
-    """`own_times` is by node, and inf where a node has none. None if memories are ideal."""
-    if not (field := field_that_asks_for_decay(message)):
+    """`own_times` is by node, and inf where a node has none. None if time plays no part."""
+    if message.swapping == v1.Swapping.SWAPPING_CIRCUITS:
+        if message.HasField("urgent_share"):
+            complaint = "cannot be used with SWAPPING_CIRCUITS, where no link is shared; drop it"
+            faults.add(f"{_NETWORK}.urgent_share", complaint)
+    elif not (field := field_that_asks_for_decay(message)):
         for name in ("urgent_share", "swap_time"):
             if message.HasField(name):
                 complaint = "bears only on memories that decay; give a coherence_time, or drop it"
                 faults.add(f"{_NETWORK}.{name}", complaint)
         return None
-    if message.swapping != v1.Swapping.SWAPPING_NESTED:
+    elif message.swapping != v1.Swapping.SWAPPING_NESTED:
         faults.add(field, "needs SWAPPING_NESTED, since pairs that are swapped at once never wait")
     common_time = _optional(message, "coherence_time", math.inf, ranges.POSITIVE, faults)
     times = np.where(own_times < math.inf, own_times, common_time)
@@ -39,7 +42,7 @@ def to_memories(
     return Memories(
         node_rate=rate,
         link_rate=rate[source] + rate[target],
-        swap_time=_optional(message, "swap_time", 0.0, _SWAP_TIME, faults),
+        swap_time=_optional(message, "swap_time", 0.0, ranges.SECONDS, faults),
         urgent_share=_optional(
             message, "urgent_share", DEFAULT_URGENT_SHARE, _URGENT_SHARE, faults
         ),

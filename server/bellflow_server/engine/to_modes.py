@@ -9,13 +9,15 @@ from bellflow import v1
 from bellflow_server.engine import fields, ranges
 from bellflow_server.engine.faults import Faults
 from bellflow_server.engine.link_table import LinkTable, MessageTable
+from bellflow_server.engine.to_circuits import CircuitHardware
 from bellflow_server.limits import Limits, refusal
-from bellflow_server.solver.model import Decay, Floats, Modes
+from bellflow_server.solver.model import Circuits, Decay, Floats, Modes
 from bellflow_server.solver.modes import (
     Memories,
     Purification,
     Settings,
     build_modes,
+    circuit_modes,
     decaying_modes,
     plain_modes,
 )
@@ -29,6 +31,7 @@ _MOST_ROUNDS = 5
 class NamedModes:
     modes: Modes
     decay: Decay | None
+    circuits: Circuits | None
     ideal_loss: Floats  # by mode, if memories did not decay
     ways: int  # for each setting: one more than the most rounds
     setting_ids: list[str]  # as in Settings; empty with no settings or purification
@@ -52,6 +55,7 @@ def to_modes(
     links: LinkTable,
     own: Settings,
     memories: Memories | None,
+    hardware: CircuitHardware | None,
     limits: Limits,
     faults: Faults,
 ) -> NamedModes:
@@ -68,8 +72,21 @@ def to_modes(
         settings = own
         ids = []
         ideal = plain_modes(own)
-    modes, decay = decaying_modes(settings, purification, memories) if memories else (ideal, None)
-    return NamedModes(modes, decay, ideal_loss=ideal.loss, ways=ways, setting_ids=ids)
+    modes, decay, circuits = ideal, None, None
+    if memories and hardware:
+        modes, times = circuit_modes(settings, purification, memories, hardware.delay)
+        circuits = Circuits(
+            qubits=hardware.qubits,
+            single_interface=hardware.single_interface,
+            decay_rate=memories.node_rate,
+            delay=hardware.delay,
+            swap_time=memories.swap_time,
+            mode_time=times,
+            mode_rounds=np.arange(len(times), dtype=np.int32) % ways,
+        )
+    elif memories:
+        modes, decay = decaying_modes(settings, purification, memories)
+    return NamedModes(modes, decay, circuits, ideal_loss=ideal.loss, ways=ways, setting_ids=ids)
 
 
 def _purification(network: v1.Network, faults: Faults) -> Purification:

@@ -12,6 +12,7 @@ from bellflow import v1
 from bellflow_server.engine import fields, ranges
 from bellflow_server.engine.faults import Faults, few
 from bellflow_server.engine.link_table import LinkTable
+from bellflow_server.engine.to_circuits import to_circuit_hardware
 from bellflow_server.engine.to_memories import to_memories
 from bellflow_server.engine.to_modes import NamedModes, to_modes
 from bellflow_server.limits import Limits, refusal
@@ -57,6 +58,10 @@ def to_network(
     node_index, source, target = _index_nodes(links, listed, limits, faults, check_time)
     nodes = _node_arrays(message, [node_index[name] for name in listed], len(node_index), faults)
     memories = to_memories(message, nodes["coherence_time"], source, target, faults)
+    hardware = to_circuit_hardware(message, links, nodes, faults)
+    if hardware and len(node_index) > limits.max_circuit_nodes:
+        found = f"{len(node_index):,} nodes and SWAPPING_CIRCUITS"
+        raise refusal("problem.network", found, limits, "max_circuit_nodes")
     if nested and len(node_index) * (2 if memories else 1) > limits.max_nested_nodes:
         why = ", which count twice since memories decay," if memories else ""
         found = f"{len(node_index):,} nodes{why} and SWAPPING_NESTED"
@@ -71,7 +76,7 @@ def to_network(
     capacity = fields.capacities(links, row, faults)
     loss = fields.losses(links, row, faults)
     own = Settings(np.arange(len(links) + 1, dtype=np.int32), capacity, loss)
-    modes = to_modes(message, links, own, memories, limits, faults)
+    modes = to_modes(message, links, own, memories, hardware, limits, faults)
     check_time()
 
     network = Network(
@@ -84,8 +89,9 @@ def to_network(
         swap_loss=0.0 - np.log(nodes["swap_werner"]),
         node_capacity=nodes["capacity"],
         modes=modes.modes,
-        nested=nested,
+        nested=nested or bool(hardware),
         decay=modes.decay,
+        circuits=modes.circuits,
     )
     named = NamedNetwork(network, node_index, ids, modes, [])
     if loops := [named.link_id(link) for link in np.flatnonzero(source == target).tolist()]:
@@ -137,6 +143,7 @@ _NODE_RANGES = {
     "swap_werner": ranges.FRACTION,
     "capacity": ranges.NOT_NEGATIVE,
     "coherence_time": ranges.POSITIVE,
+    "qubits": ranges.QUBITS,
 }
 
 
@@ -149,6 +156,8 @@ def _node_arrays(
         "swap_werner": np.ones(count),
         "capacity": np.full(count, math.inf),
         "coherence_time": np.full(count, math.inf),
+        "qubits": np.full(count, math.nan),
+        "single_interface": np.full(count, math.nan),
     }
     for entry, (index, node) in enumerate(zip(indices, message.nodes, strict=True)):
         for field, value in node.ListFields():
@@ -157,6 +166,8 @@ def _node_arrays(
                     faults.check(f"{_NODES}[{entry}].{field.name}", value, allowed)
                 elif field.name in arrays:
                     arrays[field.name][index] = value
+            elif field.name == "single_interface":
+                arrays[field.name][index] = value
         if node.end_only:
             arrays["swap_success"][index] = 0.0
     return arrays

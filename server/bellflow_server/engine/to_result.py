@@ -9,6 +9,7 @@ from bellflow_server.engine.fields import fidelity_of
 from bellflow_server.engine.rules import write_plans
 from bellflow_server.engine.to_allocation import write_allocation
 from bellflow_server.engine.to_instance import CheckedRequest
+from bellflow_server.engine.to_timetable import write_packing_prices
 from bellflow_server.solver.check import find_fault, tally
 from bellflow_server.solver.model import (
     Limit,
@@ -126,6 +127,9 @@ def _write_prices(message: v1.Prices, checked: CheckedRequest, prices: Prices) -
     ):
         for index in by_kind[kind].nonzero()[0].tolist():
             field.add(id=id_of(index), value=by_kind[kind].item(index))
+    if network.circuits:
+        message.slot_price = by_kind[ResourceKind.TIME].item(0)
+        write_packing_prices(message, checked, prices)
     for name, value in zip(checked.demand_ids, prices.demand_value.tolist(), strict=True):
         if value:
             message.demands.add(id=name, value=value)

@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from bellflow import v1
 from bellflow._shared.fallbacks import plan_of
 from bellflow._shared.warm_starts import completed
@@ -13,13 +15,17 @@ from bellflow._shared.wording import counted, quote
 from bellflow_server.engine.path_ids import id_of_message
 from bellflow_server.engine.shifted_ids import find_shifts
 from bellflow_server.engine.to_instance import CheckedRequest
-from bellflow_server.solver.check import tally
+from bellflow_server.engine.warm_slots import Circuit, in_slots
+from bellflow_server.solver.check import trace_of
+from bellflow_server.solver.circuit_timing import CUTOFFS, Choice
 from bellflow_server.solver.model import Flow
 from bellflow_server.solver.solve import WarmStart
 from bellflow_server.solver.swap_trees import canonical, is_swap_order, signed_swap_order
 
 # Far more than any allocation needs; it bounds the work on a padded one.
 _MOST_HOPS = 2_000_000
+# A rate that differs by this share has only been rounded.
+_UNMOVED = 2e-10
 
 
 class Earlier(NamedTuple):
@@ -46,9 +52,17 @@ def read(request: v1.SolveRequest, checked: CheckedRequest) -> Earlier:
     shifts = find_shifts(given, checked)
     renamed = shifts.apply(given)
     reader = _PathReader(checked)
-    flows = reader.flows_of(renamed)
+    usable = reader.usable_paths(renamed)
     checked.warnings.extend(shifts.warnings() + reader.warnings())
-    lost = sum(len(demand.paths) for demand in given.demands) - len(flows)
+    lost = sum(len(demand.paths) for demand in given.demands) - len(usable)
+    flows = [path.flow for path in usable]
+    if checked.instance.network.circuits:
+        flows, misfits = in_slots(checked.instance.network, usable, request.warm_start.timetable)
+        if misfits:
+            checked.warnings.append(
+                f"The warm start's timetable has {counted(misfits, 'slot')} whose share is not in "
+                "(0, 1], or whose circuits do not fit together. Only their circuits were used."
+            )
     return Earlier(given, renamed, WarmStart(flows, lost))
 
 
@@ -65,10 +79,9 @@ class _PathReader:
         self._counts: collections.Counter[str] = collections.Counter()  # by reason
         self._examples: dict[str, tuple[v1.Path, tuple[str, ...]]] = {}
 
-    def flows_of(self, allocation: v1.Allocation) -> list[Flow]:
+    def usable_paths(self, allocation: v1.Allocation) -> list[Circuit]:
         """The solver itself drops a path that misses its floor, or takes a link that is down."""
-        paths = []
-        flows = []
+        usable = []
         hops = 0
         for demand in allocation.demands:
             for path in demand.paths:
@@ -76,15 +89,16 @@ class _PathReader:
                 try:
                     if hops > _MOST_HOPS:
                         raise _UnusableError(f"only the first {_MOST_HOPS:,} hops are read")
-                    flows.append(self._flow(demand.id, path))
-                    paths.append(path)
+                    flow = self._flow(demand.id, path)
+                    trace = trace_of(self._checked.instance, flow)
+                    if not trace.valid:
+                        raise _UnusableError(
+                            "the network cannot run it from its demand's source to its target"
+                        )
+                    usable.append(Circuit(path.id, flow, trace))
                 except _UnusableError as error:
                     self._note(path, error.reason, error.names)
-        traces = tally(self._checked.instance, flows).traces
-        for path, trace in zip(paths, traces, strict=True):
-            if not trace.valid:
-                self._note(path, "the network cannot run it from its demand's source to its target")
-        return [flow for flow, trace in zip(flows, traces, strict=True) if trace.valid]
+        return usable
 
     def warnings(self) -> list[str]:
         """One for each reason."""
@@ -110,7 +124,8 @@ class _PathReader:
             raise _UnusableError("its demand is not in the request")
         if not 0 < path.rate < math.inf:
             raise _UnusableError("its rate is missing, or is not a positive number")
-        return Flow.of(self._demand_index[demand], modes, self._swap_order(path), path.rate)
+        order = self._swap_order(path)
+        return Flow.of(self._demand_index[demand], modes, order, path.rate, self._choices(path))
 
     def _links(self, path: v1.Path) -> list[int]:
         links = [self._link_index.get(name, -1) for name in path.links]
@@ -147,7 +162,8 @@ class _PathReader:
     def _swap_order(self, path: v1.Path) -> list[int]:
         """As Flow has it."""
         order = list(path.swap_order)
-        if path.link_order and not self._network.decay:
+        has_link_order = self._network.decay or self._network.circuits
+        if path.link_order and not has_link_order:
             raise _UnusableError("it has a link_order, but memories do not decay")
         if not self._network.nested:
             if order:
@@ -155,23 +171,54 @@ class _PathReader:
             return []
         if not is_swap_order(order, len(path.links)):
             raise _UnusableError("nested swapping needs a swap_order with each inner node once")
-        if not self._network.decay:
+        if not has_link_order:
             return canonical(order)
         signed = signed_swap_order(order, path.link_order)
         if signed is None:
-            raise _UnusableError("memories that decay need a link_order that fits its swap_order")
+            raise _UnusableError("this model needs a link_order that fits its swap_order")
         return canonical(signed)
+
+    def _choices(self, path: v1.Path) -> list[int]:
+        if not self._network.circuits:
+            if path.swaps:
+                raise _UnusableError("it has swaps, but paths do not run as circuits")
+            return []
+        if len(path.swaps) != len(path.links) - 1:
+            raise _UnusableError("a circuit needs one entry in swaps for each inner node")
+        cutoffs = [swap.cutoff if swap.HasField("cutoff") else math.inf for swap in path.swaps]
+        if not set(cutoffs) <= set(CUTOFFS):
+            raise _UnusableError(
+                "a cutoff must be 1, 2 or 5 times a power of ten, from 1e-6 to 500"
+            )
+        return [
+            Choice(swap.together, CUTOFFS.index(cutoff)).word
+            for swap, cutoff in zip(path.swaps, cutoffs, strict=True)
+        ]
 
 
 def keep_old_rates(flows: Sequence[Flow], old: Sequence[Flow]) -> list[Flow]:
     """Undo the rounding error in each rate that has not really moved."""
+    if old and old[0].slot:
+        return list(old if _is_same_timetable(flows, old) else flows)
     old_rate = {flow.key: flow.rate for flow in old}
     kept = []
     for flow in flows:
         before = old_rate.get(flow.key, 0.0)
-        same = math.isclose(flow.rate, before, rel_tol=2e-10)
+        same = math.isclose(flow.rate, before, rel_tol=_UNMOVED)
         kept.append(dataclasses.replace(flow, rate=before) if same else flow)
     return kept
+
+
+def _is_same_timetable(flows: Sequence[Flow], old: Sequence[Flow]) -> bool:
+    def figures(plan: Sequence[Flow]) -> list[tuple[tuple[int, bytes], float, float]]:
+        return sorted((flow.key, flow.slot.share, flow.rate) for flow in plan if flow.slot)
+
+    return len(flows) == len(old) and all(
+        key == old_key and np.allclose(numbers, old_numbers, rtol=_UNMOVED, atol=0)
+        for (key, *numbers), (old_key, *old_numbers) in zip(
+            figures(flows), figures(old), strict=True
+        )
+    )
 
 
 def write_changes(result: v1.Result, earlier: Earlier) -> None:

@@ -24,6 +24,17 @@ def distinct(indices: Ints) -> Ints:
     return indices_of(np.bincount(indices) > 0)
 
 
+def spans(start: Ints, chosen: NDArray[Any]) -> tuple[Ints, NDArray[np.int64]]:
+    """List i has the entries start[i] to start[i + 1]. This puts the chosen lists end to end.
+
+    Returns where each then starts, with one more for the end, and the entries.
+    """
+    sizes = start[chosen + 1] - start[chosen]
+    new_start = np.zeros(len(chosen) + 1, np.int32)
+    np.cumsum(sizes, out=new_start[1:])
+    return new_start, np.arange(new_start[-1]) + np.repeat(start[chosen] - new_start[:-1], sizes)
+
+
 def widened(array: NDArray[Any], size: int) -> NDArray[Any]:
     """A copy with room for at least `size` entries. The new ones are not set."""
     wider = np.empty(max(size, len(array)), array.dtype)

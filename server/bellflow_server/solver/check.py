@@ -1,8 +1,10 @@
 """Works out what an allocation delivers from its paths alone, and checks it before it leaves.
 
-It keeps its own formulas, in plain loops, so that it can catch a mistake in the searches'.
+It shares no loop with the searches, so that it can catch a mistake in them.
 """
 
+import collections
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bellflow_server.solver.circuit_timing import Choice, timing_of
 from bellflow_server.solver.measures import worth
 from bellflow_server.solver.model import (
     LEVEL_TOLERANCE,
@@ -19,6 +22,7 @@ from bellflow_server.solver.model import (
     Instance,
     Network,
     ResourceKind,
+    Slot,
 )
 from bellflow_server.solver.swap_trees import link_order_of, survival_chances, swaps_of
 
@@ -30,18 +34,22 @@ class Trace(NamedTuple):
     links: list[int]
     modes: list[int]
     swap_order: list[int]  # signed, as in Flow
-    link_order: list[int]  # empty unless memories decay
+    link_order: list[int]  # empty unless memories decay, or it is a circuit
     survival: list[float]  # by hop: the chance that a pair from there ends up delivered
     loss: float
     worth: float
-    valid: bool  # it joins its demand's ends, and is simple unless swaps are nested
+    valid: bool  # it joins its demand's ends, and the network can run it
+    choices: Sequence[Choice] = ()  # a circuit's, by inner node
+    made: Sequence[tuple[float, float]] = ()  # a circuit's, as in Timing
+    pair_time: float = 0.0  # a circuit's
 
 
 @dataclass(frozen=True)
 class Tally:
     """What flows add up to."""
 
-    traces: list[Trace]
+    paths: Sequence[Flow]  # the flows, but with one for each circuit
+    traces: list[Trace]  # of those
     demand_rates: Floats
     link_load: Floats
     node_load: Floats
@@ -49,17 +57,27 @@ class Tally:
     raw_rate: float
 
 
+def _merged(flows: Sequence[Flow]) -> list[Flow]:
+    """One flow for each circuit, with what it delivers in all its slots."""
+    by_key: dict[tuple[int, bytes], Flow] = {}
+    for flow in flows:
+        before = by_key[flow.key].rate if flow.key in by_key else 0.0
+        by_key[flow.key] = dataclasses.replace(flow, rate=before + flow.rate, slot=None)
+    return list(by_key.values())
+
+
 @np.errstate(all="ignore")
 def tally(instance: Instance, flows: Sequence[Flow]) -> Tally:
     network = instance.network
     decay = network.decay
-    traces = [_trace(instance, flow) for flow in flows]
+    paths = _merged(flows) if network.circuits else flows
+    traces = [trace_of(instance, flow) for flow in paths]
     demand_rates = np.zeros(instance.demand_count)
     link_load = np.zeros(network.link_count)
     node_load = np.zeros(network.node_count)
     urgent_load = np.zeros(network.link_count if decay else 0)
     raw_rate = 0.0
-    for flow, trace in zip(flows, traces, strict=True):
+    for flow, trace in zip(paths, traces, strict=True):
         demand_rates[flow.demand] += flow.rate * trace.worth
         for hop, mode in enumerate(trace.modes):
             link = trace.links[hop]
@@ -74,13 +92,13 @@ def tally(instance: Instance, flows: Sequence[Flow]) -> Tally:
             if decay:
                 openings = decay.mode_openings.item(mode) if hop == trace.link_order[0] else 0.0
                 urgent_load[link] += load * (1 - openings)
-    return Tally(traces, demand_rates, link_load, node_load, urgent_load, raw_rate)
+    return Tally(paths, traces, demand_rates, link_load, node_load, urgent_load, raw_rate)
 
 
-def _trace(instance: Instance, flow: Flow) -> Trace:
+def trace_of(instance: Instance, flow: Flow) -> Trace:
     network = instance.network
-    modes = flow.modes(network.nested).tolist()
-    swap_order = flow.swap_order(network.nested).tolist()
+    modes = flow.modes(network).tolist()
+    swap_order = flow.swap_order(network).tolist()
     links = [network.modes.link.item(mode) for mode in modes]
     nodes, joined = _follow(network, instance.source.item(flow.demand), links)
     valid = joined and nodes[-1] == instance.target.item(flow.demand)
@@ -90,6 +108,25 @@ def _trace(instance: Instance, flow: Flow) -> Trace:
     for hop in range(1, len(modes)):
         loss += network.swap_loss.item(nodes[hop]) + network.modes.loss.item(modes[hop])
         success.append(network.swap_success.item(nodes[hop]))
+    if network.circuits:
+        choices = list(map(Choice.of_word, flow.choices(network).tolist()))
+        timing = timing_of(network, nodes, modes, swap_order, choices)
+        loss += timing.waiting_loss
+        trace = Trace(
+            nodes,
+            links,
+            modes,
+            swap_order,
+            link_order=link_order_of(swap_order),
+            survival=[1 / pairs for pairs in timing.pairs],
+            loss=loss,
+            worth=worth(int(instance.measure), loss),
+            valid=valid and timing.allowed and len(set(nodes)) == len(nodes),
+            choices=choices,
+            made=timing.made,
+            pair_time=timing.pair_time,
+        )
+        return trace._replace(valid=trace.valid and fit_together(network, [trace]))
     if network.nested:
         survival = survival_chances(swap_order, success)
     else:
@@ -103,6 +140,24 @@ def _trace(instance: Instance, flow: Flow) -> Trace:
         loss += _waiting_loss(network, nodes, modes, swap_order) if valid else 0.0
     pair_worth = worth(int(instance.measure), loss)
     return Trace(nodes, links, modes, swap_order, link_order, survival, loss, pair_worth, valid)
+
+
+def fit_together(network: Network, circuits: Sequence[Trace]) -> bool:
+    """Whether these circuits can run in one slot."""
+    assert network.circuits
+    links = [link for trace in circuits for link in trace.links]
+    interfaces = [node for trace in circuits for node in trace.nodes]
+    interfaces = [node for node in interfaces if network.circuits.single_interface[node]]
+    qubits: collections.Counter[int] = collections.Counter()
+    for trace in circuits:
+        for hop, mode in enumerate(trace.modes):
+            for node in trace.nodes[hop : hop + 2]:
+                qubits[node] += 1 + network.circuits.mode_rounds.item(mode)
+    return (
+        len(set(links)) == len(links)
+        and len(set(interfaces)) == len(interfaces)
+        and all(count <= network.circuits.qubits[node] for node, count in qubits.items())
+    )
 
 
 def _follow(network: Network, source: int, links: list[int]) -> tuple[list[int], bool]:
@@ -192,8 +247,10 @@ def find_fault(instance: Instance, flows: Sequence[Flow], sums: Tally) -> str | 
         return "a path has no positive rate"
     if not np.isfinite(sums.demand_rates.sum()):
         return "the total rate is too large for a float"
-    if not all(t.loss <= budgets[flow.demand] for t, flow in zip(sums.traces, flows, strict=True)):
+    if not all(t.loss <= budgets[p.demand] for t, p in zip(sums.traces, sums.paths, strict=True)):
         return "a path misses its floor"
+    if network.circuits and (fault := _find_timetable_fault(network, flows, sums, room)):
+        return fault
     if not (sums.link_load <= network.capacity * room).all():
         return "a link is overloaded"
     if not (sums.urgent_load <= network.capacity_by_kind[ResourceKind.URGENT] * room).all():
@@ -204,4 +261,21 @@ def find_fault(instance: Instance, flows: Sequence[Flow], sums: Tally) -> str | 
         return "a demand gets more than its max_rate"
     if not meets_rates(instance, sums.demand_rates, 2 * RATE_TOLERANCE):
         return "the requirement is not met"
+    return None
+
+
+def _find_timetable_fault(
+    network: Network, flows: Sequence[Flow], sums: Tally, room: float
+) -> str | None:
+    slots: dict[Slot, list[Trace]] = collections.defaultdict(list)
+    traces = {path.key: trace for path, trace in zip(sums.paths, sums.traces, strict=True)}
+    for flow in flows:
+        trace = traces[flow.key]
+        if not (flow.slot and flow.rate * trace.pair_time <= flow.slot.share * room + 1e-15):
+            return "a circuit lacks the time for its rate"
+        slots[flow.slot].append(trace)
+    if not sum(slot.share for slot in slots) <= room:
+        return "the slots take more than all the time"
+    if not all(fit_together(network, circuits) for circuits in slots.values()):
+        return "the circuits of a slot do not fit together"
     return None

@@ -1,12 +1,13 @@
 """The adapter for HiGHS: every status is checked here, and every run can be interrupted."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from bellflow_server.solver.model import Floats, Ints, Limit, LimitReached
+from bellflow_server.solver.model import Bools, Floats, Ints, Limit, LimitReached
 from bellflow_server.solver.monitor import Monitor
 
 # HiGHS drops smaller coefficients. This is the least that it can be set to.
@@ -16,6 +17,18 @@ _INTERRUPTIBLE_NONZEROS = 5_000
 
 Option = str | int | float | bool
 _ModelStatus = highspy.HighsModelStatus
+
+# A packing's target is scaled to this, which leaves HiGHS twelve good digits.
+_PACKING_SCALE = 1e6
+# A local search has already failed to beat the target, so HiGHS's heuristics would only cost time.
+_PACKING_OPTIONS: dict[str, Option] = {
+    "mip_rel_gap": 0.0,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class Sparse(NamedTuple):
@@ -49,8 +62,8 @@ def one_vector(positions: Ints, value: float) -> Sparse:
     )
 
 
-class LinearProgram:
-    """A maximisation that stays warm as it is changed. Discard it after LimitReached."""
+class _Program:
+    """A model in HiGHS. Discard it after LimitReached."""
 
     def __init__(self, monitor: Monitor, options: Mapping[str, Option]) -> None:
         self._monitor = monitor
@@ -65,7 +78,6 @@ class LinearProgram:
         # Our LP methods are serial. By default HiGHS starts idle threads, heeding no CPU quota.
         self.configure({"threads": 1})
         self.configure(options)
-        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
 
     def configure(self, options: Mapping[str, Option]) -> None:
         for name, value in options.items():
@@ -89,6 +101,42 @@ class LinearProgram:
         _checked(self._highs.addCols(count, cost, lower, upper, size, *columns), "add columns")
         self.columns += count
         self._nonzeros += size
+
+    def _run(self) -> None:
+        failed = self._highs.run() == highspy.HighsStatus.kError
+        if failed and self._highs.getModelStatus() == _ModelStatus.kNotset:
+            # The caller's own use of HiGHS has already fixed the number of threads.
+            self.configure({"threads": 0})
+            self._highs.run()
+        if self._interruptions:
+            raise self._interruptions.pop()
+
+    def _listen(self, *callbacks: Any, is_done: Callable[[Any], bool] = lambda _: False) -> None:
+        """Heed the monitor during a run. `is_done` sees HiGHS's progress, and may end it too."""
+        # Not `self`, or HiGHS would keep this object alive through its callback.
+        monitor = self._monitor
+        interruptions = self._interruptions
+
+        def poll(event: Any) -> None:
+            done = False
+            try:
+                monitor.check()
+                done = is_done(event.data_out)
+            except BaseException as error:  # nothing may unwind through HiGHS
+                interruptions.append(error)
+            event.interrupt(done or bool(interruptions))
+
+        for callback in callbacks:
+            callback.subscribe(poll)
+        self._interruptible = True
+
+
+class LinearProgram(_Program):
+    """A maximisation that stays warm as it is changed."""
+
+    def __init__(self, monitor: Monitor, options: Mapping[str, Option]) -> None:
+        super().__init__(monitor, options)
+        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         if not np.isfinite(cost.sum()):
@@ -119,11 +167,9 @@ class LinearProgram:
         """
         self._monitor.check()
         if self._nonzeros >= _INTERRUPTIBLE_NONZEROS and not self._interruptible:
-            self._listen()
+            self._listen(self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt)
         self._monitor.lp_solves += 1
         self._run()
-        if self._interruptions:
-            raise self._interruptions.pop()
         status = self._highs.getModelStatus()
         if status == _ModelStatus.kInfeasible:
             return None
@@ -142,25 +188,56 @@ class LinearProgram:
         ending = self._highs.modelStatusToString(status)
         raise LimitReached(Limit.NUMERICAL, f"HiGHS ended with status '{ending}'")
 
-    def _run(self) -> None:
-        failed = self._highs.run() == highspy.HighsStatus.kError
-        if failed and self._highs.getModelStatus() == _ModelStatus.kNotset:
-            # The caller's own use of HiGHS has already fixed the number of threads.
-            self.configure({"threads": 0})
-            self._highs.run()
 
-    def _listen(self) -> None:
-        # Not `self`, or HiGHS would keep this object alive through its callback.
-        monitor = self._monitor
-        interruptions = self._interruptions
+class Packing(_Program):
+    """Chooses columns, each at most once, that fit within the rows' capacities."""
 
-        def poll(event: Any) -> None:
-            try:
-                monitor.check()
-            except BaseException as error:  # nothing may unwind through HiGHS
-                interruptions.append(error)
-            event.interrupt(bool(interruptions))
+    def __init__(self, monitor: Monitor, capacity: Ints, columns: Sparse) -> None:
+        super().__init__(monitor, _PACKING_OPTIONS)
+        rows = len(capacity)
+        count = len(columns.start) - 1
+        self.add_rows(np.full(rows, -math.inf), capacity.astype(np.float64), empty_vectors(rows))
+        self.add_columns(np.zeros(count), np.zeros(count), np.ones(count), columns)
+        self._places = np.arange(count, dtype=np.int32)
+        integer = np.full(count, highspy.HighsVarType.kInteger.value, np.uint8)
+        _checked(self._highs.changeColsIntegrality(count, self._places, integer), "set integrality")
 
-        self._highs.cbSimplexInterrupt.subscribe(poll)
-        self._highs.cbIpmInterrupt.subscribe(poll)
-        self._interruptible = True
+    def beat(
+        self,
+        earnings: Floats,
+        target: float,
+        most_nodes: int | None,
+        on_bound: Callable[[float], None],
+    ) -> Bools | None:
+        """A choice that earns more than the target, if any does. Otherwise one that does not.
+
+        None means that the nodes of the search ran out. `on_bound` hears what no choice can beat.
+        """
+        # HiGHS's tolerances are absolute, and its cutoff is defined for a minimisation.
+        unit = -max(target, float(earnings.max())) / _PACKING_SCALE
+        _checked(
+            self._highs.changeColsCost(self.columns, self._places, earnings / unit), "set costs"
+        )
+        self.configure({"objective_bound": target / unit})
+        if most_nodes:
+            self.configure({"mip_max_nodes": most_nodes})
+        reported = math.inf
+
+        def is_done(progress: Any) -> bool:
+            nonlocal reported
+            if (bound := max(progress.mip_dual_bound * unit, target)) < reported * (1 - 1e-3):
+                on_bound(reported := bound)
+            return bool(progress.mip_primal_bound * unit > target * (1 + 1e-6))
+
+        self._listen(self._highs.cbMipInterrupt, is_done=is_done)
+        self._monitor.check()
+        self._run()
+        status = self._highs.getModelStatus()
+        if status in (_ModelStatus.kInfeasible, _ModelStatus.kObjectiveBound):
+            return np.zeros(self.columns, np.bool_)
+        if status in (_ModelStatus.kOptimal, _ModelStatus.kInterrupt):
+            return np.array(self._highs.getSolution().col_value) > 0.5
+        if status in (_ModelStatus.kSolutionLimit, _ModelStatus.kMemoryLimit):
+            return None
+        ending = self._highs.modelStatusToString(status)
+        raise LimitReached(Limit.NUMERICAL, f"HiGHS ended a packing with status '{ending}'")

@@ -21,6 +21,8 @@ RATE_TOLERANCE = 5e-8
 LEVEL_TOLERANCE = 1e-7
 # Bounds this close have met.
 OPTIMALITY_GAP = 1e-6
+# In seconds. Anything slower counts as never, since 0 x inf is not a number.
+LONGEST_TIME = 1e290
 
 
 class Objective(enum.Enum):
@@ -95,6 +97,7 @@ class ResourceKind(enum.IntEnum):
     LINK = 0
     NODE = 1
     URGENT = 2  # by link, if memories decay: the limit on its urgent load
+    TIME = 3  # the one resource of circuits, since a slot has the whole network to itself
 
 
 ByKind = dict[ResourceKind, Floats]
@@ -126,6 +129,18 @@ class Decay(NamedTuple):
     mode_openings: Floats  # the share of the mode's load that is openings, on a build's first link
 
 
+class Circuits(NamedTuple):
+    """Paths that run as circuits. Each has its links and qubits to itself while it runs."""
+
+    qubits: Floats  # by node; inf for no limit
+    single_interface: Bools
+    decay_rate: Floats  # as in Decay
+    delay: Floats  # by link
+    swap_time: float
+    mode_time: Floats  # as in Decay
+    mode_rounds: Ints
+
+
 @dataclass(frozen=True)
 class Network:
     """Links and nodes. Self-loops and links that are down are present; solvers skip them."""
@@ -141,6 +156,7 @@ class Network:
     modes: Modes
     nested: bool = False  # repeaters keep their successes
     decay: Decay | None = None  # only if nested
+    circuits: Circuits | None = None  # likewise, and never with `decay`
 
     @property
     def node_count(self) -> int:
@@ -152,12 +168,25 @@ class Network:
 
     @cached_property
     def capacity_by_kind(self) -> ByKind:
-        urgent = self.decay.urgent_share * self.capacity if self.decay else np.empty(0)
-        return {
-            ResourceKind.LINK: self.capacity,
-            ResourceKind.NODE: self.node_capacity,
-            ResourceKind.URGENT: urgent,
-        }
+        capacity = dict.fromkeys(ResourceKind, np.empty(0))
+        if self.circuits:
+            capacity[ResourceKind.TIME] = np.ones(1)
+        else:
+            capacity[ResourceKind.LINK] = self.capacity
+            capacity[ResourceKind.NODE] = self.node_capacity
+        if self.decay:
+            capacity[ResourceKind.URGENT] = self.decay.urgent_share * self.capacity
+        return capacity
+
+    @property
+    def main_capacity(self) -> Floats:
+        """Of the first kind of resource that it has. Every column takes some of that kind."""
+        return self.capacity_by_kind[ResourceKind.TIME if self.circuits else ResourceKind.LINK]
+
+    @cached_property
+    def words_a_swap(self) -> int:
+        """In a Flow's path."""
+        return 2 if self.circuits else int(self.nested)
 
     @cached_property
     def resource_capacity(self) -> Floats:
@@ -229,43 +258,72 @@ class Tolerance(NamedTuple):
         return lower >= self.bound_needed(upper) * (1 - 1e-12)
 
 
+class Slot(NamedTuple):
+    """A turn in a timetable."""
+
+    number: int  # tells it from the others
+    share: float  # of the time
+
+
 @dataclass(frozen=True, slots=True)
 class Flow:
     """A path, and the pairs per second that it delivers.
 
-    `path` packs `modes` and then `swap_order` into one array, so that the master can store and
-    compare paths of any kind.
+    `path` packs `modes`, `swap_order` and `choices` into one array, so that the master can store
+    and compare paths of any kind. A circuit has a flow for each slot that it runs in, and the flows
+    of one slot are consecutive.
     """
 
     demand: int
     path: Ints
     rate: float
+    slot: Slot | None = None
 
     @classmethod
     def of(
-        cls, demand: int, modes: Sequence[int], swap_order: Sequence[int], rate: float
+        cls,
+        demand: int,
+        modes: Sequence[int],
+        swap_order: Sequence[int],
+        rate: float,
+        choices: Sequence[int] = (),
     ) -> "Flow":
-        return cls(demand, np.array([*modes, *swap_order], np.int32), rate)
+        return cls(demand, np.array([*modes, *swap_order, *choices], np.int32), rate)
 
     @property
     def key(self) -> tuple[int, bytes]:
-        """Equal for two flows that differ at most in their rates."""
+        """Equal for two flows that differ at most in their rates and slots."""
         return self.demand, self.path.tobytes()
 
-    def hops(self, nested: bool) -> int:
-        return (len(self.path) + 1) // 2 if nested else len(self.path)
+    def hops(self, network: Network) -> int:
+        return (len(self.path) + network.words_a_swap) // (1 + network.words_a_swap)
 
-    def modes(self, nested: bool) -> Ints:
-        """The mode of each hop, from the source."""
-        return self.path[: self.hops(nested)]
+    def modes(self, network: Network | None = None, nested: bool = False) -> Ints:
+        """The mode of each hop, from the source. Without the network, it is not a circuit."""
+        return self.path[
+            : self.hops(network) if network else (len(self.path) + nested) // (1 + nested)
+        ]
 
-    def swap_order(self, nested: bool) -> Ints:
+    def swap_order(self, network: Network) -> Ints:
         """The inner nodes' positions, by the height of their subtrees and then from the left.
 
-        It is empty unless swaps are nested. If memories decay, a position is negated where the
-        side towards the target is made first.
+        It is empty unless swaps are nested. If memories decay, and in a circuit, a position is
+        negated where the side towards the target is made first.
         """
-        return self.path[self.hops(nested) :]
+        hops = self.hops(network)
+        return self.path[hops : 2 * hops - 1]
+
+    def choices(self, network: Network) -> Ints:
+        """In a circuit, a word for each inner node, from the source; see circuit_timing.py."""
+        return self.path[2 * self.hops(network) - 1 :]
+
+
+class PackingPrices(NamedTuple):
+    """What it costs a circuit to hold things, in the linear relaxation of packing a slot."""
+
+    links: Floats
+    qubits: Floats  # by node, for each qubit
+    interfaces: Floats  # by node
 
 
 @dataclass(frozen=True)
@@ -278,6 +336,7 @@ class Prices:
     total_rate_value: float = 0.0
     blocked: tuple[int, ...] = ()
     capped: tuple[int, ...] = ()  # the demands whose max_rate has a price
+    packing: PackingPrices | None = None
 
     def by_resource(self, network: Network) -> Floats:
         """The price of every resource, 0 included."""

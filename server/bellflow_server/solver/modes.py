@@ -9,10 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bellflow_server.solver.model import Decay, Floats, Ints, Modes
-
-# A link that is down would take for ever, and 0 x inf is not a number.
-_LONGEST_TIME = 1e290
+from bellflow_server.solver.model import LONGEST_TIME, Decay, Floats, Ints, Modes
 
 
 class Purification(NamedTuple):
@@ -71,7 +68,7 @@ def decaying_modes(
     share = memories.urgent_share
     # Urgent requests share the link, and come in bursts. docs/model.md derives this factor.
     slowdown = (1 - share) / (1 - 2 * share)
-    raw_time = np.minimum(slowdown / settings.capacity, _LONGEST_TIME)
+    raw_time = np.minimum(slowdown / settings.capacity, LONGEST_TIME)
     pair_rate = np.repeat(memories.link_rate, np.diff(settings.first))
     rounds = _purify(settings.loss, purification, raw_time, pair_rate, memories.swap_time)
     decay = Decay(
@@ -82,6 +79,20 @@ def decaying_modes(
         mode_openings=np.tile(0.5 ** np.arange(purification.max_rounds + 1), len(raw_time)),
     )
     return _modes(settings, rounds), decay
+
+
+@np.errstate(all="ignore")
+def circuit_modes(
+    settings: Settings, purification: Purification, memories: Memories, link_delay: Floats
+) -> tuple[Modes, Floats]:
+    """The same modes and their times, for a circuit that has the link to itself."""
+    counts = np.diff(settings.first)
+    pair_rate = np.repeat(memories.link_rate, counts)
+    delay = np.repeat(link_delay, counts)
+    raw_loss = settings.loss + pair_rate * delay
+    raw_time = np.minimum(1 / settings.capacity, LONGEST_TIME)
+    rounds = _purify(raw_loss, purification, raw_time, pair_rate, memories.swap_time + delay)
+    return _modes(settings, rounds), rounds.time.ravel()
 
 
 @np.errstate(all="ignore")
@@ -106,7 +117,7 @@ def _purify(
     purification: Purification,
     raw_time: Floats,
     pair_rate: Floats,
-    swap_time: float,
+    swap_time: Floats | float,
 ) -> _Rounds:
     """`pair_rate` is the loss that a waiting pair gains in a second."""
     losses = [raw_loss]

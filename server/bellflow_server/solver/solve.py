@@ -93,7 +93,7 @@ class _Solve:
         self._warm = warm
         self._start = warm.hint or warm.flows
         self._is_steady = tolerance.on_rate >= TUNING.least_gap and bool(warm.flows)
-        self._lean = lean and not generator.is_plain
+        self._lean = lean and not (generator.is_plain or generator.pricer.is_costly)
         self._by_fidelity = self._instance.objective == Objective.MAX_FIDELITY
         self._has_epsilon = self._by_fidelity and tolerance.epsilon > 0
         self._objective = _rate_objective(self._instance)
@@ -132,8 +132,9 @@ class _Solve:
 
     def report(self, outcome: Outcome) -> None:
         monitor = self._monitor
+        with_hints = self._generator.pricer.with_hints
         if rates := self._rates:
-            outcome.rate_proof = rates.proof
+            outcome.rate_proof = list(map(with_hints, rates.proof))
             outcome.shadow_prices = rates.shadow_prices
             outcome.warnings += rates.warnings
             outcome.left_out = rates.left_out
@@ -146,7 +147,7 @@ class _Solve:
         outcome.flows = monitor.flows
         outcome.lower = monitor.lower
         outcome.upper = monitor.upper
-        outcome.refutation = self._losses.refutation
+        outcome.refutation = list(map(with_hints, self._losses.refutation))
         outcome.loss_step = self._losses.loss_step
         outcome.least_loss = self._generator.pricer.least_loss
         if outcome.flows is not None:

@@ -69,6 +69,23 @@ class SolverTuning:
     lean_rounds: int = 3
     lean_gain: float = 0.002
 
+    # Circuits (pricing/circuits/).
+
+    # A search first lists this many routes for each demand, and then four times as many each time.
+    first_routes: int = 4
+    # Where searches are held to fewer labels, this many count as one route, or one node of HiGHS's.
+    labels_a_route: int = 128
+    # A route is first designed only until its rate is known to this share.
+    rough_design: float = 0.03
+    # The value of the extra prices on all the rows of a packing, as a share of its relaxation's.
+    packing_perturbation: float = 0.005
+    # A local search starts from the best few of this many slots, and tries so many steps in turn.
+    recent_slots: int = 100
+    slot_starts: int = 5
+    slot_steps: tuple[int, ...] = (20, 300)
+    # This many routes are designed to find a demand's least loss. Past that it is only bounded.
+    purest_routes: int = 32
+
     # The search for the best fidelity.
 
     # A search that needs more labels than this, plus a few for each link, is worth rounding.

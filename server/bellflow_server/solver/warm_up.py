@@ -11,7 +11,7 @@ from bellflow_server.solver.master.column_pool import ColumnPool
 from bellflow_server.solver.master.kernels.matrix import add_load, profits
 from bellflow_server.solver.master.kernels.pdhg import pdhg_steps
 from bellflow_server.solver.master.kernels.storage import index_columns
-from bellflow_server.solver.model import Instance, Network, Objective, Tolerance
+from bellflow_server.solver.model import Circuits, Instance, Network, Objective, Tolerance
 from bellflow_server.solver.modes import (
     Memories,
     Purification,
@@ -20,7 +20,7 @@ from bellflow_server.solver.modes import (
     decaying_modes,
 )
 from bellflow_server.solver.monitor import Monitor
-from bellflow_server.solver.pricing.pricer import Pricer
+from bellflow_server.solver.pricing.path_pricer import PathPricer
 from bellflow_server.solver.pricing.trees.chart_search import ChartSearch
 from bellflow_server.solver.solve import WarmStart, solve
 
@@ -31,6 +31,7 @@ def call_every_kernel() -> None:
         solve(instance, Tolerance(), Monitor(), WarmStart())
         _price_at_no_cost(instance)
     _call_those_for_larger_problems(instances[0])
+    _solve_with_circuits(instances[0])
 
 
 def _triangles() -> list[Network]:
@@ -72,11 +73,28 @@ def _one_demand_on(network: Network) -> Instance:
     )
 
 
+def _solve_with_circuits(instance: Instance) -> None:
+    """The floor calls for a cut-off."""
+    network = instance.network
+    circuits = Circuits(
+        qubits=np.full(3, 2.0),
+        single_interface=np.zeros(3, np.bool_),
+        decay_rate=np.full(3, 0.1),
+        delay=np.zeros(3),
+        swap_time=0.0,
+        mode_time=network.modes.raw_pairs,
+        mode_rounds=np.arange(6, dtype=np.int32) % 2,
+    )
+    network = dataclasses.replace(network, nested=True, circuits=circuits)
+    floored = dataclasses.replace(instance, network=network, max_loss=np.full(1, 0.3))
+    solve(floored, Tolerance(), Monitor(), WarmStart())
+
+
 def _price_at_no_cost(instance: Instance) -> None:
     duals = PricingDuals(
         prices=np.zeros_like(instance.network.resource_capacity), values=np.ones(1)
     )
-    with contextlib.closing(Pricer(instance, Monitor())) as pricer:
+    with contextlib.closing(PathPricer(instance, Monitor())) as pricer:
         pricer.seed()
         pricer.catalogue(1.0)
         for threshold in (1.0, 2.0):  # within the catalogue, and past it

@@ -69,9 +69,11 @@ class DistanceMaster(RestrictedMaster):
         """
         pool = self._pool
         pairs = np.bincount(last.indices, last.pairs, pool.count)
-        by_demand = np.bincount(last.demands, last.pairs, pool.instance.demand_count)
+        by_demand = np.bincount(last.demands, last.path_pairs, pool.instance.demand_count)
         # So that a path that was not used has a finite price.
-        padding = 0.01 * by_demand[pool.stored.demand[: pool.count]] + 1e-9 * self._unit
+        columns = np.arange(pool.count, dtype=np.int32)
+        of_its_demand = pool.values_of(columns, by_demand.astype(np.float64))
+        padding = 0.01 * of_its_demand + 1e-9 * self._unit
         self._charges = TUNING.new_path_charge / (pairs + padding)
         self._charges[self._old] = 0.0
         self._update_costs()

@@ -72,12 +72,12 @@ class Duals:
             return 0.0
         return spare / reached - 1 if reached > 0 else math.inf
 
-    def proof(self, margin: float, link_surcharges: Floats | None = None) -> Prices:
+    def proof(self, margin: float, surcharges: Floats | None = None) -> Prices:
         """The certificate for `bound`."""
         prices, values, _ = self.for_pricing(margin)
-        if link_surcharges is not None:
+        if surcharges is not None:
             prices = prices.copy()
-            prices[: len(link_surcharges)] += link_surcharges
+            prices[: len(surcharges)] += surcharges
         split = self.pool.first_max_rate
         priced = indices_of(prices)
         max_rate_value = self.prices[split:] * self.pool.finite_capacity[split:]

@@ -31,7 +31,7 @@ def gather_columns(
     """Add columns to the pool, and return how many are in use; 0 if it would not pay to try."""
     pool = generator.pool
     instance = generator.instance
-    if pool.count < TUNING.rough_least_columns:
+    if pool.count < TUNING.rough_least_columns or generator.pricer.is_costly:
         return 0
     columns = pool.all_within(window.limits)
     resources = len(pool.capacity)
@@ -59,7 +59,7 @@ def gather_columns(
             return 0
         values[rows >= resources] *= -1
         places = (np.cumsum(in_use, dtype=np.int32) - 1)[rows]
-        cost = weight[stored.demand[columns]] * stored.full_rate[columns] / unit
+        cost = pool.values_of(columns, weight) * stored.full_rate[columns] / unit
         row_duals = duals[used]
         pdhg_steps(
             first,

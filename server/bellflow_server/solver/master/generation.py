@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -30,7 +31,9 @@ from bellflow_server.solver.model import (
     Prices,
 )
 from bellflow_server.solver.monitor import Monitor
+from bellflow_server.solver.pricing.circuits.pricer import SlotPricer
 from bellflow_server.solver.pricing.interface import Shortfall, TooManyLabels
+from bellflow_server.solver.pricing.path_pricer import PathPricer
 from bellflow_server.solver.pricing.pricer import LossWindow, Pricer
 from bellflow_server.solver.tuning import TUNING
 
@@ -88,26 +91,24 @@ class _Run:
         falls_short = 0 <= solution.objective < self.refutes_below * (1 - OPTIMALITY_GAP)
         return bool(self.suffices and not falls_short and self.suffices(solution.allocation))
 
-    def farley_margin(self, duals: Duals, rounds: int) -> float:
+    def farley_margin(self, duals: Duals) -> float:
         """A share by which columns may beat their price, and still leave the refutation standing.
 
         By Farley's bound, columns that beat their price by a share raise the objective by about
         that share at most. So pricing can ignore them while the objective falls short by more.
         """
-        if not self.refutes_below or rounds <= TUNING.few_rounds:
-            return 0.0
-        return 0.9 * (1 - duals.bound(0.0) / self.refutes_below)
+        return 0.9 * (1 - duals.bound(0.0) / self.refutes_below) if self.refutes_below else 0.0
 
 
 class ColumnGenerator:
     """One solve's columns, and the ways to get more. Close it to end its threads."""
 
     def __init__(self, instance: Instance, monitor: Monitor, pricer: Pricer | None = None) -> None:
+        network = instance.network
         self.instance = instance
         self.monitor = monitor
         self.pool = ColumnPool(instance)
-        self.pricer = pricer or Pricer(instance, monitor)
-        network = instance.network
+        self.pricer = pricer or (SlotPricer if network.circuits else PathPricer)(instance, monitor)
         # Each route can be run in only one way.
         self.is_plain = not network.nested and len(network.modes.link) == network.link_count
         self.scales_to_largest = False  # rounding has defeated the usual scaling of the LPs
@@ -139,7 +140,9 @@ class ColumnGenerator:
             gap=gap,
             best=best,
             on_bound=best.offer if on_bound or gap else None,
-            stabilizer=Stabilizer(gap, best),
+            stabilizer=Stabilizer(
+                gap, best, 0 if self.pricer.is_costly else TUNING.first_perturbation
+            ),
             rounds=itertools.count(1),
         )
         optimum = self._generate(run)
@@ -164,7 +167,8 @@ class ColumnGenerator:
             if best.make_proof and best.is_within(run.gap, objective):
                 return Optimum(objective, solution, best.value, best.make_proof(), excess=excess)
             if not len(columns):
-                least_margin = run.farley_margin(duals, rounds)
+                cuts_short = rounds > TUNING.few_rounds or self.pricer.is_costly
+                least_margin = run.farley_margin(duals) if cuts_short else 0.0
                 columns, margin = self.price(
                     duals, run.window, solution.allocation, run.on_bound, least_margin
                 )
@@ -225,12 +229,11 @@ class ColumnGenerator:
             return _NO_COLUMNS, margins[0]
         for margin in margins:
             reduced = duals.for_pricing(margin)
-            columns, best_profits = self.pricer.most_profitable(reduced, window, in_use)
+            on_surcharge = on_bound and partial(self._report_bound, duals, margin, on_bound)
+            columns = self.pricer.most_profitable(reduced, window, in_use, on_surcharge)
             indices = self.pool.add(columns)
             if not len(indices) or self._clearly_profitable(indices, duals).any():
                 break
-        if on_bound and best_profits is not None and len(indices):
-            self._report_interim_bound(duals, margin, best_profits, on_bound)
         return indices, margin
 
     def next_loss(self, window: LossWindow, proof: Prices, ceiling: float) -> float:
@@ -247,7 +250,7 @@ class ColumnGenerator:
     def add_best_gains(self, window: LossWindow) -> None:
         """Put in the pool the columns that would be best if every resource were free."""
         free = PricingDuals(np.zeros(self.pool.first_max_rate), np.ones(self.instance.demand_count))
-        self.pool.add(self.pricer.most_profitable(free, window)[0])
+        self.pool.add(self.pricer.most_profitable(free, window))
 
     def catalogue(self, threshold: float) -> None:
         """Prepare to price within a threshold many times. If its columns are few, pool them all."""
@@ -258,8 +261,8 @@ class ColumnGenerator:
         """As much of these flows as is within the limits and fits."""
         if not flows:
             return self.pool.nothing()
-        indices = self.pool.add(self.pricer.columns_of(flows))
-        rates = np.array([flow.rate for flow in flows]) * self.pool.stored.worth[indices]
+        indices, pairs = self._columns_and_pairs(flows)
+        rates = pairs * self.pool.stored.worth[indices]
         allowed = self.pool.within(indices, limits)
         return self.pool.allocation_at(indices[allowed], rates[allowed])
 
@@ -279,9 +282,14 @@ class ColumnGenerator:
 
     def pairs_by_column(self, flows: Sequence[Flow], limits: Floats) -> Floats:
         """What these flows deliver, if they are within the limits, whether or not they fit."""
-        indices = self.pool.add(self.pricer.columns_of(flows))
-        pairs = self.pool.within(indices, limits) * [flow.rate for flow in flows]
+        indices, pairs = self._columns_and_pairs(flows)
+        pairs *= self.pool.within(indices, limits)
         return np.bincount(indices, pairs, self.pool.count).astype(np.float64)
+
+    def _columns_and_pairs(self, flows: Sequence[Flow]) -> tuple[Ints, Floats]:
+        columns = self.pricer.columns_of(flows)
+        rates = np.array([flow.rate for flow in flows], np.float64)
+        return self.pool.add(columns), np.add.reduceat(rates, columns.first_path[:-1])
 
     def _prepare(self, master: RestrictedMaster, window: LossWindow) -> None:
         master.admit(window.limits)
@@ -317,11 +325,7 @@ class ColumnGenerator:
         profit = profits(self.pool.stored, indices, values, duals.pair_price, duals.prices)
         return profit > 0
 
-    def _report_interim_bound(
-        self, duals: Duals, margin: float, best_profits: Floats, on_bound: OnBound
-    ) -> None:
+    def _report_bound(self, duals: Duals, margin: float, on_bound: OnBound, extra: Floats) -> None:
         """Prices that are raised enough to leave no profit give a bound, even in mid-solve."""
-        padded = best_profits * (1 + 1e-9) + (best_profits > 0) * 1e-12 * duals.values
-        extra = self.pricer.surcharges(padded)
-        bound = duals.bound(margin, float((extra * self.instance.network.capacity).sum()))
+        bound = duals.bound(margin, float((extra * self.instance.network.main_capacity).sum()))
         on_bound(bound, lambda: duals.proof(margin, extra))

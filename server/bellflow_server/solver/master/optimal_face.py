@@ -98,7 +98,7 @@ class OptimalFace:
         deficit = -profits(stored, columns, level.values, 0.0, prices)
         prices[level.rows] = 0.0
         per_rate = deficit / stored.gain[columns]
-        closed: Bools = per_rate > 1e-9 * np.abs(level.values[stored.demand[columns]])
+        closed: Bools = per_rate > 1e-9 * self._pool.values_of(columns, np.abs(level.values))
         closed &= per_rate * stored.full_rate[columns] > level.noise * self._pool.price_scale
         if closed.any():
             level.closed = np.append(level.closed, columns[closed])

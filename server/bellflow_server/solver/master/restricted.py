@@ -1,11 +1,11 @@
 """The restricted master: the allocation LP over the columns found so far, kept warm.
 
-Column j serves demand k(j). With its bottleneck to itself it would deliver its full rate f_j, and
-take the share s_ij <= 1 of resource i. Its variable x_j is the part of that which it gets.
+With its bottleneck to itself, column j would deliver the rate f_jk to demand k, and take the share
+s_ij <= 1 of resource i. Its variable x_j is the part of that which it gets.
 
     maximise    sum_j c_j x_j  +  d . y
     subject to  sum_j s_ij x_j                       <=  1      for each resource i
-                sum_j f_j x_j / u_r,k(j)  +  A_r . y  >=  b_r    for each rate row r
+                sum_jk f_jk x_j / u_rk    +  A_r . y  >=  b_r    for each rate row r
                 0 <= x_j <= 1,  and x_j = 0 if its loss is past the threshold
 
 A subclass gives the objective: the rate rows with their units u, and its own variables y. The
@@ -234,14 +234,13 @@ class RestrictedMaster(abc.ABC):
 
     def _allocation(self, solution: Solution) -> Allocation:
         amounts = solution.values[self._places] * self._allowed
-        stored = self._pool.stored
         if len(tiny := indices_of((amounts > 0) & (amounts < 1e-8))):
-            columns = self._columns[tiny]
-            least_unit = self._rows.units[stored.demand[columns]].min(axis=1, initial=math.inf)
+            alone = self._pool.at_full_rates(self._columns[tiny])
+            least_unit = self._rows.units[alone.demands].min(axis=1, initial=math.inf)
+            coefficient = alone.greatest_by_column(alone.path_rates / least_unit)
             # A tiny amount that matters to no row is rounding error. One that does has few good
             # digits, and rounding it up costs its links nothing.
-            rates = amounts[tiny] * stored.full_rate[columns]
-            noise = (amounts[tiny] < 1e-11) & (rates < 1e-11 * least_unit)
+            noise = (amounts[tiny] < 1e-11) & (amounts[tiny] * coefficient < 1e-11)
             amounts[tiny] = np.where(noise, 0.0, amounts[tiny] + 1e-15)
         return self._pool.allocation(self._columns, amounts)
 

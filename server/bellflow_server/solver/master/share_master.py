@@ -73,8 +73,8 @@ class ShareMaster(RestrictedMaster):
     def _costs(self, indices: Ints) -> Floats:
         if self._weight is None:
             return np.zeros(len(indices))
-        stored = self._pool.stored
-        return self._weight[stored.demand[indices]] * stored.full_rate[indices] / self._rate_unit
+        weight = self._pool.values_of(indices, self._weight)
+        return weight * self._pool.stored.full_rate[indices] / self._rate_unit
 
     def _add_columns(self, new: Ints) -> None:
         if self._weight is not None and (greatest := float(self._costs(new).max())) > 1e4:

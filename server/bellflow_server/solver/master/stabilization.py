@@ -31,12 +31,12 @@ _MARGIN_SHARE = 1e-3
 class Stabilizer:
     """The perturbation of one master's duals, measured as a share of its objective."""
 
-    def __init__(self, gap: float, best: BestBound) -> None:
+    def __init__(self, gap: float, best: BestBound, first_share: float) -> None:
         """`gap` is what the caller will accept, so the last perturbation is just within it."""
         self._gap = gap
         self._best = best
-        self._share = TUNING.first_perturbation
         self._last_share = 0.99 * gap
+        self._share = max(first_share, self._last_share)
         self._center: Duals | None = None
 
     def find_columns(self, duals: Duals, objective: float, price: Price) -> Ints:
@@ -69,8 +69,11 @@ class Stabilizer:
 
 
 def perturb_evenly(duals: Duals, share: float, objective: float) -> Duals:
-    """Raise prices by this share of the objective in all, with an equal part on each link."""
-    capacity = duals.pool.instance.network.capacity
+    """Raise prices by this share of the objective in all, with an equal part on each link.
+
+    Circuits have the time in place of the links.
+    """
+    capacity = duals.pool.instance.network.main_capacity
     is_up = capacity > 0
     a_link = share * objective * duals.per_objective / max(int(is_up.sum()), 1)
     extra = np.where(is_up, a_link / capacity, 0.0)

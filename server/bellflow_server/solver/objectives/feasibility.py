@@ -12,7 +12,7 @@ import numpy as np
 
 from bellflow_server.solver.check import meets_minimums, meets_rates
 from bellflow_server.solver.master.column_pool import Allocation
-from bellflow_server.solver.master.generation import ColumnGenerator
+from bellflow_server.solver.master.generation import ColumnGenerator, Optimum
 from bellflow_server.solver.master.rate_rows import Rates
 from bellflow_server.solver.master.share_master import ShareMaster
 from bellflow_server.solver.model import RATE_TOLERANCE, Flow, Limit, LimitReached, Prices, unpriced
@@ -94,10 +94,10 @@ class Requirement:
         short = allocation.demand_rates < self.rates.each * (1 - RATE_TOLERANCE)
         if not short.any():
             return allocation
-        extra = met.part(short[met.demands])
-        needed = (self.rates.each / met.demand_rates)[extra.demands]
-        indices = np.concatenate([allocation.indices, extra.indices])
-        rates = np.concatenate([allocation.rates, extra.rates * needed])
+        by_demand = np.where(short, self.rates.each / met.demand_rates, 0.0)
+        needed = met.greatest_by_column(by_demand[met.demands])
+        indices = np.concatenate([allocation.indices, met.indices])
+        rates = np.concatenate([allocation.rates, met.rates * needed])
         return self.generator.pool.allocation_at(indices, rates)
 
     def first_allocation(self, warm_start: Sequence[Flow], by_gain: bool) -> Allocation:
@@ -120,13 +120,9 @@ class Requirement:
         allocation = generator.pool.nothing()
         share = math.nan
         if self.has_minimums or instance.total_rate:
-            # With no threshold, failure is final, and its explanation needs the exact share.
-            refutes_below = 1.0 if window.threshold < math.inf else 0.0
-            best = generator.optimize(
-                self.master, window, self._meets_minimums, refutes_below=refutes_below
-            )
+            best = generator.optimize(self.master, window, self._meets_minimums, refutes_below=1.0)
             if best.prices and best.bound < 1 - 1e-9:
-                return Feasibility(refutation=[best.prices], share=best.objective)
+                return self._failure(best, window)
             if best.prices:
                 raise LimitReached(Limit.NUMERICAL, "a threshold was neither met nor refuted")
             allocation = best.allocation
@@ -134,6 +130,16 @@ class Requirement:
         if self.is_met_by(allocation):
             return Feasibility(allocation, share=share)
         return self._test_fair_rates(window, self.share_met_by(allocation))
+
+    def _failure(self, refuted: Optimum, window: LossWindow) -> Feasibility:
+        """With no threshold, failure is final, and its explanation needs the exact share."""
+        is_exact = refuted.bound <= refuted.objective * (1 + 1e-9)
+        if window.threshold == math.inf and not is_exact:
+            try:
+                refuted = self.generator.optimize(self.master, window)
+            except LimitReached:
+                return Feasibility(refutation=[refuted.proof()])
+        return Feasibility(refutation=[refuted.proof()], share=refuted.objective)
 
     def _meets_minimums(self, allocation: Allocation) -> bool:
         return self.try_out(allocation) or meets_minimums(self.instance, allocation.demand_rates)

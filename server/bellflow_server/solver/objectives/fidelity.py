@@ -86,12 +86,15 @@ class ThresholdSearch:
         instance = self._requirement.instance
         order = np.argsort(allocation.losses, kind="stable")
         nearly = 1 - RATE_TOLERANCE / 2
-        enough = shortest_prefix(
-            allocation.demands[order],
-            allocation.rates[order],
+        ranked = allocation.part(order)
+        paths = shortest_prefix(
+            ranked.demands,
+            ranked.path_rates,
             instance.min_rate * nearly,
             instance.total_rate * nearly,
         )
+        places = np.arange(len(order))[ranked.paths.places]
+        enough = int(places[paths - 1]) + 1 if paths else 0
         if instance.fair_rates is not None:
             enough = bisect.bisect_left(
                 range(len(order)),

@@ -79,9 +79,7 @@ def _start(requirement: Requirement) -> tuple[float, float]:
     """The least loss at which anything can be sent, and the share of the minimums met there."""
     instance = requirement.instance
     if not instance.min_rate.any():
-        pricer = requirement.generator.pricer
-        reachable = pricer.reachable(instance.loss_budget)
-        return float(pricer.least_loss[reachable].min(initial=math.inf)), 1.0
+        return requirement.generator.pricer.first_loss(), 1.0
     losses = ThresholdSearch(requirement, Tolerance())
     losses.bound_below()
     losses.take(requirement.first_allocation((), by_gain=False))

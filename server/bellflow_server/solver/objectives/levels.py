@@ -156,11 +156,11 @@ class LevelSearch:
         alone = (most / step)[(most > 0) & (step > 0)]
         if not len(alone):
             return 1.0
-        demands = pool.stored.demand[columns]
         level = float(alone.min())
-        widest = columns[pool.stored.full_rate[columns] == best[demands]]
-        wanted = level * self._step.each[pool.stored.demand[widest]]
-        shared = pool.allocation_at(widest, wanted)
+        full = pool.at_full_rates(columns)
+        is_widest = full.path_rates == best[full.demands]
+        wanted = is_widest * level * self._step.each[full.demands] / full.path_rates
+        shared = pool.allocation_at(columns, full.rates * full.greatest_by_column(wanted))
         fits = (shared.demand_rates / (level * self._step.each))[shared.demands].min(initial=1.0)
         return level * min(1.0, TUNING.room_to_reroute * float(fits))
 

@@ -23,7 +23,8 @@ def unchanged(
     if len(allocation) < len(flows):
         return None
     given = np.array([flow.rate for flow in flows])
-    return allocation if (np.sort(allocation.pairs) >= np.sort(given) * (1 - 1e-10)).all() else None
+    fits = np.sort(allocation.path_pairs) >= np.sort(given) * (1 - 1e-10)
+    return allocation if fits.all() else None
 
 
 def keep_unchanged(

@@ -22,7 +22,12 @@ def infeasible_outcome(generator: ColumnGenerator, failure: Feasibility) -> Outc
         if generator.instance.total_rate and not failure.missed_fair_rate:
             total = _greatest_total(generator, obstacles.share or 0.0)
             obstacles = dataclasses.replace(obstacles, total_rate=total)
-    return Outcome(Status.INFEASIBLE, refutation=failure.refutation, obstacles=obstacles)
+    with_hints = generator.pricer.with_hints
+    obstacles = dataclasses.replace(
+        obstacles, prices=obstacles.prices and with_hints(obstacles.prices)
+    )
+    refutation = list(map(with_hints, failure.refutation))
+    return Outcome(Status.INFEASIBLE, refutation=refutation, obstacles=obstacles)
 
 
 def _with_share(generator: ColumnGenerator, failure: Feasibility, known: Obstacles) -> Obstacles:

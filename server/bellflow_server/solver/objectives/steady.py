@@ -37,7 +37,9 @@ class SteadyChoice:
         if not (self._best.would_do(old.demand_rates) and self._starves_no_demand(old)):
             return False
         self._best.settle_for(old)
-        self._offer(self._nearest_master(tolerance_left=0.0).solve().allocation)
+        master = self._nearest_master(tolerance_left=0.0)
+        master.add(old.indices, self._window.limits)  # old circuits may share new slots
+        self._offer(master.solve().allocation)
         return True
 
     def add_few_paths(self, lean: bool) -> None:

@@ -73,9 +73,9 @@ class Retuner:
         wanted = set(query.demands[(limits > 0) & (limits < math.inf)].tolist())
 
         def route(flow: Flow) -> tuple[int, bytes, bytes]:
-            nested = setup.hardware.nested
-            links = link[flow.modes(nested)]
-            return flow.demand, links.tobytes(), flow.swap_order(nested).tobytes()
+            network = setup.instance.network
+            links = link[flow.modes(network)]
+            return flow.demand, links.tobytes(), flow.swap_order(network).tobytes()
 
         if not wanted:
             return NO_RECORDS

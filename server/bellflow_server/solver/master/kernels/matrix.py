@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bellflow_server.solver.compiler import kernel
+from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.highs import SMALLEST_COEFFICIENT
 from bellflow_server.solver.master.kernels.storage import Stored
 from bellflow_server.solver.model import Bools, Floats, Ints
@@ -15,9 +15,27 @@ LARGEST_COEFFICIENT = 1e11
 def are_within(stored: Stored, columns: Ints, limits: Floats) -> Bools:
     within = np.empty(len(columns), np.bool_)
     for place, column in enumerate(columns):
-        delivers = stored.full_rate[column] > 0
-        within[place] = delivers and stored.loss[column] <= limits[stored.demand[column]]
+        within[place] = stored.full_rate[column] > 0
+        for path in range(stored.first_path[column], stored.first_path[column + 1]):
+            within[place] &= stored.path_loss[path] <= limits[stored.path_demand[path]]
     return within
+
+
+@inner_kernel
+def _value_of(stored: Stored, column: int, values: Floats) -> float:
+    """Of a unit of its rate, given that of each demand's."""
+    value = 0.0
+    for path in range(stored.first_path[column], stored.first_path[column + 1]):
+        value += stored.path_part[path] * values[stored.path_demand[path]]
+    return value
+
+
+@kernel
+def values_of(stored: Stored, columns: Ints, values: Floats) -> Floats:
+    by_column = np.empty(len(columns))
+    for place, column in enumerate(columns):
+        by_column[place] = _value_of(stored, wide(column), values)
+    return by_column
 
 
 @kernel
@@ -76,19 +94,27 @@ def column_entries(
     shares = stored.share
     size = 0
     for column in new:
-        size += start[column + 1] - start[column] + rate_rows.shape[1]
+        paths = stored.first_path[column + 1] - stored.first_path[column]
+        size += start[column + 1] - start[column] + paths * rate_rows.shape[1]
     column_start = np.zeros(len(new) + 1, np.int32)
     rows = np.empty(size, np.int32)
     values = np.empty(size)
     size = 0
     for place, column in enumerate(new):
-        demand = stored.demand[column]
-        for kind in range(rate_rows.shape[1]):
-            value = min(stored.full_rate[column] / rate_units[demand, kind], LARGEST_COEFFICIENT)
-            if value > SMALLEST_COEFFICIENT:
-                rows[size] = rate_rows[demand, kind]
-                values[size] = value
-                size += 1
+        for path in range(stored.first_path[column], stored.first_path[column + 1]):
+            demand = stored.path_demand[path]
+            for kind in range(rate_rows.shape[1]):
+                value = stored.full_rate[column] * stored.path_part[path] / rate_units[demand, kind]
+                if value > SMALLEST_COEFFICIENT:
+                    # Another of its paths may count in the same row.
+                    at = wide(column_start[place])
+                    while at < size and rows[at] != rate_rows[demand, kind]:
+                        at += 1
+                    if at == size:
+                        rows[at] = rate_rows[demand, kind]
+                        values[at] = 0.0
+                        size += 1
+                    values[at] = min(values[at] + value, LARGEST_COEFFICIENT)
         for at in range(start[column], start[column + 1]):
             if row_of[resources[at]] >= 0 and shares[at] > SMALLEST_COEFFICIENT:
                 rows[size] = row_of[resources[at]]
@@ -111,7 +137,7 @@ def profits(
         price = 0.0
         for at in range(start[column], start[column + 1]):
             price += usage[at] * prices[resources[at]]
-        net_value = values[stored.demand[column]] - pair_price / stored.worth[column]
+        net_value = _value_of(stored, wide(column), values) - pair_price / stored.worth[column]
         profit[place] = net_value * stored.gain[column] - price
     return profit
 
@@ -129,7 +155,7 @@ def make_dual_feasible(
     resources = stored.resource
     usage = stored.usage
     for column in columns:
-        value = values[stored.demand[column]]
+        value = _value_of(stored, wide(column), values)
         gain = stored.gain[column]
         profit = (value - pair_price / stored.worth[column]) * gain
         for at in range(start[column], start[column + 1]):
@@ -168,7 +194,7 @@ def feasible_rates(stored: Stored, columns: Ints, amounts: Floats, zeros: Floats
 
 @kernel
 def shortest_prefix(demands: Ints, rates: Floats, owed: Floats, total_owed: float) -> int:
-    """How many of the flows, taken in order, it takes to give all that is owed."""
+    """How many of the paths, taken in order, it takes to give all that is owed."""
     owed = owed.copy()
     count = 0
     for index in range(len(demands)):

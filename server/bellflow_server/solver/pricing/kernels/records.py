@@ -252,6 +252,7 @@ def describe(records: Ints, hardware: Hardware) -> Columns:
         count += 1
         at += HEADER + length
     return Columns(
+        np.arange(count + 1).astype(np.int32),
         demands[:count],
         losses[:count],
         gains[:count],

@@ -19,6 +19,7 @@ class RouteFinder:
         self.search = PathSearch(setup, exponent)
         # By mode: the share of its link that one pair a second takes.
         self.strain = network.modes.load / network.capacity[network.modes.link]
+        self._network = network
         self._exponent = exponent
 
     def promising(self, query: Query, in_use: Sequence[Flow]) -> Ints:
@@ -30,7 +31,7 @@ class RouteFinder:
         words = []
         for flow in in_use:
             if flow.demand in wanted:
-                modes = flow.modes(nested=True).tolist()
+                modes = flow.modes(self._network).tolist()
                 words += [flow.demand, len(modes), *modes]
         return np.concatenate([np.array(words, np.int32), self._short(query)])
 
