@@ -89,6 +89,8 @@ class _Run:
     def is_sufficed_by(self, solution: MasterSolution) -> bool:
         # A master with nothing to refute may have a negative objective.
         falls_short = 0 <= solution.objective < self.refutes_below * (1 - OPTIMALITY_GAP)
+        # With no threshold there may be no allocation yet, so the caller notes how near they come.
+        falls_short &= self.window.threshold < math.inf
         return bool(self.suffices and not falls_short and self.suffices(solution.allocation))
 
     def farley_margin(self, duals: Duals) -> float:
