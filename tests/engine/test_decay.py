@@ -166,6 +166,7 @@ def test_the_advice_stops_when_it_has_taken_as_long_as_the_proof(monkeypatch, pr
         return instance_of(variant)
 
     clock = SimpleNamespace(monotonic=trials.__len__, thread_time=trials.__len__)
+    monkeypatch.setattr(decay_advice, "_TINY", 0)
     monkeypatch.setattr(decay_advice, "time", clock)
     monkeypatch.setattr(decay_advice, "instance_of", counted)
     request = chain(total_rate=1, max_loss=0.0368)

@@ -5,6 +5,7 @@ as the proof took. When that runs out, a remedy may be larger than it need be, o
 """
 
 import contextlib
+import math
 import time
 from collections.abc import Collection, Sequence
 
@@ -29,6 +30,8 @@ _MOST_LINKS_TRIED = 12
 # The trials may always take this long, which nobody notices. It is CPU time, so that a small
 # request gets the same advice on a busy machine.
 _LEAST_SECONDS = 0.25
+# Links x demands. Up to this every trial is made, even if loading machine code uses up that time.
+_TINY = 8
 
 
 def advise(
@@ -42,7 +45,8 @@ def advise(
     decay = checked.instance.network.decay
     if not decay:
         return
-    budget = _Budget(monitor, proof_seconds)
+    is_tiny = len(problem.network.links) * len(problem.demands) <= _TINY
+    budget = _Budget(monitor, math.inf if is_tiny else proof_seconds)
     trials = _Trials(problem, checked, budget)
     try:
         is_cause = trials.links_used(_with_ideal_memories(problem)) is not None
@@ -55,8 +59,7 @@ def advise(
         explanation.summary += " Ideal memories would not be enough either."
         return
 
-    advice = explanation.decay
-    advice.SetInParent()
+    advice = v1.DecayAdvice()
     budget.allow(0.6)
     if factor := trials.least_factor("coherence_factor"):
         advice.coherence_factor = factor
@@ -68,6 +71,7 @@ def advise(
     budget.allow(1)
     if share := trials.nearest_urgent_share(decay.urgent_share):
         advice.urgent_share = share
+    explanation.decay.CopyFrom(advice)
     explanation.summary += " " + _in_words(advice, problem.network, checked, slow_links)
     explanation.summary += " `bellflow scan --least` finds the least hardware that will do."
 
