@@ -88,12 +88,22 @@ def upload(page, name, content):
 
 
 def drop(page, name, text):
-    script = """([name, text]) => {
+    drop_all(page, {name: text})
+
+
+def drop_all(page, files):
+    """Drops these texts at once, each under its name."""
+    script = """(files) => {
         const dataTransfer = new DataTransfer();
-        dataTransfer.items.add(new File([text], name));
+        for (const [name, text] of files) dataTransfer.items.add(new File([text], name));
         dispatchEvent(new DragEvent("drop", {dataTransfer}));
     }"""
-    page.evaluate(script, [name, text])
+    page.evaluate(script, list(map(list, files.items())))
+
+
+def option_of(page, name, label):
+    """One of a file's own reading options."""
+    return page.locator("#file-options").get_by_role("group", name=name).get_by_label(label)
 
 
 def downloaded(page, name, folder):

@@ -20,7 +20,6 @@ from tests.dashboard.browsing import (
     strokes,
 )
 from tests.dashboard.support import example, slow_request
-from tests.servers import running_server
 
 pytestmark = pytest.mark.browser
 
@@ -254,7 +253,25 @@ def test_the_mean_that_was_maximised_is_shown(page, show):
         "objective": "OBJECTIVE_PROPORTIONAL_FAIR",
     }
     show({"problem": problem})
-    expect(page.locator("#tiles")).to_contain_text("Geometric mean rate6pairs/s")
+    expect(page.locator("#tiles")).to_contain_text("Geometric mean rate6pairs/sWhat was")
+    problem["demands"].append({"source": "a", "target": "d"})
+    show({"problem": problem})
+    expect(page.locator("#tiles")).to_contain_text("rate6pairs/sLeaves out 1 demand")
+
+
+def test_enum_values_of_a_later_release_are_shown_as_unknown(page, dashboard):
+    request = chain([1], swapping=77)
+    request["problem"] |= {"objective": 78, "measure": 79}
+    play(page, dashboard, request=request, result={"status": 80, "limit": 81})
+    expect(page.locator("#status")).to_have_text("Status 80")
+    expect(page.locator("#notices")).to_contain_text("A limit struck")
+    expect(page.locator("#solve-about")).to_contain_text(re.compile("objective 78.*swapping 77"))
+    button(page, "Edit request").click()
+    expect(field(page, "Swapping").locator(":checked")).to_have_text("Unknown (77)")
+    with page.expect_request("**/v1/solve?*") as call:
+        button(page, "Solve").click()
+    sent = call.value.post_data_json["problem"]
+    assert (sent["network"]["swapping"], sent["objective"], sent["measure"]) == (77, 78, 79)
 
 
 def test_a_phone_shows_whole_trees_and_names(page, show):
@@ -270,6 +287,7 @@ def test_a_phone_shows_whole_trees_and_names(page, show):
     show({"problem": problem})
     tree = page.locator("#paths .tree").first
     assert tree.bounding_box()["width"] > 0.8 * float(tree.get_attribute("width"))
+    assert set(cities) <= set(tree.locator("text").all_text_contents())
     assert page.locator("#paths td").first.bounding_box()["width"] > 300
     names = page.locator("#bottlenecks td:first-child, #rates button").all()
     assert len(names) > 1
@@ -285,31 +303,6 @@ def test_the_theme_follows_the_system_until_it_is_chosen(page, show):
     button(page, "Light theme").click()
     page.reload()
     expect(page.locator("body")).to_have_css("background-color", light)
-
-
-def test_signing_in_an_empty_server_and_a_restart(page):
-    def sign_in(token):
-        page.get_by_label("Token").fill(token)
-        button(page, "Sign in").click()
-
-    env = {"BELLFLOW_TOKEN": "secret"}
-    with running_server("--http", "127.0.0.1:0", env=env) as server:
-        page.goto(f"http://{server.http_address}/")
-        sign_in("wrong")
-        expect(page.locator("#sign-in-error")).to_contain_text("refused")
-        sign_in("secret")
-        expect(page.locator("#blank")).to_contain_text("No solves yet")
-        button(page, "Try an example").click()
-        expect(page.locator("#request-size")).to_contain_text("surfnet")
-        button(page, "Solve").click()
-        expect(page.locator("#status")).to_have_text("Optimal")
-    expect(page.locator("#offline")).to_be_visible()
-    expect(page.locator("#connection")).to_have_text("Disconnected")
-    with running_server("--http", server.http_address, env=env, until="listening"):
-        expect(page.locator("#connection")).to_have_text("Live")
-        expect(page.locator("#offline")).to_be_hidden()
-        page.reload()
-        expect(page.locator("#blank")).to_contain_text("No such solve")
 
 
 def test_the_map_covers_no_table_as_the_page_scrolls(page, show):

@@ -2,6 +2,8 @@
 
 # ruff: noqa: RUF001 (the page writes real dashes and multiplication signs)
 
+import functools
+import json
 import re
 
 import pytest
@@ -13,6 +15,7 @@ from tests.dashboard.browsing import (
     cells,
     choose,
     click_on,
+    drop,
     expect,
     field,
     figure,
@@ -21,7 +24,7 @@ from tests.dashboard.browsing import (
     started_by,
     strokes,
 )
-from tests.dashboard.support import example
+from tests.dashboard.support import example, slow_request
 
 pytestmark = pytest.mark.browser
 
@@ -55,7 +58,8 @@ def test_demands_are_added_by_two_clicks_and_removed(page, show, http):
     field(page, "At most, b → d").fill("1")
     button(page, "Remove a → c").click()
     button(page, "Solve").click()
-    expect(page.locator("#request-error")).to_contain_text("“At most” of b → d is 1")
+    complaint = "“At most” of b → d is 1; it must be at least its “At least”, 2"
+    expect(page.locator("#request-error")).to_contain_text(complaint)
     field(page, "At most, b → d").fill("4.5")
     request, result = solve(page, http)
     wanted = v1.Demand(source="b", target="d", min_rate=2, max_rate=4.5)
@@ -117,6 +121,8 @@ def test_the_model_is_edited_and_every_rate_has_its_unit(page, show, http):
         figures = [path.rate, path.worth, path.rate * path.worth]
         assert list(map(figure, row[1:4])) == pytest.approx(figures, rel=1e-3)
 
+    page.evaluate("sessionStorage.clear()")  # as in another tab, which has only the solve
+    page.reload()
     button(page, "Edit request").click()
     expect(field(page, "Link settings")).to_have_value("given")
     for label in ("Link settings", "Purification"):
@@ -133,7 +139,10 @@ def test_a_link_is_failed_and_restored(page, show, http):
     def toggle(*ends):
         return started_by(page, http, lambda: click_on(page, "#network", problem, *ends))
 
+    button(page, "a → c").click()
     request, result = toggle("a", "b")
+    expect(page.locator("#paths-title")).to_have_text("Paths of a → c")
+    button(page, "a → c").click()
     assert [link.capacity for link in request.problem.network.links] == [0, 10.25, 10.25, 10.25]
     assert request.warm_start == first.allocation
     expect(page.locator("#solve-title")).to_have_text("square, without a – b")
@@ -153,6 +162,43 @@ def test_a_link_is_failed_and_restored(page, show, http):
     expect(page.locator("#changes-note")).to_contain_text("No path moved")
     assert toggle("a", "b")[0].problem == problem
     expect(page.locator("#solve-title")).to_have_text("square")
+
+
+def test_any_number_of_failed_links_can_be_restored(page, show, http):
+    request = square()
+    request["problem"]["network"]["links"] += [
+        {"source": "a", "target": f"leaf {n}", "capacity": (n + 1) / 3, "loss": 0}
+        for n in range(40)
+    ]
+    show(request | {"solve_id": "star"})
+    button(page, "Edit request").click()
+    expect(page.locator("#request-size")).to_contain_text("44 links")
+    for leaf in range(40):
+        choose(page, "#draft-network", f"a – leaf {leaf}")
+    solve(page, http)
+    expect(page.locator("#solve-title")).to_have_text("star, without 40 links")
+    for leaf in (0, 39):
+        restore = functools.partial(choose, page, "#network-card", f"a – leaf {leaf}")
+        links = started_by(page, http, restore)[0].problem.network.links
+        assert links[4 + leaf].capacity == (leaf + 1) / 3
+    assert sum(link.capacity == 0 for link in links) == 38
+
+
+def test_a_reload_cancels_no_solve_and_a_cancelled_start_is_told(page, dashboard, http):
+    page.goto(f"http://{dashboard.http_address}/")
+    drop(page, "slow.json", json.dumps(slow_request("")))
+    for start in (button(page, "Solve").click, lambda: choose(page, "#network-card", "u0 v0")):
+        before = page.url
+        start()
+        page.wait_for_url(lambda url, before=before: url != before)
+        expect(page.locator("#solve-labels")).to_contain_text(page.url.partition("=")[2])
+        expect(page.locator("#rates .meter").first).to_be_attached()
+        page.reload()
+        page.wait_for_timeout(1000)
+        expect(page.locator("#status")).to_have_text("Running")
+        button(page, "Cancel").click()
+        expect(button(page, "Download result")).to_be_enabled()
+    expect(page.locator("#changes-note")).to_contain_text("may come from solving further")
 
 
 def test_dragging_the_map_from_a_link_fails_nothing(page, show):

@@ -2,6 +2,8 @@
 
 # ruff: noqa: RUF001 (the page writes real dashes and minus signs)
 
+import json
+
 import pytest
 
 from tests.dashboard.browsing import (
@@ -15,6 +17,7 @@ from tests.dashboard.browsing import (
     strokes,
 )
 from tests.dashboard.support import slow_request
+from tests.servers import wait_until
 
 pytestmark = pytest.mark.browser
 
@@ -57,7 +60,7 @@ def test_failures_are_ranked_and_lit(page, show):
     expect(page.locator("#sweep-note")).to_contain_text("free to fail: 1.")
     rows = cells(page, "#sweep")
     assert [row[1] for row in rows] == ["Infeasible", "Infeasible", "50−10", "50−10"]
-    assert "At most 10 pairs/s" in rows[0][0]
+    assert "50% of the required rates can be met. At most 10 pairs/s" in rows[0][0]
     assert MARKUP in rows[2][0]
     page.locator("#sweep tbody tr").last.click()
     expect(page.locator(LIT)).to_be_attached()
@@ -70,6 +73,42 @@ def test_failures_are_ranked_and_lit(page, show):
     expect(page.locator("#network .ends.lit")).to_be_attached()
 
 
+def test_upgrades_for_a_missed_floor_show_how_far_they_miss_it(page, show):
+    request = chain([100, 100], swapping="SWAPPING_NESTED", coherence_time=0.1)
+    request["problem"]["requirement"] = {"total_rate": 1, "min_fidelity": 0.97}
+    show(request)
+    button(page, "Find upgrades").click()
+    expect(page.locator("#sweep-note")).to_contain_text("Choose a row")
+    for name, *_ in cells(page, "#sweep"):
+        assert "short of its floor of 0.97" in name
+        assert "At most 0" not in name
+
+
+def test_a_ranking_that_hit_its_limit_does_not_say_that_nothing_helps(page, show):
+    show(chain([100, 100]))
+    sweep = {"status": "STATUS_UNKNOWN", "limit": "LIMIT_TIME"}
+    body = f"event: sweep\ndata: {json.dumps({'sweep': sweep})}\n\n"
+    page.route("**/v1/sweep", lambda route: route.fulfill(body=body))
+    button(page, "Find upgrades").click()
+    expect(page.locator("#sweep-limit")).to_contain_text("does not show that no upgrade helps")
+
+
+def test_a_chosen_row_is_brought_into_view(page, show):
+    show(chain([10, 1000, 1000, 1000]))
+    for _ in range(6):
+        page.locator("#network").press("+")
+    button(page, "Find upgrades").click()
+    button(page, "a – b").click()
+    expect(page.locator(LIT)).to_be_attached()
+    script = """(link) => {
+        const inner = link.getBoundingClientRect();
+        const outer = link.closest(".network").getBoundingClientRect();
+        const isAcross = inner.left >= outer.left && inner.right <= outer.right;
+        return isAcross && inner.top >= outer.top && inner.bottom <= outer.bottom;
+    }"""
+    wait_until(lambda: page.locator(LIT).evaluate(script), "the link to be in view", timeout=10)
+
+
 def test_stopping_a_sweep_frees_the_worker(page, dashboard, grpc_client):
     with grpc_client.stream_solve(message(slow_request("endless"))) as stream:
         next(iter(stream))
@@ -78,5 +117,5 @@ def test_stopping_a_sweep_frees_the_worker(page, dashboard, grpc_client):
     with page.expect_request("**/v1/sweep"):
         button(page, "Find upgrades").click()
     button(page, "Stop").click()
-    expect(page.locator("#sweep-note")).to_contain_text("Stopped before the end")
+    expect(page.locator("#sweep-limit")).to_contain_text("Stopped before the end")
     assert grpc_client.solve(message(chain([8]))).allocation.total_rate == 8

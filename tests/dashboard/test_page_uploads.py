@@ -20,6 +20,7 @@ from tests.dashboard.browsing import (
     drop,
     expect,
     field,
+    option_of,
     solve,
     upload,
 )
@@ -90,7 +91,7 @@ def test_a_failed_upload_changes_nothing_and_says_so(page, show):
     expect(page.locator("#request-error")).to_contain_text("links[1].werner (link a → u) is 1.95")
 
     drop(page, "mine.json", text)
-    button(page, "Open as a new network").click()
+    expect(page.locator("#source-news")).to_contain_text("taken the place")
     expect(page.locator("#request-error")).to_be_hidden()
     expect(field(page, "Total rate")).to_have_value("6")
     button(page, "Solve").click()
@@ -167,8 +168,8 @@ def test_a_file_of_demands_joins_the_network(page, show, dashboard, http):
     request, _ = solve(page, http)
     assert request.problem.network.swap_success == 0.9
     assert list(request.problem.demands) == [
-        v1.Demand(source="Aken", target="Calais"),
         v1.Demand(source="Aken", target="Brugge", min_rate=2),
+        v1.Demand(source="Aken", target="Calais"),
     ]
 
     matrix = b",Aken,Brugge,Calais\nAken,0,5,1\nBrugge,0,0,9\nCalais,0,0,0\n"
@@ -177,32 +178,42 @@ def test_a_file_of_demands_joins_the_network(page, show, dashboard, http):
     button(page, "Replace the demands").click()
     expect(size).to_have_text("net.csv: 2 links, 3 demands")
     page.get_by_text("Reading options").click()
-    field(page, "Top demands").fill("2")
+    top = option_of(page, "matrix.csv", "Top demands")
+    top.fill("2")
     button(page, "Read again").click()
     expect(size).to_contain_text("2 demands")
     button(page, "Remove Aken → Brugge").click()
-    field(page, "Top demands").fill("3")
-    for answer, count in (("Cancel", "1 demand"), ("Use the file's", "3 demands")):
-        button(page, "Read again").click()
-        page.locator("#question").get_by_role("button", name=answer).click()
-        expect(size).to_contain_text(count)
+    expect(size).to_contain_text("1 demand")
+    top.fill("3")
+    pairs = [(each.source, each.target) for each in solve(page, http)[0].problem.demands]
+    assert pairs == [("Aken", "Calais"), ("Brugge", "Calais")]
+    button(page, "Remove this file").click()
+    expect(size).to_contain_text("0 demands")
 
 
-def test_single_click_settings_come_from_the_files_lengths(page, show, dashboard, http, tmp_path):
+def test_single_click_on_a_solves_request_gives_what_its_file_gives(
+    page, show, dashboard, http, tmp_path
+):
     show(example("paper"))
     open_with_a_demand(page, dashboard)
+    page.get_by_text("Reading options").click()
+    field(page, "Modes").fill("3")
+    field(page, "Link settings").select_option("16")
     solve(page, http)
-    solve(page, http)
-    page.go_back()  # to a solve that the draft no longer stands for
+    solved = page.url
+    field(page, "Example").select_option("paper")  # so that the page no longer has the file
+    expect(page.locator("#request-size")).to_contain_text("paper")
+    assert page.url == solved
     button(page, "Edit request").click()
-    expect(page.locator("#reading")).to_be_hidden()
+    expect(field(page, "Modes")).to_have_attribute("placeholder", "3")
     field(page, "Link settings").select_option("4")
     field(page, "Count").select_option(label="Secret key")
     drop(page, "key.csv", "from,to,min_rate (bits/s)\nAken,Brugge,2\n")
     button(page, "Replace the demands").click()
     problem = solve(page, http)[0].problem
     (tmp_path / "net.csv").write_text(CSV)
-    wanted = bellflow.read_network(tmp_path / "net.csv", single_click=4, on_note=lambda _: None)
+    options = {"single_click": 4, "fibre": {"modes": 3}, "on_note": lambda _: None}
+    wanted = bellflow.read_network(tmp_path / "net.csv", **options)
     assert problem.network.links == wanted.links
     assert problem.demands[0].min_rate == 2
 
@@ -228,14 +239,20 @@ def test_unsolved_work_is_replaced_only_if_the_user_agrees(page, show, dashboard
     expect(page.locator("#request-size")).to_contain_text("surfnet")
 
 
-def test_a_message_names_the_reading_option_that_mends_it(page, show):
+def test_an_unknown_heading_is_named_and_can_be_read_as_the_length(page, show, http):
     show(example("paper"))
-    upload(page, "vague.csv", CSV.replace("length", "span"))
-    expect(page.locator("#source-error")).to_contain_text("“Default length”")
-    page.get_by_text("Reading options").click()
-    field(page, "Column names").fill("span=length")
-    button(page, "Read again").click()
+    upload(page, "vague.csv", CSV.replace("length", "Span"))
+    expect(page.locator("#source-error")).to_contain_text("“Column names” Span=length")
+    button(page, "Read Span as length").click()
     expect(page.locator("#request-size")).to_contain_text("vague.csv: 2 links")
+    page.get_by_text("Reading options").click()
+    expect(field(page, "Column names")).to_have_value("Span=length")
+    field(page, "Column names").fill("Span=length (m)")
+    choose(page, "#draft-network", "Aken")
+    choose(page, "#draft-network", "Calais")
+    field(page, "Swap success").fill("0.9")
+    links = solve(page, http)[0].problem.network.links
+    assert [link.fibre.length for link in links] == pytest.approx([0.02, 0.03])
 
 
 def test_a_files_text_stays_text(page, show):
@@ -257,7 +274,7 @@ def test_a_servers_limits_are_named_and_the_pages_labels_give_way(page):
         expect(page.locator("#status")).to_have_text("Optimal")
 
 
-def test_a_grid_takes_the_place_of_a_files_own_settings(page, show, http):
+def test_a_grid_joins_a_files_own_settings_as_with_the_command(page, show, http):
     request = chain([100, 100])
     for link in request["problem"]["network"]["links"]:
         link["settings"] = [{"id": "own", "capacity": 50, "fidelity": 0.995}]
@@ -266,7 +283,7 @@ def test_a_grid_takes_the_place_of_a_files_own_settings(page, show, http):
     expect(page.locator("#request-size")).to_contain_text("tuned.json")
     field(page, "Link settings").select_option(label="Single-click, 4")
     sent, _ = solve(page, http)
-    assert [len(link.settings) for link in sent.problem.network.links] == [4, 4]
+    assert [len(link.settings) for link in sent.problem.network.links] == [5, 5]
 
 
 def test_a_grid_says_that_it_ignores_a_given_quality(page, show, http):
@@ -278,4 +295,4 @@ def test_a_grid_says_that_it_ignores_a_given_quality(page, show, http):
     field(page, "Swap success").fill("0.9")
     field(page, "Link settings").select_option(label="Single-click, 4")
     solve(page, http)
-    expect(page.locator("#grid-note")).to_contain_text("ignore the quality")
+    expect(page.locator("#notes")).to_contain_text("ignore the quality")

@@ -58,8 +58,10 @@ def test_solve_applies_the_reading_options_as_typed(page, http):
     page.get_by_text("Reading options").click()
     field(page, "Modes").fill("ten")
     button(page, "Solve").click()
-    expect(page.locator("#source-error")).to_contain_text("must be a number")
-    expect(page.locator("#request-error")).to_contain_text("were not read with them")
+    expect(page.locator("#request-error")).to_contain_text("“Modes” is 'ten'; it must be a number")
+    field(page, "Modes").fill("-1")
+    button(page, "Solve").click()
+    expect(page.locator("#request-error")).to_contain_text("modes is -1")
     field(page, "Modes").fill("10")
     assert solve(page, http)[1].allocation.total_rate == pytest.approx(10 * before)
     expect(page.locator("#solve-title")).to_contain_text("modes 10")
@@ -83,7 +85,8 @@ def test_a_frontier_goes_when_its_problem_changes(page):
         expect(dots).to_have_count(0)
 
 
-def test_a_file_of_demands_leaves_the_goal_alone(page, http):
+def test_a_file_of_demands_leaves_a_chosen_goal_alone(page, http):
+    field(page, "Maximise").select_option(label="Fair rates (leximin)")
     drop(page, "wanted.csv", "from,to,min_rate\na,b,2\n")
     button(page, "Add the demands").click()
     expect(page.locator("#request-size")).to_contain_text("2 demands")
@@ -161,21 +164,10 @@ def test_a_solve_with_a_failed_link_still_knows_its_lengths(page, http):
     page.go_back()
     button(page, "Edit request").click()
     expect(field(page, "Link settings")).to_have_value("")
+    expect(page.locator("#draft-map .down")).to_be_attached()
     field(page, "Link settings").select_option("4")
     links = solve(page, http)[0].problem.network.links
     assert links[0].capacity == 0 and links[1] == wanted
-
-
-def test_options_for_a_file_that_failed_touch_nothing_else(page, http):
-    before = solve(page, http)[0]
-    drop(page, "bad.json", "{")
-    expect(page.locator("#source-error")).to_contain_text("bad.json")
-    page.get_by_text("Reading options").click()
-    field(page, "Modes").fill("50")
-    assert solve(page, http)[0] == before
-    button(page, "Forget this file").click()
-    expect(field(page, "Modes")).to_have_value("")
-    assert solve(page, http)[0] == before
 
 
 def test_unsolved_demands_are_all_removed_only_if_the_user_agrees(page):

@@ -1,6 +1,8 @@
 // The server's routes. Streams are read with fetch, because EventSource can send neither a
 // body nor a token.
 
+const PATIENCE_MS = 10_000;
+
 /** The server's refusal, with the name of a gRPC status code; or DISCONNECTED. */
 export class ApiError extends Error {
   constructor({ code, message, violations = [] }) {
@@ -10,10 +12,11 @@ export class ApiError extends Error {
   }
 }
 
-const disconnected = () => new ApiError({ code: "DISCONNECTED", message: "The server cannot be reached." });
+const disconnected = () => new ApiError({ code: "DISCONNECTED", message: "The connection to the server failed, so this was not done." });
 
 export const hasToken = () => sessionStorage.getItem("token") !== null;
 export const setToken = (token) => sessionStorage.setItem("token", token);
+export const forgetToken = () => sessionStorage.removeItem("token");
 
 async function call(path, { body, signal } = {}) {
   const headers = {};
@@ -30,12 +33,13 @@ async function call(path, { body, signal } = {}) {
   throw fault.code ? new ApiError(fault) : disconnected();
 }
 
-async function json(path, body, signal = AbortSignal.timeout(10_000)) {
-  const response = await call(path, { body, signal });
+function bodyOf(response) {
   return response.json().catch(() => {
     throw disconnected();
   });
 }
+
+const json = async (path, body, signal = AbortSignal.timeout(PATIENCE_MS)) => bodyOf(await call(path, { body, signal }));
 
 async function* lines(response) {
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
@@ -63,9 +67,14 @@ async function* events(path, options, last) {
   if (name !== last) throw disconnected();
 }
 
-export const listSolves = async () => (await json("v1/solves")).solves ?? [];
+export async function listSolves() {
+  const response = await call("v1/solves", { signal: AbortSignal.timeout(PATIENCE_MS) });
+  const { solves = [] } = await bodyOf(response);
+  return { solves, access: response.headers.get("Bellflow-Access") };
+}
+
 export const cancelSolve = (id) => json("v1/cancel", { solve_id: id });
-export const solve = (body) => events("v1/solve", { body }, "result");
+export const solve = (body) => events("v1/solve?keep_running=true", { body }, "result");
 export const frontier = (body, signal) => events("v1/frontier", { body, signal }, "frontier");
 export const sweep = (body, signal) => events("v1/sweep", { body, signal }, "sweep");
 export const example = (name) => json(`static/examples/${name}`);

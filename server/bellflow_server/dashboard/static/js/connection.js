@@ -1,5 +1,5 @@
 // Polls the list of solves, and shows whether the server answers or wants a token.
-import { hasToken, listSolves, setToken } from "./api.js";
+import { forgetToken, hasToken, listSolves, setToken } from "./api.js";
 import { byId, setNotice, setText } from "./dom.js";
 
 const WORDS = { live: "Live", offline: "Disconnected", locked: "Signed out" };
@@ -9,11 +9,19 @@ let onSolves;
 let timer;
 let latest = 0;
 
+export const isReadOnly = () => document.body.dataset.access === "read-only";
+
+/** Calls `listener` whenever the server is back after it could not be reached. */
+export const onReconnection = (listener) => addEventListener("reconnection", listener);
+
 function show(state) {
+  const isBack = state === "live" && document.body.dataset.connection === "offline";
   document.body.dataset.connection = byId("connection").dataset.state = state;
-  setText(byId("connection"), WORDS[state]);
+  setText(byId("connection"), state === "live" && isReadOnly() ? "Live, read only" : WORDS[state]);
   byId("offline").hidden = state !== "offline";
   byId("sign-in").hidden = state !== "locked";
+  byId("sign-out").hidden = state === "locked" || !hasToken();
+  if (isBack) dispatchEvent(new Event("reconnection"));
 }
 
 export async function refresh() {
@@ -28,8 +36,13 @@ export async function refresh() {
     return;
   }
   if (!document.hidden) timer = setTimeout(refresh, POLL_MS);
-  show(answer instanceof Error ? "offline" : "live");
-  if (!(answer instanceof Error)) onSolves(answer);
+  if (answer instanceof Error) {
+    show("offline");
+    return;
+  }
+  document.body.dataset.access = answer.access;
+  show("live");
+  onSolves(answer.solves);
 }
 
 export function connect(listener) {
@@ -45,6 +58,11 @@ byId("sign-in-form").addEventListener("submit", (event) => {
     return;
   }
   setToken(token);
+  refresh();
+});
+byId("sign-out").addEventListener("click", () => {
+  forgetToken();
+  byId("token").value = "";
   refresh();
 });
 document.addEventListener("visibilitychange", () => document.hidden || refresh());

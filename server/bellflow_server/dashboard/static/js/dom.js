@@ -23,6 +23,11 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+/** Leaves an equal value alone, so that the caret stays where it is. */
+export function setValue(control, value) {
+  if (control.value !== value) control.value = value;
+}
+
 export function setNotice(element, text) {
   setText(element, text);
   element.hidden = !text;

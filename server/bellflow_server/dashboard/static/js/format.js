@@ -1,4 +1,5 @@
 // Numbers and enums, in words. ProtoJSON leaves zeros out, so a missing number is 0.
+// A newer client's request may hold an enum value that no table here has.
 import { nodesDecay } from "./network.js";
 
 export function number(given = 0) {
@@ -17,6 +18,8 @@ export function atMost(value) {
 
 export const fidelity = (value = 0) => Number(value).toFixed(4);
 export const percent = (share = 0) => `${Number((100 * share).toPrecision(4))}%`;
+/** The share of a requirement that is met. It is rounded down, since 100% would say that all is. */
+export const shortfall = (share = 0) => `${atMost(100 * share)}%`;
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 const ORDINALS = new Intl.PluralRules("en", { type: "ordinal" });
@@ -25,9 +28,10 @@ export const ordinal = (n) => `${n}${{ one: "st", two: "nd", few: "rd" }[ORDINAL
 export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 export const PAIRS = "pairs/s";
+const UNITS = { MEASURE_PAIRS: PAIRS, MEASURE_SECRET_KEY: "bits/s", MEASURE_DISTILLABLE: "ebits/s" };
 
 /** The unit of demands' rates, totals and bounds. A path's own rate is always in pairs/s. */
-export const unit = (measure) => ({ MEASURE_SECRET_KEY: "bits/s", MEASURE_DISTILLABLE: "ebits/s" })[measure] ?? PAIRS;
+export const unit = (measure = "MEASURE_PAIRS") => UNITS[measure] ?? "units/s";
 
 export function duration(seconds = 0) {
   if (seconds < 0.9995) return `${Number((1000 * seconds).toPrecision(3))} ms`;
@@ -55,18 +59,20 @@ const STATUSES = {
 /** The words and the tone of a solve's badge. */
 export function badge({ state, status, limit }) {
   if (limit === "LIMIT_CANCELLED") return ["Cancelled", "warn"];
-  if (status) return STATUSES[status];
+  if (status) return STATUSES[status] ?? [`Status ${status}`, "quiet"];
   if (state === "SOLVE_STATE_FAILED") return ["Failed", "bad"];
   return state === "SOLVE_STATE_QUEUED" ? ["Queued", "quiet"] : ["Running", "busy"];
 }
 
-export const LIMITS = {
+const LIMITS = {
   LIMIT_TIME: "The time limit struck",
   LIMIT_CANCELLED: "The solve was cancelled",
   LIMIT_SHUTDOWN: "The server shut down",
   LIMIT_MEMORY: "The solver reached its memory limit",
   LIMIT_NUMERICAL: "Floating-point arithmetic could not settle the question",
 };
+
+export const limit = (value) => LIMITS[value] ?? "A limit struck";
 
 export const PHASES = {
   PHASE_QUEUED: "Waiting for a worker",
@@ -92,8 +98,11 @@ export function objective({ objective: value, demands = [], requirement = {} }) 
   const [name, plain, weighted] = OBJECTIVES[value] ?? second;
   const noun = demands.some(({ weight = 1 }) => weight !== 1) ? weighted : plain;
   if (OBJECTIVES[value]) return { name, noun, bound: "rate", rateNoun: noun };
+  if (value && value !== "OBJECTIVE_MAX_FIDELITY") return { name: `objective ${value}`, noun: `unknown objective ${value}`, bound: "rate", rateNoun: noun };
   return { name: "best fidelity", noun: "worst fidelity", bound: "fidelity", rateNoun: `${noun} at this fidelity` };
 }
+
+const SWAPPINGS = { SWAPPING_AT_ONCE: "", SWAPPING_NESTED: "nested swapping" };
 
 /** What sets a problem's model apart, in a few words each. */
 export function model({ network = {}, measure }) {
@@ -102,7 +111,7 @@ export function model({ network = {}, measure }) {
   return [
     { MEASURE_SECRET_KEY: "counts secret key", MEASURE_DISTILLABLE: "counts distillable entanglement" }[measure],
     q !== undefined && `q = ${number(q)}`,
-    swapping === "SWAPPING_NESTED" && "nested swapping",
+    swapping && (SWAPPINGS[swapping] ?? `unknown swapping ${swapping}`),
     network.coherence_time !== undefined && `coherence time ${number(network.coherence_time)} s`,
     nodesDecay(network) && "nodes' own coherence times",
     network.urgent_share !== undefined && `urgent share ${number(network.urgent_share)}`,

@@ -8,25 +8,26 @@ const FLAG = String.raw`--[a-z]+(?:-[a-z]+)*`;
 const DEMAND_FIELD = /^problem\.demands\[(\d+)\]\.(\w+)$/;
 const LINK_FIELD = /^problem\.network\.links\[(\d+)\]\./;
 
-export const DEMAND_COLUMNS = { min_rate: "At least", max_rate: "At most", weight: "Weight" };
+export const DEMAND_COLUMNS = { min_rate: "At least", max_rate: "At most", min_fidelity: "Floor", weight: "Weight", priority: "Priority" };
 
 /** A control's label, without its unit. */
-function labelOf(form, name) {
-  const label = byId(form).querySelector(`label > [name="${name}"]`)?.parentElement;
+function labelOf(within, name) {
+  const label = within.querySelector(`label > [name="${name}"]`)?.parentElement;
   return label && `“${label.firstChild.textContent.trim()}”`;
 }
 
-function controlFor(field, { demands = [], links = [] }) {
+/** `isOfDemand` says that a bare name, such as min_rate, is one of a demand's own fields. */
+function controlFor(field, { demands = [], links = [] }, isOfDemand) {
   const [, place, column] = DEMAND_FIELD.exec(field) ?? [];
   if (demands[place]) return `${DEMAND_COLUMNS[column] ? `“${DEMAND_COLUMNS[column]}”` : `The ${column}`} of ${demands[place].name}`;
   const link = links[LINK_FIELD.exec(field)?.[1]];
-  if (link) return `${field} (link ${link.ends})`;
+  if (link) return `${field} (link ${link.shortName})`;
   if (field.includes("[")) return undefined;
   if (field === "problem.demands") return "The list of demands";
   if (field === "problem.requirement") return "The request";
-  if (field === "max_rate") return `“${DEMAND_COLUMNS.max_rate}”`;
+  if (field === "max_rate" || (isOfDemand && DEMAND_COLUMNS[field])) return `“${DEMAND_COLUMNS[field]}”`;
   const choice = byId("request-form").querySelector(`option[value="${field}"]`);
-  return choice ? `“${choice.text}”` : labelOf("request-form", field.split(".").at(-1));
+  return choice ? `“${choice.text}”` : labelOf(byId("request-form"), field.split(".").at(-1));
 }
 
 function replacing(text, pattern, replace) {
@@ -34,7 +35,15 @@ function replacing(text, pattern, replace) {
 }
 
 /** A message about a request, whose indexed problem is `network`. */
-export const aboutRequest = (text = "", network = {}) => replacing(text, FIELD, (field) => controlFor(field, network));
+export function aboutRequest(text = "", network = {}) {
+  const about = (line) => replacing(line, FIELD, (field) => controlFor(field, network, line.includes("problem.demands[")));
+  return text.split("\n").map(about).join("\n");
+}
+
+function controlForFlag(flag) {
+  const name = flag.slice(2).replaceAll("-", "_");
+  return labelOf(byId("file-template").content, name) ?? labelOf(byId("shared-options"), name) ?? labelOf(byId("request-form"), name);
+}
 
 /** A note or an error from the readers of files. */
-export const aboutFile = (text) => replacing(text, FLAG, (flag) => labelOf("reading-form", flag.slice(2).replaceAll("-", "_")));
+export const aboutFile = (text) => replacing(text, FLAG, controlForFlag);

@@ -39,7 +39,9 @@ export function indexProblem({ network = {}, demands = [], requirement = {} }) {
     bundle.forEach((link, place) => {
       const side = link.source.id < link.target.id ? 1 : -1;
       link.bend = (side * 0.3 * (place - (bundle.length - 1) / 2)) / bundle.length;
-      if (bundle.length > 1) link.name = `${link.ends} (${link.id})`;
+      link.isParallel = bundle.length > 1;
+      if (link.isParallel) link.name = `${link.ends} (${link.id})`;
+      link.shortName = link.isParallel ? link.name : link.ends;
     });
   }
   const pairs = demands.map((given, index) => {
@@ -63,6 +65,11 @@ export function indexProblem({ network = {}, demands = [], requirement = {} }) {
 }
 
 export const nameOfItem = (item) => (item.source ? item.name : `Node ${item.id}`);
+
+/** How many demands the geometric mean leaves out, because they can get no rate. */
+export function leftOutOfMean({ objective }, { demands = [] } = {}) {
+  return objective === "OBJECTIVE_PROPORTIONAL_FAIR" ? demands.filter(({ rate }) => !rate).length : 0;
+}
 
 export const pathsOf = ({ demands = [] } = {}) => demands.flatMap(({ paths = [] }) => paths);
 

@@ -1,9 +1,10 @@
 // Requests that the page makes: changing the network in one, and running one.
 import * as api from "./api.js";
 import { refresh } from "./connection.js";
-import { nodesDecay } from "./network.js";
+import { indexProblem, nodesDecay } from "./network.js";
+import { ask } from "./question.js";
 import { linkTo } from "./route.js";
-import { failedLinks, failureLabel, otherLabels } from "./titles.js";
+import { failedLinks, failureLabels, otherLabels, UNFINISHED_START } from "./titles.js";
 
 // A browser opens few connections to one server, and each running solve holds one.
 const MAX_RUNNING = 2;
@@ -15,17 +16,27 @@ export function linkAction({ labels }, link) {
   return failedLinks(labels).has(link.index) ? "Restore" : undefined;
 }
 
+/** The indexes of the links that were failed on the page. */
+export function failedIndexes({ problem, labels }) {
+  const { links = [] } = problem.network ?? {};
+  return [...failedLinks(labels).keys()].filter((index) => links[index] && !links[index].capacity);
+}
+
+/** The request with just these links failed. Any other that was failed on the page is restored. */
+export function withFailures(request, indexes) {
+  const earlier = failedLinks(request.labels);
+  if (!earlier.size && !indexes.length) return request;
+  const links = (request.problem.network?.links ?? []).map((link, index) => ({ ...link, capacity: link.capacity || earlier.get(index)?.capacity || 0 }));
+  const indexed = indexProblem({ network: { links } }).links;
+  const failed = indexes.map((index) => indexed[index]).filter(({ capacity }) => capacity > 0);
+  for (const { index } of failed) links[index].capacity = 0;
+  return withNetwork({ ...request, labels: { ...otherLabels(request.labels), ...failureLabels(failed) } }, { links });
+}
+
 /** The request with a link failed, or with a failed link restored. */
-export function withLinkToggled(request, link) {
-  const [key, record] = failureLabel(link);
-  const labels = { ...request.labels, [key]: record };
-  let capacity = 0;
-  if (linkAction(request, link) === "Restore") {
-    ({ capacity } = failedLinks(request.labels).get(link.index));
-    delete labels[key];
-  }
-  const { links } = request.problem.network;
-  return withNetwork({ ...request, labels }, { links: links.with(link.index, { ...links[link.index], capacity }) });
+export function withLinkToggled(request, { index }) {
+  const failed = failedIndexes(request);
+  return withFailures(request, failed.includes(index) ? failed.filter((other) => other !== index) : [...failed, index]);
 }
 
 export function withNetwork(request, fields) {
@@ -39,15 +50,8 @@ export function withNodes(request, earlier = []) {
   for (const node of own) merged.set(node.id, { ...merged.get(node.id), ...node });
   return withNetwork(request, {
     nodes: [...merged.values()],
-    swapping: nodesDecay({ nodes: earlier }) ? "SWAPPING_NESTED" : swapping,
+    swapping: swapping ?? (nodesDecay({ nodes: earlier }) ? "SWAPPING_NESTED" : undefined),
   });
-}
-
-/** Its links as they were before any was failed on the page, without their settings. */
-export function workingLinks({ problem, labels }) {
-  const failed = failedLinks(labels);
-  const { links = [] } = problem.network ?? {};
-  return links.map(({ settings: _, capacity, ...link }, index) => ({ ...link, capacity: capacity || failed.get(index)?.capacity || 0 }));
 }
 
 const scaled = (message, field, factor) => (message[field] ? { ...message, [field]: factor * message[field] } : message);
@@ -70,8 +74,13 @@ export function withCoherenceTimes(request, factor) {
   return withNetwork(request, { ...lengthen(network), nodes: network.nodes?.map(lengthen) });
 }
 
-/** Runs a request to its end, and shows it from its first event on. */
-export async function run({ solve_id: _, ...request }, title, onStart = () => {}) {
+function agreesToLoseFailures() {
+  const text = "This server allows too few labels to record the failed links, so the new solve will not offer to restore them.";
+  return ask("Solve without a record of the failed links?", text, { solve: "Solve anyway" });
+}
+
+/** Runs a request to its end, and shows it from its first event on. `own` has the labels that the page adds. */
+export async function run({ solve_id: _, ...request }, own, onStart) {
   if (running === MAX_RUNNING) throw new Error("This page is running two solves already. Cancel one, or let it end.");
   const options = { ...request.options, stream_allocations: true, include_rules: true };
   const attempt = async (labels) => {
@@ -86,11 +95,11 @@ export async function run({ solve_id: _, ...request }, title, onStart = () => {}
   };
   running++;
   try {
-    await attempt({ ...request.labels, title });
+    await attempt({ ...request.labels, [UNFINISHED_START]: undefined, ...own });
   } catch (error) {
     // The page's own labels must not cost a solve on a server that allows few.
     if (!error.fields?.includes("labels")) throw error;
-    await attempt(otherLabels(request.labels));
+    if (!failedIndexes(request).length || (await agreesToLoseFailures())) await attempt(otherLabels(request.labels));
   } finally {
     running--;
     refresh();

@@ -9,7 +9,7 @@ const chart = new Chart(byId("frontier"));
 
 export const showFrontierMessage = (text) => chart.showMessage(text);
 
-/** `points` come by falling fidelity. `choose` is called with the rate of one that is picked. */
+/** `points` come by falling fidelity. `choose` is called with the fidelity and the rate of one that is picked. */
 export function showFrontier(points, unit, required, choose) {
   const steps = points.map((point) => [point.min_fidelity, point.total_rate ?? 0]);
   const most = steps.at(-1)[1];
@@ -37,7 +37,7 @@ export function showFrontier(points, unit, required, choose) {
           x: px(floor),
           y: py(rate),
           lines: [`${format.number(rate)} ${unit}`, `at fidelity ${format.fidelity(floor)} or better`],
-          choose: () => choose(rate),
+          choose: () => choose(floor, rate),
         })),
       };
     },

@@ -60,6 +60,17 @@ export class Camera {
     this.#chosen ??= this.#view();
   }
 
+  /** Moves to a box that is not wholly in view, and zooms out no further than it must. */
+  reveal(box) {
+    const { clientWidth: width, clientHeight: height } = this.#element;
+    const toPixel = this.projection();
+    const [left, top] = toPixel({ x: box.left, y: box.top });
+    const [right, bottom] = toPixel({ x: box.left + box.width, y: box.top + box.height });
+    if (left >= 0 && top >= 0 && right <= width && bottom <= height) return;
+    const fitting = this.#scaleToFit(box) / this.#scaleToFit(this.#whole);
+    this.#choose({ zoom: Math.min(this.#view().zoom, fitting), centre: centreOf(box) });
+  }
+
   /** The function from a node to its pixel. */
   projection() {
     const { clientWidth: width, clientHeight: height } = this.#element;

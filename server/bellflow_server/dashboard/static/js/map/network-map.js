@@ -65,6 +65,13 @@ export class NetworkMap {
     this.#draw();
   }
 
+  /** Brings what is lit into view, if the user has zoomed or panned away from any of it. */
+  revealLit() {
+    const { lit, litEnds } = this.#scene;
+    const nodes = [...litEnds, ...lit.flatMap(endsOf)];
+    if (nodes.length) this.#camera.reveal(box(nodes));
+  }
+
   /** Another request on the same network keeps the user's view of it. */
   #adopt(network) {
     const before = this.#scene?.network;
@@ -135,6 +142,7 @@ export class NetworkMap {
     if (item.capacity === 0) lines.push("Down");
     else if (item.capacity) lines.push(loads.size ? `${format.number(load)} of ${capacity} (${format.percent(load / item.capacity)})` : capacity);
     if (item.source) lines.push(`Fidelity ${format.fidelity(item.fidelity ?? (1 + 3 * (item.werner ?? Math.exp(-item.loss))) / 4)}`);
+    if (item.fibre?.length) lines.push(`${format.number(item.fibre.length)} km`);
     if (item.settings) lines.push(format.count(item.settings.length, "other setting"));
     if (item.coherence_time) lines.push(`Coherence time ${format.duration(item.coherence_time)}`);
     if (limits.get(item)?.urgent) lines.push("Full by its urgent limit");

@@ -2,6 +2,7 @@
 import { byId, html, row, setText, table } from "../dom.js";
 import * as format from "../format.js";
 import { pathsOf } from "../network.js";
+import { UNFINISHED_START } from "../titles.js";
 import { howItRuns, isWhole, route } from "./swap-tree.js";
 
 const MAX_ROWS = 100;
@@ -30,16 +31,16 @@ export function movedLinks(solve) {
   return { gained: those(1), lost: those(-1) };
 }
 
-function changeRow({ path, before, after }) {
+function changeRow({ path, before, after }, network) {
   const [words, tone] = after > before ? [before ? "More" : "New", "good"] : [after ? "Less" : "Gone", "bad"];
-  let name = path ? route(path) : "An earlier path";
+  let name = path ? route(path, network) : "An earlier path";
   if (path && howItRuns(path)) name = html("details", {}, html("summary", {}, name), html("p", { class: "hint" }, howItRuns(path)));
   const rates = html("div", {}, `${format.number(before)} → ${format.number(after)}`);
   return row([name, [html("span", { class: `badge ${tone}` }, words), rates]]);
 }
 
 export function showChanges(solve) {
-  const { request: { warm_start: old }, result, network, unit } = solve;
+  const { request: { warm_start: old, labels = {} }, result, network, unit } = solve;
   byId("changes-card").hidden = !old || !result?.allocation;
   if (byId("changes-card").hidden) return;
   const changes = changesOf(solve);
@@ -47,7 +48,7 @@ export function showChanges(solve) {
   const rows = [...Map.groupBy(changes.slice(0, MAX_ROWS), ({ demand }) => demand)].flatMap(([id, group]) => {
     const rates = [old, result.allocation].map(({ demands = [] }) => format.number(demands.find((demand) => demand.id === id)?.rate));
     const name = network.demands.find((demand) => demand.id === id)?.name ?? id;
-    return [row([name, sameUnit && `${rates.join(" → ")} ${unit}`], { class: "group" }), ...group.map(changeRow)];
+    return [row([name, sameUnit && `${rates.join(" → ")} ${unit}`], { class: "group" }), ...group.map((change) => changeRow(change, network))];
   });
   const move = (field, show) => {
     const [before, after] = [old, result.allocation].map((allocation) => show(allocation[field]));
@@ -58,6 +59,8 @@ export function showChanges(solve) {
     sentences.push(`The total rate ${move("total_rate", format.number)} ${unit}.`);
     if (result.allocation.total_rate) sentences.push(`The worst fidelity ${move("min_fidelity", format.fidelity)}.`);
   }
+  if (labels[UNFINISHED_START]) sentences.push("The earlier solve was stopped before its optimum, so any gain may come from solving further, and not from the change.");
+  if (result.limit) sentences.push("This solve was stopped before its optimum, so any loss may come from that, and not from the change.");
   if (changes.length > MAX_ROWS) sentences.push(`The ${MAX_ROWS} largest changes are listed.`);
   setText(byId("changes-note"), sentences.join(" "));
   byId("changes").replaceChildren(table(["Demand and path", unit !== format.PAIRS ? "Paths in pairs/s" : "Rate (pairs/s)"], rows));

@@ -22,7 +22,7 @@ function notice(tone, title, text, items = []) {
 function remedies({ request, network, result }, solveWith) {
   const { coherence_factor: longer, capacity_factor: quicker, slow_links: ids = [], urgent_share: share } = result.explanation?.decay ?? {};
   const remedy = (words, change) => {
-    const button = html("button", { class: "small", type: "button", "aria-label": `Try: ${words}` }, "Try");
+    const button = html("button", { class: "small writes", type: "button", "aria-label": `Try: ${words}` }, "Try");
     button.addEventListener("click", () => solveWith(change(), words));
     return [format.capitalised(words), button];
   };
@@ -65,7 +65,7 @@ export function showNotices(solve, solveWith) {
     const text = result.allocation
       ? "This allocation meets the requirement, but a better one may exist."
       : withoutAllocation(result);
-    notices.push(notice("warn", format.LIMITS[result.limit], text));
+    notices.push(notice("warn", format.limit(result.limit), text));
   }
   if (result.warnings) {
     notices.push(notice("warn", format.count(result.warnings.length, "warning"), "", result.warnings.map(worded)));

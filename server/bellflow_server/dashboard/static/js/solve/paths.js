@@ -11,7 +11,7 @@ export function showPaths({ network, allocation, chosen, unit }) {
   const paths = chosen === null ? worst() : (allocation?.demands[chosen].paths ?? []);
   const valued = unit !== format.PAIRS;
   const columns = [
-    ["Path", pathCell],
+    ["Path", (path) => pathCell(path, network)],
     [`Rate (${format.PAIRS})`, ({ rate }) => format.number(rate)],
     valued && [`Worth (${unit.replace("/s", "/pair")})`, ({ worth }) => format.number(worth)],
     valued && [`Rate (${unit})`, ({ rate, worth }) => format.number(rate * worth)],

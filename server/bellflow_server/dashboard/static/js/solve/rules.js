@@ -11,8 +11,8 @@ const remark = (text) => html("div", { class: "hint" }, text);
 /** Each rule of a plan as its path's id, what to do, and how often. */
 function instructions({ generate = [], purify = [], swap = [], deliver = [] }, node, { linkById, decays }) {
   const peer = (id) => {
-    const { source, target } = linkById.get(id);
-    return (source === node ? target : source).id;
+    const { source, target, isParallel } = linkById.get(id);
+    return (source === node ? target : source).id + (isParallel ? ` on link ${id}` : "");
   };
   const worded = (rules, unit, words) => rules.map((rule) => [rule.path_id, words(rule), `${format.number(rule.rate)} ${unit}`]);
   return [
@@ -47,7 +47,7 @@ export function showRules(solve) {
   const plan = result?.allocation?.plans?.find((each) => each.node === node.id) ?? {};
   const byPath = Map.groupBy(instructions(plan, node, network), ([id]) => id);
   const rows = pathsOf(result?.allocation).filter(({ id }) => byPath.has(id)).slice(0, MAX_PATHS).flatMap((path) => [
-    html("tr", { class: "group" }, html("td", { colspan: 2 }, route(path))),
+    html("tr", { class: "group" }, html("td", { colspan: 2 }, route(path, network))),
     ...byPath.get(path.id).map(([, ...cells]) => row(cells)),
   ]);
   setText(byId("rules-title"), `Rules of ${format.shorten(node.id, 60)}`);

@@ -7,8 +7,17 @@ const LEVEL = 17; // pixels between the levels of a tree
 const LINE = 12; // pixels between lines of text
 const SMALLEST = 0.85; // of a tree's size; past this it is scrolled, and not shrunk
 const LETTER = 6.2; // about the width of one
+const LONGEST_NAME = 40; // letters
 
-export const route = (path) => path.nodes.join(" → ");
+/** Of each link of a path, "link 7" if its ends do not tell it from another. */
+const linkWords = ({ links }, { linkById }) => links.map((id) => linkById.get(id)?.isParallel && `link ${id}`);
+
+/** As in "a → b → c (b – c: link 7)". */
+export function route(path, network) {
+  const { nodes } = path;
+  const named = linkWords(path, network).flatMap((words, index) => (words ? [`${nodes[index]} – ${nodes[index + 1]}: ${words}`] : []));
+  return nodes.join(" → ") + (named.length ? ` (${named.join("; ")})` : "");
+}
 
 /** Whether a path's lists fit one another. */
 export function isWhole({ nodes = [], links = [], swap_order: order = [], link_order: made = [] }) {
@@ -58,29 +67,41 @@ export function howItRuns(path) {
   return sentences.join(" ");
 }
 
-const pathInWords = (path) => html("div", {}, route(path), html("div", { class: "hint" }, howItRuns(path)));
+const pathInWords = (path, network) => html("div", {}, route(path, network), html("div", { class: "hint" }, howItRuns(path)));
 
 /** A path for a table's cell. The style sheet shows the tree, and in a narrow window the words too. */
-export function pathCell(path) {
+export function pathCell(path, network) {
   const drawn = (path.swap_order || path.hops) && path.links.length <= DRAWN_UP_TO;
-  if (!drawn) return pathInWords(path);
-  const tree = pathAsTree(path);
+  if (!drawn) return pathInWords(path, network);
+  const tree = pathAsTree(path, network);
   tree.style.minWidth = `${SMALLEST * tree.getAttribute("width")}px`;
-  return [html("div", { class: "tree-frame" }, tree), pathInWords(path)];
+  return [html("div", { class: "tree-frame" }, tree), pathInWords(path, network)];
+}
+
+/** Where each node stands across a tree, with room for its name and for the notes on the links between; and the whole width. */
+function spread(names, notes) {
+  const room = (text) => 12 + LETTER * text.length;
+  const places = [room(names[0]) / 2];
+  notes.forEach((lines, index) => {
+    const between = (room(names[index]) + room(names[index + 1])) / 2;
+    places.push(places[index] + Math.max(72, between, ...lines.map(room)));
+  });
+  return [places, Math.ceil(places.at(-1) + room(names.at(-1)) / 2)];
 }
 
 /** A path as a chain, with its swap tree above and its links' settings below. */
-function pathAsTree(path) {
+function pathAsTree(path, network) {
   const swaps = swapsOf(path);
-  const names = path.nodes.map((node) => format.shorten(node, 16));
-  const notes = path.links.map((_, index) => hopWords(path.hops?.[index]).map((words) => format.shorten(words, 20)));
-  const spacing = Math.max(72, 12 + LETTER * Math.max(...[...names, ...notes.flat()].map((text) => text.length)));
+  const names = path.nodes.map((node) => format.shorten(node, LONGEST_NAME));
+  const notes = linkWords(path, network).map((link, index) =>
+    [link, ...hopWords(path.hops?.[index])].filter(Boolean).map((words) => format.shorten(words, LONGEST_NAME)),
+  );
+  const [places, width] = spread(names, notes);
   const ground = swaps.length ? 9 + LEVEL * swaps.at(-1).level : 8;
-  const x = (position) => spacing * (position + 0.5);
+  const x = (position) => (places[Math.floor(position)] + places[Math.ceil(position)]) / 2;
   const y = (level) => ground - LEVEL * level;
-  const width = spacing * names.length;
   const height = ground + 20 + LINE * Math.max(...notes.map((lines) => lines.length));
-  const label = `${route(path)}. ${howItRuns(path)}`.trim();
+  const label = `${route(path, network)}. ${howItRuns(path)}`.trim();
   return svg(
     "svg",
     { class: "tree", width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label },

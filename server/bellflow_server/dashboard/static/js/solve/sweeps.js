@@ -2,7 +2,7 @@
 import { arrowKeys, byId, html, setNotice, setText, tableOf } from "../dom.js";
 import * as format from "../format.js";
 import { aboutRequest } from "../messages.js";
-import { nameOfItem } from "../network.js";
+import { leftOutOfMean, nameOfItem } from "../network.js";
 import { withCapacities } from "../requests.js";
 import { runOf, startSweep, stopSweep } from "./sweeper.js";
 
@@ -36,17 +36,19 @@ function someOf(names) {
 
 const nameOf = (each, network) => someOf(itemsOf(each, network).map(nameOfItem));
 
+/** Infeasible cases are ranked by the share that can be met. Where that is 0, the reason says by how much a floor is missed. */
 function remarkOn(each, { network, unit }) {
   const { limit, cut_off: cutOff, achievable_share: share, achievable_total_rate: total, position } = each;
   const demand = (id) => network.demands.find((demand) => demand.id === id)?.name ?? id;
   const remarks = [
-    limit && `${format.LIMITS[limit]}.`,
+    limit && `${format.limit(limit)}.`,
     cutOff && `Cuts off ${someOf(cutOff.map(demand))}.`,
-    total !== undefined && `At most ${format.atMost(total)} ${unit} in all.`,
-    total === undefined && share > 0 && `${format.percent(share)} of the required rates can be met.`,
+    share > 0 && `${format.shortfall(share)} of the required rates can be met.`,
+    total > 0 && `At most ${format.atMost(total)} ${unit} in all.`,
+    !share && !cutOff && aboutRequest(each.reason, network),
     position > 0 && `The ${format.ordinal(position + 1)} least rate is the first to move.`,
   ];
-  return remarks.filter(Boolean).join(" ") || aboutRequest(each.reason, network);
+  return remarks.filter(Boolean).join(" ");
 }
 
 function figure(value, gain, write) {
@@ -79,11 +81,23 @@ function drawTable(solve, run) {
   buttons.find((button) => button.dataset.key === focused)?.focus({ preventScroll: true });
 }
 
-function describeBase({ base }, { objective, unit }) {
-  if (isInfeasible(base)) return kind === UPGRADES ? "As it is, the request is infeasible." : "The request is infeasible already, so failures cannot be ranked.";
+function describeBase({ base }, { allocation, objective, request, unit }) {
+  if (isInfeasible(base) && kind !== UPGRADES) return "The request is infeasible already, so failures cannot be ranked.";
+  if (isInfeasible(base)) return `As it is, the request is infeasible: ${format.shortfall(base.achievable_share)} of the required rates can be met.`;
   if (base?.rate === undefined) return "";
   const rate = `${format.number(base.rate)} ${unit}`;
-  return `As it is: ${base.fidelity ? `worst fidelity ${format.fidelity(base.fidelity)}, rate` : objective.noun} ${rate}.`;
+  const omitted = leftOutOfMean(request.problem, allocation);
+  const aside = omitted ? `, which leaves out ${format.count(omitted, "demand")} with no rate` : "";
+  return `As it is: ${base.fidelity ? `worst fidelity ${format.fidelity(base.fidelity)}, rate` : objective.noun} ${rate}${aside}.`;
+}
+
+/** Why a ranking is not complete, if it is not. */
+function warningOn(run) {
+  if (!run || run.state === "running") return "";
+  const cause = run.state === "stopped" ? "Stopped before the end" : run.limit && format.limit(run.limit);
+  if (!cause) return "";
+  if (run.cases.some((each) => each.solved)) return `${cause}, so cases may be missing.`;
+  return `${cause}, and no case had been ranked by then. That does not show that ${kind === UPGRADES ? "no upgrade helps" : "every failure is harmless"}.`;
 }
 
 function noteOn(run, solve) {
@@ -94,8 +108,6 @@ function noteOn(run, solve) {
   return [
     describeBase(run, solve),
     solve.result.status === "STATUS_WITHIN_TOLERANCE" && "A ranking needs exact optima, so the request's tolerance is unused.",
-    run.state === "stopped" && "Stopped before the end, so cases may be missing.",
-    run.limit && `${format.LIMITS[run.limit]}, so cases may be missing.`,
     kind === UPGRADES && run.status === "STATUS_OPTIMAL" && !listed && `No upgrade by ×${format.number(run.factor)} helps.`,
     spared > 0 && `Not in use, so free to fail: ${format.number(spared)}.`,
     listed > MAX_ROWS && `The first ${MAX_ROWS} of ${format.number(listed)}.`,
@@ -110,6 +122,7 @@ export function showSweeps(solve) {
   byId("sweep-card").hidden = !solve.result;
   setText(byId("sweep-note"), solve.result ? noteOn(run, solve) : "");
   setNotice(byId("sweep-error"), run?.error ? aboutRequest(run.error.message, solve.network) : "");
+  setNotice(byId("sweep-limit"), warningOn(run));
   setText(byId("sweep-start"), isRunning ? "Stop" : kind === UPGRADES ? "Find upgrades" : "Rank failures");
   byId("sweep-factor").hidden = form.elements.factor.disabled = kind !== UPGRADES;
   Object.assign(byId("sweep-progress"), { hidden: !isRunning, max: run?.total || 1, value: run?.done ?? 0 });

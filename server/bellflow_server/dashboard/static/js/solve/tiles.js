@@ -1,6 +1,7 @@
 // A solve's headline figures.
 import { byId, html } from "../dom.js";
 import * as format from "../format.js";
+import { leftOutOfMean } from "../network.js";
 
 const NONE = "–";
 const MET = 1e-6; // bounds this close have met
@@ -31,9 +32,11 @@ function rateTile({ allocation, network, unit }) {
 }
 
 /** What a rate objective maximised, unless that is the total. */
-function objectiveTile({ allocation, bounds, objective, result, unit }) {
+function objectiveTile({ allocation, bounds, objective, request, result, unit }) {
   if (!result || !allocation || objective.bound !== "rate" || objective.noun === "total rate") return undefined;
-  return tile(format.capitalised(objective.noun), format.number(bounds?.rate?.lower), unit, "What was maximised");
+  const unserved = leftOutOfMean(request.problem, allocation);
+  const note = unserved ? `Leaves out ${format.count(unserved, "demand")} with no rate` : "What was maximised";
+  return tile(format.capitalised(objective.noun), format.number(bounds?.rate?.lower), unit, note);
 }
 
 function rawTile({ allocation }) {

@@ -1,12 +1,13 @@
 // Follows the chosen solve, and hands what arrives to each panel.
 import { cancelSolve, watchSolve } from "../api.js";
 import { showBounds } from "../charts/bounds.js";
+import { isReadOnly, onReconnection } from "../connection.js";
 import { byId, download, jsonFile, oncePerFrame, setText } from "../dom.js";
 import * as format from "../format.js";
 import { NetworkMap } from "../map/network-map.js";
 import { describeUse, indexProblem } from "../network.js";
 import { linkAction, run, withLinkToggled } from "../requests.js";
-import { nameOf, otherLabels, titleOf } from "../titles.js";
+import { nameOf, otherLabels, titleOf, UNFINISHED_START } from "../titles.js";
 import { editRequest } from "../workbench/workbench.js";
 import { showBottlenecks } from "./bottlenecks.js";
 import { movedLinks, showChanges } from "./changes.js";
@@ -20,7 +21,7 @@ import { showTiles } from "./tiles.js";
 let solve = null;
 // What the costly panels last drew: a heartbeat must not redraw 10,000 links.
 let drawn = {};
-// The solve that the last click started, and the node whose rules stay open in it.
+// The solve that the last click started, and the node and the demand that stay chosen in it.
 let successor = {};
 
 const map = new NetworkMap(byId("network-card"), "network", {
@@ -28,6 +29,7 @@ const map = new NetworkMap(byId("network-card"), "network", {
     // The map still shows the last solve while the next one loads.
     if (!solve?.network || solve.network !== drawn.network) return undefined;
     if (!item.source) return item === solve.node ? "Hide rules" : "Show rules";
+    if (isReadOnly()) return undefined;
     return solve.result && linkAction(solve.request, item)?.concat(" link");
   },
   perform(item) {
@@ -64,7 +66,8 @@ export function showSolve(id, summary) {
 
 async function follow(id) {
   solve?.stop.abort();
-  const chosen = solve?.id === id && solve.broken ? solve.chosen : null;
+  let chosen = id === successor.id ? successor.chosen : null;
+  if (solve?.id === id && solve.broken) ({ chosen } = solve);
   const mine = (solve = { id, stop: new AbortController(), history: [], elapsed: 0, chosen });
   setTimeout(render, 300); // says "Loading" only if there is time to read it
   try {
@@ -124,6 +127,7 @@ const render = oncePerFrame(() => {
   const now = { network, allocation, result, error, chosen, litCase, node, refusal };
   if (Object.keys(now).every((key) => now[key] === drawn[key])) return;
   if (network !== drawn.network) byId("demand-filter").value = "";
+  const isNewChoice = chosen !== drawn.chosen || litCase !== drawn.litCase;
   drawn = now;
   const use = describeUse(network, allocation, result?.explanation);
   showNotices(solve, solveAgain);
@@ -133,6 +137,7 @@ const render = oncePerFrame(() => {
   showChanges(solve);
   showRules(solve);
   map.show(network, { ...use, ...litItems(solve), ...movedLinks(solve), marked: node ? [node] : [] });
+  if (isNewChoice) map.revealLit();
 });
 
 /** The links and nodes of the chosen case of a sweep, or else of the chosen demand. */
@@ -180,10 +185,12 @@ async function solveAgain(request, change) {
   if (mine.leaving) return;
   mine.leaving = true;
   const { plans: _, ...allocation } = mine.allocation ?? request.warm_start ?? {};
+  const isUnfinished = mine.allocation ? !mine.result || mine.result.limit : mine.request.labels?.[UNFINISHED_START];
   const again = { ...request, warm_start: allocation.demands && allocation };
-  const onStart = (id) => (successor = { id, nodeId: mine.node?.id });
+  const onStart = (id) => (successor = { id, nodeId: mine.node?.id, chosen: mine.chosen });
   const title = change ? `${format.shorten(nameOf(mine.summary), 60)}, ${format.shorten(change, 58)}` : nameOf(mine.summary);
-  await attempt("It could not be solved again", () => run(again, title, onStart));
+  const labels = { title, [UNFINISHED_START]: isUnfinished ? "true" : undefined };
+  await attempt("It could not be solved again", () => run(again, labels, onStart));
   mine.leaving = false;
 }
 
@@ -209,6 +216,10 @@ function showHeading() {
   byId("download").disabled = !result;
 }
 
+onReconnection(() => {
+  if (solve) solve.refusal = undefined;
+  render();
+});
 connectSweeps({ light: lightCase, solveWith: solveAgain, redraw: render });
 byId("cancel").addEventListener("click", () => attempt("It could not be cancelled", () => cancelSolve(solve.id)));
 byId("edit").addEventListener("click", () => editRequest(solve.request, nameOf(solve.summary), solve.id));

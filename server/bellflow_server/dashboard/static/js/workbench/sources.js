@@ -1,90 +1,105 @@
-// Where a request comes from: a bundled example, or a file that the server reads.
-import * as api from "../api.js";
-import { byId, html } from "../dom.js";
+// Shows the draft's files: their reading options, the readers' notes, and why a file could not be read.
+import { byId, html, setText, setValue } from "../dom.js";
 import { aboutFile } from "../messages.js";
-import { failedLinks } from "../titles.js";
+import { draft, edit, editFileOptions, isKept, update, watch } from "./draft.js";
+import { ownFiles } from "./files.js";
+import { readAgain, refreshReading } from "./loading.js";
 
-const examples = byId("example");
-let catalogue;
+// The readers advise `--column NAME=FIELD`, quoted as a shell would need it.
+const ADVISED_COLUMN = /--column (?:'([^',]+)=(\w+)'|(?!NAME=)([^\s',]+)=(\w+))/g;
+const sharedControls = byId("shared-options").querySelectorAll("[name]");
+const usualConstants = [...byId("fibre-model").elements].map((control) => [control, control.placeholder]);
 
-export async function listExamples() {
-  catalogue ??= await api.example("index.json");
-  if (examples.length) return;
-  examples.replaceChildren(
-    ...Object.entries(catalogue).map(([name, { title }]) => html("option", { value: name }, title)),
-    html("option", { value: "", hidden: "", selected: "" }, "Your own network"),
+function button(words, act) {
+  const element = html("button", { class: "small", type: "button" }, words);
+  element.addEventListener("click", act);
+  return element;
+}
+
+function remove(file) {
+  const others = (files) => files.filter((each) => each !== file);
+  edit({ nodeFiles: others(draft.nodeFiles), demandFiles: others(draft.demandFiles) });
+  refreshReading();
+}
+
+function optionsOf(file) {
+  const fieldset = byId("file-template").content.firstElementChild.cloneNode(true);
+  const isUnread = draft.unread.includes(file);
+  const isNetwork = file === draft.network;
+  const isNodes = draft.nodeFiles.includes(file);
+  const role = isUnread ? "not read" : isNetwork ? "the network" : isNodes ? "nodes" : "demands";
+  fieldset.dataset.id = file.id;
+  fieldset.querySelector("legend").append(`${file.name} `, html("span", { class: "unit" }, role));
+  for (const label of fieldset.querySelectorAll(".of-demands")) label.hidden = isNodes || (isNetwork && !draft.ownDemands);
+  if (!isUnread && !isNetwork) fieldset.append(button("Remove this file", () => remove(file)));
+  fieldset.addEventListener("input", ({ target: { name, value } }) => editFileOptions(file, { [name]: value }));
+  return fieldset;
+}
+
+function showFiles() {
+  const files = [...ownFiles(draft), ...draft.unread];
+  setText(byId("reading-files"), files.length ? `for ${new Intl.ListFormat("en").format(files.map(({ name }) => name))}` : "");
+  byId("file-options").replaceChildren(...files.map(optionsOf));
+  showOptions();
+}
+
+/** A saved request keeps its fibre model, which can be changed even with no file. */
+function showModel() {
+  const model = draft.read?.request.problem.network?.fibre_model;
+  byId("reading").hidden = !model && !ownFiles(draft).length && !draft.unread.length;
+  for (const [control, usual] of usualConstants) control.placeholder = model?.[control.name] ?? usual;
+}
+
+function showOptions() {
+  for (const control of sharedControls) setValue(control, draft.options[control.name] ?? "");
+  for (const { elements, dataset } of byId("file-options").children) {
+    for (const control of elements) if (control.name) setValue(control, draft.fileOptions[dataset.id]?.[control.name] ?? "");
+  }
+}
+
+/** A button for each column name that a file's error advises. */
+function offers(file) {
+  const advised = [...file.error.matchAll(ADVISED_COLUMN)].map((match) => match.slice(1).filter(Boolean).join("="));
+  return [...new Set(advised)].map((pair) =>
+    button(`Read ${pair.replace(/=(\w+)$/, " as $1")}`, () => {
+      editFileOptions(file, { column: [draft.fileOptions[file.id]?.column, pair].filter(Boolean).join(", ") });
+      readAgain();
+    }),
   );
 }
 
-export const firstExample = () => Object.keys(catalogue)[0];
-
-/** An example is a file, with other demands perhaps, and `choices` for the form's fields. */
-export async function readExample(name) {
-  const { file, demands, choices } = catalogue[name];
-  const request = await api.example(file);
-  if (demands) request.problem.demands = demands.map(([source, target]) => ({ source, target }));
-  return { request, name, choices };
-}
-
-/** The reading options, as the route's query. */
-export function readingOptions() {
-  const { column = "", ...options } = Object.fromEntries([...new FormData(byId("reading-form"))].filter(([, value]) => value.trim()));
-  for (const pair of column.split(",").filter((text) => text.trim())) {
-    const [, name, field] = /^\s*'?(.+?)\s*=\s*(\w+)'?\s*$/.exec(pair) ?? [];
-    if (!name) throw new Error("Write each of the “Column names” as NAME=FIELD, with commas between them.");
-    options[`columns[${name}]`] = field;
-  }
-  return options;
-}
-
-/** The reading options as they are typed, in one string. */
-export const typedOptions = () => String(new URLSearchParams(new FormData(byId("reading-form"))));
-
-export function retypeOptions(typed) {
-  for (const [name, value] of new URLSearchParams(typed)) byId("reading-form").elements[name].value = value;
-}
-
-/** What some reading options set of the fibre model, in a few words each, for a title. */
-export function describeFibre(options = {}) {
-  const names = [...byId("fibre-model").elements].map(({ name }) => name).filter((name) => name in options);
-  return names.map((name) => `${name.replaceAll("_", " ")} ${options[name].trim()}`);
-}
-
-/** `files` holds a network's File, and perhaps those of nodes and demands. */
-export async function readFiles(files, options) {
-  const empty = Object.values(files).find((file) => file?.size === 0);
-  if (empty) throw new Error(`${empty.name}: the file is empty`);
-  const { request, notes } = await api.convert(files, options).catch((error) => {
-    throw new Error(aboutFile(error.message));
+function showErrors() {
+  const { fault, unread, read, name } = draft;
+  const errors = unread.map((file) => {
+    const forget = button("Forget this file", () => update({ unread: draft.unread.filter((each) => each !== file) }));
+    return [html("p", {}, aboutFile(file.error)), html("div", { class: "row" }, offers(file), forget)];
   });
-  const { objective, requirement = {}, demands = [] } = request.problem;
-  // The default objective needs a required rate, which a bare network lacks.
-  const required = requirement.total_rate || requirement.min_rate || requirement.fair_rates || demands.some((demand) => demand.min_rate);
-  const choices = objective || required ? {} : { objective: "OBJECTIVE_MAX_MIN_FAIR" };
-  // A request that was saved with failed links has their capacities only in its labels.
-  const reading = failedLinks(request.labels).size ? undefined : { files, options };
-  return { request, name: files.network.name, choices, notes: notes.map(aboutFile), reading };
+  const outcome = read ? `Not used: ${unread.map((file) => file.name).join(", ")}. What stands below is still ${name}.` : "A file of demands or nodes needs its network: drop that first, or both at once.";
+  const parts = [fault && html("p", {}, aboutFile(fault)), ...errors.flat(), unread.length > 0 && html("p", {}, outcome)].filter(Boolean);
+  byId("source-error").replaceChildren(...parts);
+  byId("source-error").hidden = !parts.length;
 }
 
-/** Calls `take` with the file that is chosen after a press of the button. */
-export function onChosenFile(button, input, take) {
-  button.addEventListener("click", () => input.click());
-  input.addEventListener("change", () => {
-    const [file] = input.files;
-    input.value = ""; // or choosing the same file again would do nothing
-    if (file) take(file);
-  });
+function showNotes() {
+  const notes = draft.read?.notes ?? [];
+  byId("notes").querySelector("ul").replaceChildren(...notes.map((note) => html("li", {}, aboutFile(note))));
+  byId("notes").hidden = !notes.length;
 }
 
-/** Awaits `take` for each file that is dropped anywhere on the page. */
-export function onDroppedFile(take) {
-  for (const type of ["dragover", "dragleave", "drop"]) {
-    addEventListener(type, async (event) => {
-      if (!event.dataTransfer.types.includes("Files")) return;
-      event.preventDefault();
-      document.body.classList.toggle("dragging", type === "dragover");
-      if (type !== "drop" || byId("question").open) return;
-      for (const file of [...event.dataTransfer.files]) await take(file);
-    });
-  }
+/** How the draft's files were read, in a few words each, for a title. */
+export function describeReading() {
+  const constants = [...byId("fibre-model").elements].filter(({ value }) => value.trim());
+  return [...constants.map(({ name, value }) => `${name.replaceAll("_", " ")} ${value.trim()}`), ...draft.nodeFiles.map(({ name }) => name)];
 }
+
+byId("shared-options").addEventListener("input", ({ target: { name, value } }) => edit({ options: { ...draft.options, [name]: value } }));
+byId("reading-form").addEventListener("submit", (event) => {
+  event.preventDefault();
+  readAgain();
+});
+watch(["network", "nodeFiles", "demandFiles", "ownDemands", "unread"], showFiles);
+watch(["read", "unread"], showModel);
+watch(["options", "fileOptions"], showOptions);
+watch(["fault", "unread", "name"], showErrors);
+watch(["read"], showNotes);
+watch(["read", "unread", "revision"], () => (byId("too-large").hidden = isKept));

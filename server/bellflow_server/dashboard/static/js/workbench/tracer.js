@@ -4,23 +4,26 @@ import { showFrontier, showFrontierMessage } from "../charts/frontier.js";
 import { byId, oncePerFrame, setText } from "../dom.js";
 import * as format from "../format.js";
 import { aboutRequest } from "../messages.js";
+import { draft, editFields, watch } from "./draft.js";
+import { valuesOf } from "./request.js";
 
 const MAX_POINTS = 200;
-const totalRate = byId("request-form").elements.total_rate;
+const NOT_IN_FRONTIER = ["objective", "total_rate", "fallback", "epsilon", "rate_tolerance", "time_limit"];
 
 let points = [];
 let unit;
 let tracing = null;
 
-const draw = oncePerFrame(() => {
-  if (!points.length) return;
-  showFrontier(points, unit, Number(totalRate.value), (rate) => {
-    // Rounded down, or the step might no longer be within reach.
-    const digit = 10 ** (Math.floor(Math.log10(rate || 1)) - 5);
-    totalRate.value = Number((Math.floor(rate / digit + 1e-4) * digit).toPrecision(6));
-    draw();
-  });
-});
+/** Requires both the step's rate and its fidelity, so that every goal delivers it. */
+function chooseStep(floor, rate) {
+  // Rounded down, or the step might no longer be within reach.
+  const digit = 10 ** (Math.floor(Math.log10(rate || 1)) - 5);
+  const total = Number((Math.floor(rate / digit + 1e-4) * digit).toPrecision(6));
+  const least = Math.floor(1e6 * floor) / 1e6;
+  editFields({ total_rate: String(total), min_fidelity: String(least > 0.25 ? least : floor) });
+}
+
+const draw = oncePerFrame(() => points.length && showFrontier(points, unit, Number(valuesOf(draft).total_rate), chooseStep));
 
 function end(note) {
   tracing?.abort();
@@ -30,7 +33,7 @@ function end(note) {
   if (!points.length) showFrontierMessage("No points.");
 }
 
-export function clearFrontier() {
+function clearFrontier() {
   points = [];
   end("");
   showFrontierMessage("Trace the frontier to see how much rate each fidelity floor allows.");
@@ -45,8 +48,8 @@ export function stopTracing() {
 
 function describe({ limit, explanation }) {
   if (explanation) return `Infeasible. ${aboutRequest(explanation.summary)}`;
-  if (limit) return `${format.LIMITS[limit]}, so the lowest floors are missing.`;
-  return points.length ? `${format.count(points.length, "step")}. Choose one to require its rate.` : "No demand has a path.";
+  if (limit) return `${format.limit(limit)}, so the lowest floors are missing.`;
+  return points.length ? `${format.count(points.length, "step")}. Choose one to require its rate and fidelity.` : "No demand has a path.";
 }
 
 export async function trace({ problem, options }) {
@@ -71,4 +74,6 @@ export async function trace({ problem, options }) {
   }
 }
 
-totalRate.addEventListener("input", draw);
+watch(["fields"], draw);
+watch(["network", "nodeFiles", "demandFiles", "options", "fileOptions", "failed", "added", "removed", "demandFields"], clearFrontier);
+byId("request-form").addEventListener("input", ({ target }) => NOT_IN_FRONTIER.includes(target.name) || clearFrontier());
