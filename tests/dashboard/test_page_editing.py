@@ -186,8 +186,11 @@ def test_any_number_of_failed_links_can_be_restored(page, show, http):
 
 def test_a_reload_cancels_no_solve_and_a_cancelled_start_is_told(page, dashboard, http):
     page.goto(f"http://{dashboard.http_address}/")
-    drop(page, "slow.json", json.dumps(slow_request("")))
-    for start in (button(page, "Solve").click, lambda: choose(page, "#network-card", "u0 v0")):
+    request = slow_request("")
+    spur = {"source": "u0", "target": "spur", "capacity": 1, "loss": 0}
+    request["problem"]["network"]["links"].append(spur)
+    drop(page, "slow.json", json.dumps(request))
+    for start in (button(page, "Solve").click, lambda: choose(page, "#network-card", "u0 spur")):
         before = page.url
         start()
         page.wait_for_url(lambda url, before=before: url != before)
