@@ -8,7 +8,8 @@ import pytest
 import bellflow
 from bellflow import formats, v1
 from bellflow_server.cli.report.result import print_result
-from tests.simulation.timetables import three_circuits
+from tests.cli.support import run
+from tests.simulation.timetables import TESTBED, three_circuits
 
 LONG = (
     "e > [h] > f > g (h > f: 1 round; h: f's side first, cut-off 20 ms; f: together, cut-off 2 s)"
@@ -97,3 +98,27 @@ def test_a_nodes_rules_are_printed_for_a_person(capsys):
         "qubit 2 for fg: f - g",
     ]
     assert "swap to join e and g, both sides together, cut-off 2 s 2" in lines
+
+
+def test_the_command_saves_the_timetable(tmp_path):
+    done = run("solve", TESTBED, "--timetable", tmp_path / "slots.csv")
+    rows = read_csv(tmp_path / "slots.csv")
+    assert f"Slot {rows[-1]['slot']} " in done.stdout and len({row["demand"] for row in rows}) == 4
+    assert float(rows[-1]["end"]) == pytest.approx(float(rows[-1]["period"]))
+    nothing = run("solve", TESTBED, "--min-rate", 99, "--timetable", tmp_path / "none.csv")
+    assert nothing.exit_code == 3 and "none.csv was not written" in nothing.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["slots.json"], "must end in .csv"),
+        (["slots.csv", "--out", "./slots.csv"], "must name different files"),
+        (["missing/slots.csv"], "--timetable must name a file in a directory that exists"),
+        (["slots.csv", "--swapping", "nested"], "only circuits have a timetable"),
+    ],
+)
+def test_a_timetable_that_could_not_be_saved_is_refused_first(flags, words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    done = run("solve", TESTBED, "--timetable", *flags)
+    assert (done.exit_code, done.stdout) == (2, "") and words in done.stderr

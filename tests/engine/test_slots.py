@@ -5,10 +5,12 @@ import random
 
 import pytest
 
+import bellflow
 from bellflow import v1
+from bellflow_server import engine
 from bellflow_server.engine.slot_order import order_slots
 from bellflow_server.engine.slot_rules import write_slots
-from tests.simulation.timetables import Circuit, network_of, plan_at, timetabled
+from tests.simulation.timetables import TESTBED, Circuit, network_of, plan_at, timetabled
 
 
 def timetable_of(slots):
@@ -94,3 +96,18 @@ def test_a_circuit_keeps_its_qubits_while_others_come_and_go():
 def test_a_circuit_may_carry_on_into_the_next_period(slots, carries_on):
     last = plan_at(with_rules(slots), "c").slots[-1]
     assert last.reservations[0].carries_on == carries_on
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_an_unchanged_warm_start_keeps_its_timetable(reverse):
+    request = bellflow.read_request(TESTBED, include_rules=True)
+    first = engine.solve(request).allocation
+    slots = [slot.path_ids for slot in first.timetable.slots]
+    assert carried_on(slots) == max(map(carried_on, itertools.permutations(slots))) > 0
+    request.warm_start.CopyFrom(first)
+    if reverse:
+        request.warm_start.timetable.slots.reverse()
+    again = engine.solve(request)
+    assert not again.changes and bellflow.verify(request, again).holds
+    assert again.allocation.timetable == request.warm_start.timetable
+    assert (again.allocation.plans == first.plans) != reverse

@@ -16,6 +16,7 @@ from tests.promise.cases import CASES
 from tests.promise.player import play
 from tests.servers import BELLFLOW, environment
 from tests.simulation.support import assert_delivers, saved, swap_spans
+from tests.simulation.timetables import TESTBED
 
 pytestmark = pytest.mark.simulate
 
@@ -50,6 +51,7 @@ def simulate(request, result, **options):
     for demand in bare.allocation.demands:
         for path in demand.paths:
             path.CopyFrom(v1.Path(id=path.id, rate=path.rate, fidelity=path.fidelity))
+    bare.allocation.ClearField("timetable")
     return bellflow.simulate(request, bare, seed=1, **options)
 
 
@@ -168,3 +170,28 @@ def test_a_plan_that_is_given_too_few_memories_says_so():
     simulation = simulate(request, result, memories=1, seconds=80)
     default = simulate(request, result, seconds=0.1).memories
     assert f"short of the plan. Its builds need --memories {default}," in simulation.conclusion
+
+
+@functools.cache
+def solve_testbed():
+    request = bellflow.read_request(TESTBED, include_rules=True)
+    return request, result_of(request)
+
+
+def test_the_testbeds_timetable_holds():
+    simulation = simulate(*solve_testbed(), seconds=100)
+    assert simulation.conclusion.startswith("Every demand got what was planned")
+    assert simulation.warnings == ()
+    for demand in simulation.demands:
+        assert demand.rate.delivered == pytest.approx(demand.rate.planned, rel=0.15)
+        assert demand.fidelity.delivered == pytest.approx(demand.fidelity.planned, abs=0.02)
+    assert all(node.memories == node.planned_memories for node in simulation.nodes)
+
+
+def test_the_testbeds_timetable_fails_on_memories_five_times_worse(tmp_path):
+    request, result = solve_testbed()
+    worse = request.problem.network.coherence_time / 5
+    files = saved(tmp_path, request, result)
+    done = cli.run("simulate", *files, "--coherence-time", worse, "--seconds", 25)
+    assert done.stdout.startswith("4 of 4 demands fell short of the plan")
+    assert done.stdout.count("short of fidelity") == 4

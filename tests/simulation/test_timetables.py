@@ -123,6 +123,14 @@ def test_the_command_runs_whole_periods_or_says_that_it_shortened_one(tmp_path):
     assert "1 period of 40 s" in short.stdout and "--seconds 150 runs it whole" in short.stderr
 
 
+def test_a_run_is_sized_by_what_circuits_can_make_in_their_slots():
+    request = network_of("abc")
+    result = timetabled(request, [Circuit("abc", rate=1e-9)], [(1, ["abc"])], 100)
+    result.allocation.demands[0].paths[0].pair_time = 1 / TOGETHER
+    with pytest.raises(bellflow.InvalidRequestError, match=r"would make 1.33e\+09 pairs"):
+        bellflow.simulate(request, result, seconds=1e8)
+
+
 def hub():
     request = network_of("ahb", "chd", "ahd", qubits=4, purification=BBPSSW)
     circuits = [Circuit("ahb"), Circuit("chd"), Circuit("ahd", rounds=[0, 1])]

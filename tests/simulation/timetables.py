@@ -2,12 +2,14 @@
 
 import collections
 import itertools
+from pathlib import Path
 from typing import NamedTuple
 
 from bellflow import v1
 from tests.simulation.support import Builds, line, planned
 
 CIRCUITS = v1.Swapping.SWAPPING_CIRCUITS
+TESTBED = Path(__file__).parents[2] / "examples" / "testbed.json"
 
 
 class Circuit(NamedTuple):

@@ -139,7 +139,8 @@ def _mark_full(
     size = max(13, 32 * scale * min(1, 40 / max(len(bottlenecks) + len(free), 1)))
     line = 0.7 * scale
     diamond = functools.partial(_mark, ax, marker="D", linewidths=line)
-    diamond(bottlenecks, s=size, c=_style.VERMILION, edgecolors="white", label="Bottleneck")
+    name = "Full" if allocation.timetable.slots else "Bottleneck"  # circuits have no shadow prices
+    diamond(bottlenecks, s=size, c=_style.VERMILION, edgecolors="white", label=name)
     diamond(free, s=0.6 * size, c="white", edgecolors=_style.VERMILION, label="Also full")
     ring = functools.partial(_mark, ax, c="none", edgecolors=_style.VERMILION, linewidths=line)
     ring(urgent, s=4 * size, label="Full by its urgent limit")

@@ -51,11 +51,14 @@ class Chain(NamedTuple):
     max_builds: int  # 0 in a plan for ideal memories, and in a timetable
     slots: Sequence[Slot] = ()  # only in a timetable
     period: float = 0
+    busy_share: float = 0  # of the time, that a circuit was planned to need; it only sizes the run
 
     @property
     def raw_rate(self) -> float:
         """The pairs that all its links make each second, which sets the cost of simulating it."""
-        return sum(hop.rate for hop in self.hops)
+        planned = sum(hop.rate for hop in self.hops)
+        # A circuit runs for all of its slots, even if its rate needs less.
+        return planned * self.time_in_slots(1) / self.busy_share if self.busy_share else planned
 
     def time_in_slots(self, periods: float) -> float:
         """How long it has run after so many periods, in periods."""

@@ -86,7 +86,8 @@ def notes(hardware: Hardware, chains: Sequence[Chain], *, has_builds: bool) -> I
         yield (
             "The whole timetable ran, with every node held to its qubits and its interface. Each "
             "circuit ran for all of its slots, so it may deliver more than was planned. Not "
-            "tested: the time to switch between slots, and errors in the nodes' clocks."
+            "tested: the time to switch between slots or to announce a cut-off, and errors in the "
+            "nodes' clocks."
         )
     elif has_builds:
         yield (

@@ -179,6 +179,8 @@ def _planned_chains(hardware: Hardware, allocation: v1.Allocation) -> list[Chain
             raise InvalidRequestError(f"the result has no rules for path {path.id!r} of {demand!r}")
         if not (0 < path.rate < math.inf and 0 <= path.fidelity <= 1):
             raise InvalidRequestError(f"path {path.id!r} has an impossible rate or fidelity")
+        if chain.slots and 0 < path.pair_time < math.inf:
+            chain = chain._replace(busy_share=path.rate * path.pair_time)
         chains.append(chain)
     for path_id in unclaimed:
         raise InvalidRequestError(f"the result has rules for {path_id!r}, but no such path")

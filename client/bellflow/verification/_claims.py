@@ -92,7 +92,7 @@ def _check_plans_and_changes(audit: Audit, allocation: v1.Allocation, achieved: 
     routes = achieved.routes
     if request.options.include_rules or allocation.plans:
         with audit.claim("The nodes' rules"):
-            check_plans(audit.problem, routes, allocation.plans, audit.clock)
+            check_plans(audit.problem, routes, allocation, audit.clock)
             audit.proved.append("The nodes' rules add up to the allocation.")
     # Format version 1 has warm starts too, but names no paths and lists no changes.
     named = any(route.path.id for route in routes)

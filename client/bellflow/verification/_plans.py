@@ -9,6 +9,7 @@ from bellflow.verification._build import MOST_COUNTED
 from bellflow.verification._physics import Swap
 from bellflow.verification._problem import Problem
 from bellflow.verification._route import Route
+from bellflow.verification._slots import check_slots
 from bellflow.verification._verdict import Clock, FlawError, check_figure
 
 _Rule = v1.GenerateRule | v1.PurifyRule | v1.SwapRule | v1.DeliverRule
@@ -49,8 +50,9 @@ class _Totals(dict[_Task, dict[str, float]]):
 
 
 def check_plans(
-    problem: Problem, routes: list[Route], plans: Sequence[v1.NodePlan], clock: Clock
+    problem: Problem, routes: list[Route], allocation: v1.Allocation, clock: Clock
 ) -> None:
+    plans = allocation.plans
     needed = _Totals()
     for route in routes:
         clock.check()
@@ -69,6 +71,8 @@ def check_plans(
             if given[task][name] != amount:
                 check_figure(f"the {name} in the {task}", given[task][name], amount)
     _check_memories(problem, routes, plans)
+    qubits = problem.hardware.qubits if problem.hardware else ()
+    check_slots(allocation, dict(zip(problem.node_ids, qubits, strict=False)), clock)
 
 
 def _link_rules(problem: Problem, route: Route) -> Iterator[tuple[str, str, _Rule]]:
@@ -82,7 +86,7 @@ def _link_rules(problem: Problem, route: Route) -> Iterator[tuple[str, str, _Rul
             link=path.links[position],
             setting=hop.setting,
             time_share=pairs * way.load / problem.link_capacity[link],
-            position=position if route.build else 0,
+            position=position if route.build or route.circuit else 0,
         )
         if share := route.opening_share(position):
             generate.opening_rate = generate.rate * share
@@ -110,9 +114,14 @@ def _path_rules(route: Route) -> Iterator[tuple[str, str, _Rule]]:
         rule = v1.SwapRule(
             path_id=path.id, rate=attempts, left=nodes[swap.left], right=nodes[swap.right]
         )
-        if route.build:
-            rule.left_first = route.build.left_first[swap]
+        if timed := route.build or route.circuit:
+            rule.left_first = timed.left_first[swap]
             rule.positions.extend(swap)
+        if route.circuit:
+            choices = path.swaps[swap.node - 1]
+            rule.together = choices.together
+            if choices.HasField("cutoff"):
+                rule.cutoff = choices.cutoff
         yield nodes[swap.node], "swap", rule
     for end, peer in ((nodes[0], nodes[-1]), (nodes[-1], nodes[0])):
         deliver = v1.DeliverRule(path_id=path.id, rate=path.rate, peer=peer, demand=route.demand.id)

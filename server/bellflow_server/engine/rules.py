@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from bellflow import v1
 from bellflow_server.engine.builds import MOST_COUNT, most_qubits
+from bellflow_server.engine.slot_rules import write_slots
 from bellflow_server.engine.to_allocation import WrittenPath
 from bellflow_server.engine.to_instance import CheckedRequest
 from bellflow_server.solver.check import Trace
@@ -27,6 +28,8 @@ def write_plans(
             for node, qubits in most_qubits(checked, path.trace).items():
                 memories = plans[node].memories + path.max_builds * qubits
                 plans[node].memories = min(memories, MOST_COUNT)
+    if allocation.timetable.slots:
+        write_slots(allocation)
 
 
 def _write_supply(

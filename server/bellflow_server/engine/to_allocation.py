@@ -11,6 +11,7 @@ from bellflow import v1
 from bellflow_server.engine.builds import max_builds
 from bellflow_server.engine.fields import fidelity_of
 from bellflow_server.engine.path_ids import path_id
+from bellflow_server.engine.slot_order import order_slots
 from bellflow_server.engine.to_instance import CheckedRequest
 from bellflow_server.engine.to_timetable import write_timetable
 from bellflow_server.solver.check import Tally, Trace
@@ -48,6 +49,7 @@ def write_allocation(
     if network.circuits:
         _write_busy_links(allocation, checked, link_ids, sums)
         write_timetable(allocation, flows, {path.flow.key: path.id for path in paths})
+        order_slots(allocation.timetable, checked.warm_timetable)
     else:
         prices = network.by_kind(shadow_prices.by_resource(network)) if shadow_prices else None
         _write_links(allocation, checked, link_ids, sums, prices)

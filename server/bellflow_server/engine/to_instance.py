@@ -36,6 +36,7 @@ class CheckedRequest:
     measure: "v1.Measure.ValueType"  # as the request gave it
     tolerance: Tolerance
     warnings: list[str]
+    warm_timetable: v1.Timetable  # the warm start's, whose order of slots is kept
 
     @cached_property
     def node_ids(self) -> list[str]:
@@ -131,7 +132,10 @@ def _check(
         measure=_MEASURES.get(problem.measure, Measure.PAIRS),
     )
     tolerance = _check_options(request.options, faults)
-    return CheckedRequest(instance, names, ids, problem.measure, tolerance, list(names.warnings))
+    warm_start = request.warm_start if isinstance(request, v1.SolveRequest) else v1.Allocation()
+    return CheckedRequest(
+        instance, names, ids, problem.measure, tolerance, list(names.warnings), warm_start.timetable
+    )
 
 
 def _ends(problem: v1.Problem, nodes: dict[str, int], faults: Faults) -> tuple[Ints, Ints]:

@@ -22,7 +22,7 @@ def write_timetable(
     timetable = allocation.timetable
     timetable.SetInParent()
     for slot, ids in by_slot.items():
-        timetable.slots.add(share=slot.share, path_ids=ids)
+        timetable.slots.add(share=slot.share, path_ids=sorted(ids))
     turns = collections.Counter(name for ids in by_slot.values() for name in ids)
     for demand in allocation.demands:
         if demand.rate:
