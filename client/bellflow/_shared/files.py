@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
+from bellflow._shared.marks import Marked
 from bellflow.errors import FormatError
 
 MAX_BYTES = 128 * 2**20
@@ -38,7 +39,7 @@ def naming(source: Source | DataFrame) -> Iterator[None]:
     try:
         yield
     except FormatError as error:
-        raise FormatError(f"{name_of(source)}: {error}") from None
+        raise FormatError(f"{name_of(source)}: {Marked(str(error)).with_marks}") from None
 
 
 def read_bytes(source: Source) -> bytes:

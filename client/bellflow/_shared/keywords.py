@@ -68,7 +68,8 @@ def swapping_rule(
     rule = v1.Swapping.ValueType(_enum("swapping", swapping, v1.Swapping.items()))
     if implying and rule != v1.Swapping.SWAPPING_CIRCUITS:
         raise InvalidRequestError(
-            f"{mark(implying)} needs circuits; leave out --swapping{or_keyword('swapping')}"
+            f"{mark(implying)} needs circuits; "
+            f"leave out {mark('--swapping')}{or_keyword('swapping')}"
         )
     return rule
 
@@ -109,7 +110,7 @@ def set_purification(
         name = "round_werner" if max_rounds is None else "max_rounds"
         raise InvalidRequestError(
             f"{mark(name)} needs a purification protocol; "
-            f"give --purify{or_keyword('purify')} bbpssw or dejmps"
+            f"give {mark('--purify')}{or_keyword('purify')} bbpssw or dejmps"
         )
     if max_rounds is not None:
         if max_rounds not in range(_MAX_ROUNDS + 1):

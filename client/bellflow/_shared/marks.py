@@ -19,6 +19,10 @@ def mark(name: str) -> str:
     return f"{_MARK}{name}{_MARK}"
 
 
+def mark_flag(keyword: str) -> str:
+    return mark("--" + keyword.replace("_", "-"))
+
+
 def mark_demand(demand_id: str) -> str:
     return mark(f"demand {demand_id!r}")
 

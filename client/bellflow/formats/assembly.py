@@ -9,6 +9,7 @@ from pathlib import Path
 from bellflow import v1
 from bellflow._shared import notation
 from bellflow._shared.files import DataFrame, Source, name_of, naming
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import shown, some, suggestion
 from bellflow.errors import FormatError
 from bellflow.formats import circuit_options, detect, doubts
@@ -241,7 +242,7 @@ def _merge_nodes(network: v1.Network, nodes: Iterable[v1.Node], context: ReadCon
         context.note(
             f"none of these nodes ({some(list(map(shown, strangers)))}) is the end of a link "
             f"({some(list(map(shown, names.all)))}), so they change nothing; if another column "
-            "has the links' names, give --column NAME=node"
+            f"has the links' names, give {mark('--column')} NAME=node"
         )
     elif strangers:
         hint = suggestion(strangers[0], names.all)

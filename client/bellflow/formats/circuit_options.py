@@ -1,6 +1,7 @@
 """Qubits, interfaces and delays, which only circuits use."""
 
 from bellflow import v1
+from bellflow._shared.marks import mark_flag
 from bellflow._shared.wording import Note, counted, shown
 from bellflow.formats.core import link_fibre
 from bellflow.formats.core.context import ReadContext
@@ -54,7 +55,7 @@ def note_own_values(network: v1.Network, name: str, note: Note) -> None:
     ]
     if others:
         note(
-            f"--{name.replace('_', '-')} does not apply at {counted(len(others), 'node')} whose "
+            f"{mark_flag(name)} does not apply at {counted(len(others), 'node')} whose "
             f"own value is given, such as {shown(others[0].id)}"
         )
 

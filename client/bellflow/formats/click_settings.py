@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 
 from bellflow import v1
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import Note, counted, some
 from bellflow.errors import InvalidRequestError
 from bellflow.formats.core import link_fibre
@@ -118,7 +119,7 @@ def _note_fibres(links: list[v1.Link], note: Note) -> None:
         note(
             f"on {counted(len(too_fast), 'link')}, such as {between(too_fast[0])}, a single-click "
             "curve through the stated capacity would make more pairs than the fibre has attempts, "
-            "so the fibre model gives the curve; if links are multiplexed, give --modes"
+            f"so the fibre model gives the curve; if links are multiplexed, give {mark('--modes')}"
         )
     if links:
         note(

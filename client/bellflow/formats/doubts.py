@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import counted, shown
 from bellflow.formats.core.columns import flag
 from bellflow.formats.core.context import ReadContext
@@ -143,5 +144,5 @@ def one_way(topology: Topology, context: ReadContext) -> None:
     if links and all(link.directed for link in links):
         context.note(
             "every link is one-way, as the file says (yEd saves even plain lines so); to use "
-            "each both ways, give --column directed=ignore"
+            f"each both ways, give {mark('--column')} directed=ignore"
         )

@@ -7,6 +7,7 @@ import statistics
 from collections.abc import Iterable
 
 from bellflow import v1
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import counted, some
 from bellflow.errors import FormatError
 from bellflow.formats import click_settings
@@ -19,7 +20,7 @@ from bellflow.formats.core.link_fibre import between
 from bellflow.formats.core.topology import Topology
 
 _USELESS = 1 / 60  # pairs per second
-_IN_METRES = "; if the lengths are in metres, give --length-scale 0.001"
+_IN_METRES = f"; if the lengths are in metres, give {mark('--length-scale')} 0.001"
 
 
 def complete(topology: Topology, context: ReadContext) -> None:
@@ -176,7 +177,8 @@ def link_lengths(topology: Topology, wanted: list[int], context: ReadContext) ->
         for index in unknown:
             links[index].fibre.estimated_length = estimate
         context.note(
-            f"length is estimated as {estimate:.4g} km ({basis}; --default-length sets it) for "
+            f"length is estimated as {estimate:.4g} km ({basis}; "
+            f"{mark('--default-length')} sets it) for "
             f"{counted(len(unknown), 'link')} with no length and an unlocated end: "
             + some([between(links[index]) for index in unknown])
         )
@@ -210,8 +212,12 @@ def _estimate(topology: Topology, first: int, context: ReadContext) -> tuple[flo
     lacks = "quality" if link.HasField("capacity") else "capacity"
     raise FormatError(
         f"{topology.places[first]} ({between(link)}) has no {lacks}, and there is no "
-        f"length to model one from; {_unread_lengths(context)}give --default-length KM"
-        + (f", or --positions km or degrees ({topology.unplaced})" if topology.unplaced else "")
+        f"length to model one from; {_unread_lengths(context)}give {mark('--default-length')} KM"
+        + (
+            f", or {mark('--positions')} km or degrees ({topology.unplaced})"
+            if topology.unplaced
+            else ""
+        )
     )
 
 

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from google.protobuf.descriptor import FieldDescriptor as Field
 from google.protobuf.message import Message
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import shown, suggestion
 from bellflow.errors import FormatError
 from bellflow.formats.core.text import NO_BREAK, decode
@@ -128,13 +129,13 @@ def _set(message: Message, field: Any, value: Any, path: str) -> None:
     target = getattr(message, field.name)
     if _is_map(field):
         if not isinstance(value, dict):
-            raise FormatError(f"{path} is {shown(value)}; it must be an object")
+            raise FormatError(f"{mark(path)} is {shown(value)}; it must be an object")
         entry = field.message_type.fields_by_name["value"]
         for key, item in value.items():
             target[key] = _scalar(entry, item, f"{path}[{shown(key)}]")
     elif field.is_repeated:
         if not isinstance(value, list):
-            raise FormatError(f"{path} is {shown(value)}; it must be a list")
+            raise FormatError(f"{mark(path)} is {shown(value)}; it must be a list")
         for index, item in enumerate(value):
             if field.message_type:
                 fill(item, target.add(), f"{path}[{index}]")
@@ -154,7 +155,7 @@ def _set(message: Message, field: Any, value: Any, path: str) -> None:
             kind = field.message_type.name if field.message_type else ""
             wanted = {"Duration": 'seconds as text, such as "2.5s"', "": "a whole number"}
             raise FormatError(
-                f"{path} is {shown(value)}; it must be {wanted.get(kind, 'an RFC 3339 time')}"
+                f"{mark(path)} is {shown(value)}; it must be {wanted.get(kind, 'an RFC 3339 time')}"
             ) from None
 
 
@@ -188,7 +189,7 @@ def _scalar(field: Any, value: Any, path: str) -> Any:
                 return float(value)
             except ValueError:
                 pass
-    raise FormatError(f"{path} is {shown(value)}; it must be {wanted}")
+    raise FormatError(f"{mark(path)} is {shown(value)}; it must be {wanted}")
 
 
 def _is_int32(value: object) -> bool:

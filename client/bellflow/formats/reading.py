@@ -11,7 +11,7 @@ from typing import Literal, Unpack, get_args
 from bellflow import v1
 from bellflow._shared import keywords
 from bellflow._shared.files import DataFrame, Source, name_of, naming
-from bellflow._shared.marks import mark
+from bellflow._shared.marks import mark, mark_flag
 from bellflow._shared.wording import Note, counted, shown
 from bellflow.errors import FormatError, InvalidRequestError
 from bellflow.formats import assembly, modelling, repeater_options
@@ -219,9 +219,11 @@ def _note_idle(options: ReadOptions, context: ReadContext) -> None:
     for name in (*given, *modelling.changed_constants(context.fibre)):
         if name not in context.applied:
             reason = _IDLE.get(name, "no capacity that is modelled depends on it")
-            context.note(f"--{name.replace('_', '-')} has no effect: {reason}")
+            context.note(f"{mark_flag(name)} has no effect: {reason}")
     if 0 < context.fibre.attenuation < CLEAREST_FIBRE:
-        context.note(f"--attenuation is in dB/km; is {context.fibre.attenuation:g} in dB/m?")
+        context.note(
+            f"{mark('--attenuation')} is in dB/km; is {context.fibre.attenuation:g} in dB/m?"
+        )
 
 
 def _check_choice(name: str, value: str | None, *choices: str) -> None:
@@ -257,7 +259,10 @@ def _use_matrix(topology: Topology, top: int | None, context: ReadContext) -> No
     volumes = topology.volumes
     if not volumes:
         if top is not None or field:
-            raise FormatError("--top-demands and --matrix-as need demands from a demand matrix")
+            raise FormatError(
+                f"{mark('--top-demands')} and {mark('--matrix-as')} "
+                "need demands from a demand matrix"
+            )
         return
     if field:
         for demand, volume in zip(demands, volumes, strict=True):
@@ -271,10 +276,10 @@ def _use_matrix(topology: Topology, top: int | None, context: ReadContext) -> No
         demands.extend(kept)
     context.note(
         f"{counted(len(demands), 'demand')} from the demand matrix"
-        + ("" if top else " (--top-demands keeps the largest)")
+        + ("" if top else f" ({mark('--top-demands')} keeps the largest)")
         + (
             f", each with its entry as its {field}"
             if field
-            else "; the entries are classical traffic, unused without --matrix-as"
+            else f"; the entries are classical traffic, unused without {mark('--matrix-as')}"
         )
     )

@@ -14,7 +14,7 @@ from bellflow.formats.core.topology import Topology
 from bellflow.formats.core.vocabulary import QUANTITIES
 
 _OF_DECAY: Final = ("coherence_time", "urgent_share", "swap_time")
-_GIVE_SECONDS = f"give --coherence-time{or_keyword('coherence_time')} in seconds"
+_GIVE_SECONDS = f"give {mark('--coherence-time')}{or_keyword('coherence_time')} in seconds"
 
 
 class RepeaterOptions(TypedDict, total=False):
@@ -107,7 +107,8 @@ def _require_nested_decay(network: v1.Network, options: RepeaterOptions) -> None
         raise FormatError(f"{mark(name)} needs memories that decay; {_GIVE_SECONDS}")
     if options.get("swapping") and network.swapping != v1.Swapping.SWAPPING_NESTED:
         raise FormatError(
-            f"{mark(name)} needs nested swapping; leave out --swapping{or_keyword('swapping')}"
+            f"{mark(name)} needs nested swapping; "
+            f"leave out {mark('--swapping')}{or_keyword('swapping')}"
         )
     network.swapping = v1.Swapping.SWAPPING_NESTED
 
@@ -119,7 +120,7 @@ def _note_own_times(network: v1.Network, context: ReadContext) -> None:
             f"the coherence time of {network.coherence_time:g} s does not apply at "
             f"{counted(len(others), 'node')} whose own is given, such as {shown(others[0].id)} "
             f"with {others[0].coherence_time:g} s; to use it everywhere, ignore theirs, as in "
-            "--column coherence_time=ignore"
+            f"{mark('--column')} coherence_time=ignore"
         )
 
 
@@ -129,7 +130,7 @@ def _settle_own_decay(network: v1.Network, context: ReadContext) -> None:
         for name in _OF_DECAY:
             if network.HasField(name):
                 network.ClearField(name)
-                context.note(f"the file's {name} has no effect without --coherence-time")
+                context.note(f"the file's {name} has no effect without {mark('--coherence-time')}")
     elif network.swapping == v1.Swapping.SWAPPING_AT_ONCE:
         for field in _OF_DECAY:
             network.ClearField(field)

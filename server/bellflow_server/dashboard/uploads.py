@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bellflow import formats
+from bellflow._shared.marks import Marked
 from bellflow._shared.wording import shown, suggestion
 from bellflow.errors import FormatError, InvalidRequestError
 from bellflow_server.limits import Limits, check_size, refusal
@@ -80,7 +81,9 @@ def convert(folder: str, options: dict[str, Any], limits: Limits, content: bytes
     if request.ByteSize() > limits.max_request_bytes:
         raise refusal("request", f"{request.ByteSize():,} bytes", limits, "max_request_bytes")
     text = formats.to_json(request, indent=None)
-    return f'{{"request": {text}, "notes": {json.dumps(notes)}}}\n'.encode()
+    marked = [{"pieces": note.pieces} for note in map(Marked, notes) if len(note.pieces) > 1]
+    remarks = f'"notes": {json.dumps(notes)}, "marked_texts": {json.dumps(marked)}'
+    return f'{{"request": {text}, {remarks}}}\n'.encode()
 
 
 def _start_of(kind: str, content: bytes, size: int) -> int:

@@ -5,6 +5,7 @@ import shlex
 import unicodedata
 from collections.abc import Mapping
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import shown, suggestion
 from bellflow.errors import FormatError
 from bellflow.formats.core import vocabulary
@@ -23,7 +24,7 @@ class ColumnMap:
             if not any(_field(field, kind) for kind in KINDS):
                 known = [name for kind in KINDS for name in vocabulary.fields(kind)]
                 hint = suggestion(field, known) or "; give NAME=FIELD, as in weight=length"
-                raise FormatError(f"--column: {shown(field)} is not a field{hint}")
+                raise FormatError(f"{mark('--column')}: {shown(field)} is not a field{hint}")
 
     def meaning(self, name: str, kind: Kind) -> Meaning | None:
         return self.chosen(name, kind) or vocabulary.meaning(name, kind)
@@ -46,7 +47,7 @@ class ColumnMap:
     def check_seen(self) -> None:
         for key, name in self._unseen.items():
             raise FormatError(
-                f"--column: no column or attribute {shown(name)} was found to read as "
+                f"{mark('--column')}: no column or attribute {shown(name)} was found to read as "
                 f"{shown(self._fields[key])}; the name in the file comes first, as in weight=length"
             )
 
@@ -67,5 +68,6 @@ def flag(name: str, field: str) -> str:
     """The flag that reads a name as a field, as it would be typed."""
     text = f"{name}={field}"
     return (
-        f"--column {shlex.quote(text) if text.isprintable() and len(text) < 80 else 'NAME=FIELD'}"
+        f"{mark('--column')} "
+        f"{shlex.quote(text) if text.isprintable() and len(text) < 80 else 'NAME=FIELD'}"
     )

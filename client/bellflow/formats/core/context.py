@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 from bellflow import v1
+from bellflow._shared.marks import Marked
 from bellflow._shared.wording import Note
 from bellflow.formats.core import vocabulary
 from bellflow.formats.core.columns import ColumnMap
@@ -30,6 +31,10 @@ class ReadContext:
     noted: set[str] = field(default_factory=set)  # the subjects that `note_once` has had
     applied: set[str] = field(default_factory=set)  # the options that have had a say so far
     unread: list[str] = field(default_factory=list)  # the links' names that were ignored so far
+
+    def __post_init__(self) -> None:
+        hear = self.note
+        object.__setattr__(self, "note", lambda text: hear(Marked(text)))
 
     @cached_property
     def fibre(self) -> FibreModel:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import Note, shown, some
 from bellflow.formats.core import quantities, vocabulary
 from bellflow.formats.core.columns import flag
@@ -55,7 +56,8 @@ _OF_FIBRES = [
     ),
     _Effect(
         r"\b(modes|channels|wavelengths|fibres|fibers|strands|cores)\b|multiplex",
-        "each link runs only --modes attempts at once, so rates are understated if it has more",
+        f"each link runs only {mark('--modes')} attempts at once, "
+        "so rates are understated if it has more",
         ["capacity"],
     ),
     _Effect(
@@ -81,7 +83,8 @@ _EFFECTS: dict[Kind, list[_Effect]] = {
         _SWAP_NOISE,
         _Effect(
             r"(swap|gate|bsm) (time|duration)",
-            "a swap takes only --swap-time, so if memories decay, fidelity is overstated",
+            f"a swap takes only {mark('--swap-time')}, so if memories decay, "
+            "fidelity is overstated",
         ),
         _UNITS,
         _Effect(r"efficien", "the fibre model's stand in, so rates are overstated if it is lower"),
@@ -142,7 +145,8 @@ def note_unused(note: Note, names: list[str]) -> None:
     if names:
         note(
             f"unused, so rates may be overstated: {some(names, _SHOWN, shown)}; only circuits "
-            "model qubits, interfaces and delays, so to use them give --swapping circuits"
+            "model qubits, interfaces and delays, "
+            f"so to use them give {mark('--swapping')} circuits"
         )
 
 

@@ -244,7 +244,7 @@ def _read(text: str, place: str, decimal: str) -> tuple[Decimal, str]:
                 raise FormatError(
                     f"{place} is {shown(text)}, which is ambiguous: it could be "
                     f"{digits[:-4]}{digits[-3:]} or {digits[:-4]}.{digits[-3:]}; "
-                    "give --decimal point or --decimal comma"
+                    f"give {mark('--decimal')} point or {mark('--decimal')} comma"
                 )
             marks = decimal
         for separator in marks:

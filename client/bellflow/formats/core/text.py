@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import re
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import Note, shown, some
 from bellflow.errors import FormatError
 
@@ -38,7 +39,7 @@ def decode(data: bytes, encoding: str | None = None, note: Note | None = None) -
         foreign = dict.fromkeys(word for word in _WORD.findall(text) if not word.isascii())
         note(
             f"the text is not UTF-8, so it was read as {chosen}, giving "
-            f"{some(list(map(shown, foreign)))}; if that is wrong, use --encoding"
+            f"{some(list(map(shown, foreign)))}; if that is wrong, use {mark('--encoding')}"
         )
     text = text.lstrip("\ufeff").rstrip("\x1a")  # Ctrl-Z ends files from DOS tools
     if "```" in text or "~~~" in text:

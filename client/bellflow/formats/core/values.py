@@ -10,6 +10,7 @@ from google.protobuf.message import Message
 from bellflow import v1
 from bellflow._shared import notation
 from bellflow._shared.keywords import MOST_QUBITS
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import shown
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities
@@ -84,8 +85,9 @@ def _priority(raw: object, place: str, context: ReadContext) -> int | None:
     if whole := re.fullmatch(r"([+-]?[0-9]{1,9})(\.0+)?", str(raw).strip()):
         context.note_once(
             "priority",
-            "a priority counts only under --fallback, where the higher number comes first; "
-            "otherwise all demands count the same, but for their weights",
+            f"a priority counts only under {mark('--fallback')}, "
+            "where the higher number comes first; otherwise all demands count the same, "
+            "but for their weights",
         )
         return int(whole[1])
     context.note_once(
@@ -119,7 +121,7 @@ def _check_measure(unit: str, measure: v1.Measure.ValueType, place: str) -> None
     if counts and counts not in _COUNTED[wanted]:
         raise FormatError(
             f"{place} counts {counts}, but the measure counts {wanted}; give the rate in {wanted}, "
-            f"or give --measure {_MEASURES[counts]}"
+            f"or give {mark('--measure')} {_MEASURES[counts]}"
         )
 
 

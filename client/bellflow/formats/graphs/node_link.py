@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import shown, some, suggestion
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities
@@ -88,7 +89,8 @@ def _edges(value: object, name: str, kind: Kind, context: ReadContext) -> Iterat
             named = [(found.tier, found.rank, key) for found, key in meanings if found.field == end]
             if not named:
                 raise FormatError(
-                    f"{place} has no {end}; if it goes by another name, give --column NAME={end}"
+                    f"{place} has no {end}; if it goes by another name, "
+                    f"give {mark('--column')} NAME={end}"
                 )
             ends.append(data.pop(min(named)[2]))
         yield Edge(ends[0], ends[1], data, place)

@@ -5,6 +5,7 @@ import re
 import statistics
 from typing import Any, NamedTuple
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import shown
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities
@@ -74,11 +75,14 @@ def apply(topology: Topology, points: dict[str, Point], context: ReadContext) ->
         if ratio and abs(ratio - 1) < 0.01:
             context.note(
                 "the file's lengths were computed as if those positions were degrees, so they "
-                "mean little; they are used as given, and --length-scale can shrink them"
+                "mean little; they are used as given, "
+                f"and {mark('--length-scale')} can shrink them"
             )
         return
     if doubtful and ratio is None:
-        context.note("pos is read as [longitude, latitude]; if it is planar, use --positions km")
+        context.note(
+            f"pos is read as [longitude, latitude]; if it is planar, use {mark('--positions')} km"
+        )
     for node in topology.network.nodes:
         if node.id in points:
             node.longitude, node.latitude, _ = points[node.id]

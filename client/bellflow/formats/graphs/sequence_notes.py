@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import shown, some
 from bellflow.formats.core import quantities as q
 from bellflow.formats.core.context import ReadContext
@@ -109,7 +110,10 @@ def _note_coherence(formalism: str, topology: Topology, context: ReadContext) ->
         ours = (
             "here memories decay with 3/4 of it, as under 'bell_diagonal', so fidelity is lower"
             if is_read
-            else "it is left out, so rates may be overstated; --coherence-time file makes it decay"
+            else (
+                "it is left out, so rates may be overstated; "
+                f"{mark('--coherence-time')} file makes it decay"
+            )
         )
         context.note(
             f"under {shown(formalism)} nothing decays in SeQUeNCe, and 'coherence_time' is only a "
@@ -122,7 +126,8 @@ def _note_coherence(formalism: str, topology: Topology, context: ReadContext) ->
         )
     else:
         context.note(
-            f"without 'coherence_time', {IDEAL_MEMORIES}; to use it, give --coherence-time file"
+            f"without 'coherence_time', {IDEAL_MEMORIES}; to use it, "
+            f"give {mark('--coherence-time')} file"
         )
 
 
@@ -133,8 +138,8 @@ def _note_circuit_fields(document: Object, context: ReadContext) -> None:
         note_unused(context.note, ["memo_size", *channels] if has_counts else channels)
     if has_counts:
         context.note(
-            "whatever the 'memo_size', a link runs only --modes attempts at once, so rates are "
-            "understated where it would use more memories"
+            f"whatever the 'memo_size', a link runs only {mark('--modes')} attempts at once, "
+            "so rates are understated where it would use more memories"
         )
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import counted, shown, some
 from bellflow.errors import FormatError
 from bellflow.formats.core import quantities, vocabulary
@@ -91,7 +92,7 @@ def _demand_meaning(matrix: Matrix, context: ReadContext) -> Meaning:
         if context.is_classical(found):
             context.note(
                 f"the entries are in {found.unit}, but the same numbers are taken as pairs/s; if "
-                "they are secret key, give --measure secret-key"
+                f"they are secret key, give {mark('--measure')} secret-key"
             )
             break
         if found.unit in quantities.DEMAND_RATE.units:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import counted, shown
 from bellflow.errors import FormatError
 from bellflow.formats.core import vocabulary
@@ -52,13 +53,13 @@ def records(
     if top := top or headings.stand_in(grid, kind, context.columns):
         return _records(grid, top, kind, context, nodes)
     wanted = "source and target (or From and To)"
-    flags = "NAME=source and --column NAME=target"
+    flags = f"NAME=source and {mark('--column')} NAME=target"
     if kind == "nodes":
         wanted = f"node and, beside it, one of {', '.join(vocabulary.fields(kind)[1:])}"
-        flags = "NAME=node or --column NAME=swap_success"
+        flags = f"NAME=node or {mark('--column')} NAME=swap_success"
     raise FormatError(
         f"no table of {kind} found: no row has headings such as {wanted}; give yours as in "
-        f"--column {flags}. If it is no table: bellflow reads {READ}"
+        f"{mark('--column')} {flags}. If it is no table: bellflow reads {READ}"
     )
 
 
@@ -191,7 +192,11 @@ def _columns(
     if kind == "links":
         context.unread.extend(ignored)
     for heading in classical:
-        advice = "; if it is secret key, give --measure secret-key" if kind == "demands" else ""
+        advice = (
+            f"; if it is secret key, give {mark('--measure')} secret-key"
+            if kind == "demands"
+            else ""
+        )
         context.note(
             f"{shown(heading)} is a classical speed, not a pair rate, and is ignored{advice}"
         )

@@ -2,6 +2,7 @@
 
 import re
 
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import shown, some, suggestion
 from bellflow.errors import FormatError
 from bellflow.formats.core.context import ReadContext
@@ -29,7 +30,7 @@ def choose(grids: list[Grid], kind: Kind, context: ReadContext) -> Grid | None:
     fitting = fitting or [grid for grid in grids if _kind_by_shape(grid, context) == kind]
     fitting = [grid for grid in fitting if not grid.hidden] or fitting
     if len(fitting) > 1:
-        advice = "choose one with --sheet" if kind == "links" else "keep only one"
+        advice = f"choose one with {mark('--sheet')}" if kind == "links" else "keep only one"
         sheets = some([shown(grid.sheet) for grid in fitting], 8)
         raise FormatError(f"the sheets {sheets} could each hold the {kind}; {advice}")
     return fitting[0] if fitting else None
@@ -52,7 +53,7 @@ def note_unread(grids: list[Grid], context: ReadContext) -> None:
             context.note(
                 f"if {shown(grid.sheet)} holds the links' settings, the answer is understated "
                 "without them; it needs the columns link (or both ends), setting, capacity and "
-                "fidelity, and --column NAME=setting names one"
+                f"fidelity, and {mark('--column')} NAME=setting names one"
             )
         elif not headings.find(grid, "links", context.columns):
             note_effects(context.note, _names_in(grid), "nodes", ())
