@@ -32,8 +32,8 @@ class InvalidRequestError(BellflowError, ValueError):
     """
 
     def __init__(self, message: str, violations: Iterable[Violation] = ()) -> None:
-        self.violations = tuple(violations)
-        fields = {violation[0] for violation in self.violations}
+        self.violations = tuple(Violation(field, Marked(text)) for field, text in violations)
+        fields = {violation.field for violation in self.violations}
         lines = []
         for line in Marked(message).with_marks.split("\n"):
             subject, space, rest = line.partition(" ")  # a fault starts with its field

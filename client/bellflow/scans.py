@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from bellflow import v1
 from bellflow._shared.files import DataFrame
 from bellflow._shared.least import find_least
+from bellflow._shared.marks import Marked, marked_in
 from bellflow._shared.notation import maximizes_fidelity
 from bellflow._shared.parameters import PARAMETERS, Values, parameter, varied
 from bellflow._shared.rankings import ranked_rates
@@ -207,7 +208,7 @@ def _summarize(problem: v1.Problem, values: dict[str, float], result: v1.Result)
     if not result.HasField("allocation"):
         why = result.explanation
         share = why.achievable_share if why.HasField("achievable_share") else None
-        reason = why.summary or " ".join(result.warnings)
+        reason = _remarks(result, [why.summary] if why.summary else result.warnings)
         return _Answer(
             ScanPoint(values, result.status, result.limit, achievable_share=share, reason=reason)
         )
@@ -220,7 +221,7 @@ def _summarize(problem: v1.Problem, values: dict[str, float], result: v1.Result)
         v1.Limit.LIMIT_UNSPECIFIED if is_optimal else result.limit,
         fidelity=allocation.min_fidelity if maximizes_fidelity(problem) else None,
         rate=ranked_rates(problem, allocation)[0],
-        reason=" ".join(result.warnings),
+        reason=_remarks(result, result.warnings),
     )
     return _Answer(point, frozenset(n for n, each in enumerate(allocation.demands) if each.rate))
 
@@ -261,6 +262,12 @@ def _search(
         return ScanPoint(values, status, failure.limit, least=least)
     if least is None:
         top = f"{sought.span.high:g} {sought.unit}".rstrip()
-        reason = f"At {top}, the most that is tried: {failure.explanation.summary}"
+        reason = _remarks(
+            failure, [f"At {top}, the most that is tried:", failure.explanation.summary]
+        )
         return ScanPoint(values, v1.Status.STATUS_INFEASIBLE, reason=reason)
     return ScanPoint(values, v1.Status.STATUS_OPTIMAL, least=least)
+
+
+def _remarks(result: v1.Result, sentences: Iterable[str]) -> str:
+    return Marked(" ".join(marked_in(each, result.marked_texts).with_marks for each in sentences))

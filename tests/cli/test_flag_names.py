@@ -84,12 +84,12 @@ def test_a_value_from_the_file_is_said_to_be(saved):
     assert "the max_rate of demand 'a to c' is 1; it must be at least its min_rate, 2" in said
 
 
-def test_an_error_that_lost_its_violations_still_reads(monkeypatch):
+def test_an_error_with_no_marks_is_shown_as_it_is(monkeypatch):
     def refuse(*_, **__):
         raise InvalidRequestError("problem.requirement.min_rate is 1; give total_rate")
 
     monkeypatch.setattr("bellflow_server.cli.solve_flags.load_request", refuse)
-    assert "problem.requirement.min_rate is 1; give --total-rate" in run("solve", PAPER).stderr
+    assert "problem.requirement.min_rate is 1; give total_rate" in run("solve", PAPER).stderr
 
 
 def test_a_flag_that_the_command_lacks_is_not_offered(saved):

@@ -14,8 +14,8 @@ from bellflow_server.solver.measures import worth
 from bellflow_server.solver.model import GREATEST_USEFUL_LOSS, Measure
 from bellflow_server.solver.objectives.fidelity import ThresholdSearch
 from bellflow_server.solver.pricing.interface import NO_RECORDS
-from bellflow_server.solver.pricing.paths import search
 from bellflow_server.solver.pricing.path_pricer import PathPricer
+from bellflow_server.solver.pricing.paths import search
 from bellflow_server.solver.pricing.retuner import Retuner
 from bellflow_server.solver.pricing.trees.chart_search import ChartSearch
 from bellflow_server.solver.pricing.trees.relaxation import _Bands

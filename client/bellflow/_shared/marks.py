@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 # Unicode keeps this character for a program's own use. repr() escapes it in a user's quoted text.
 _MARK = "\ufdd0"
+OR_KEYWORD = " (or "
 
 
 def mark(name: str) -> str:
@@ -29,7 +30,7 @@ def mark_demand(demand_id: str) -> str:
 
 def or_keyword(name: str) -> str:
     """To follow a flag, for a caller in Python. The command leaves it out."""
-    return mark(f" (or {name}=)")
+    return mark(f"{OR_KEYWORD}{name}=)")
 
 
 class Marked(str):

@@ -5,14 +5,13 @@ from collections.abc import Iterable
 from typing import NoReturn
 
 from bellflow import v1
-from bellflow._shared.marks import Marked
 from bellflow.errors import InvalidRequestError, Violation
 
 _Quality = v1.Link | v1.LinkSetting | v1.Demand | v1.Requirement
 
 
 def refuse(field: str, fault: str) -> NoReturn:
-    raise InvalidRequestError(f"{field} {fault}", [Violation(field, Marked(f"{field} {fault}"))])
+    raise InvalidRequestError(f"{field} {fault}", [Violation(field, f"{field} {fault}")])
 
 
 def index_of(items: Iterable[v1.Link | v1.Node | v1.Demand], field: str) -> dict[str, int]:

@@ -63,7 +63,7 @@ class GroupedCommand(click.Command):
             message = flag_names.reword_error(error, ctx.meta.get(PROBLEM))
             raise InvalidRequestError(message, error.violations) from None
         except FormatError as error:
-            raise FormatError(flag_names.reword_reader(str(error))) from None
+            raise FormatError(flag_names.reword_reader(error)) from None
         except ServiceError as error:
             if error.code != "ALREADY_EXISTS":
                 raise

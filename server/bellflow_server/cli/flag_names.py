@@ -1,16 +1,12 @@
-"""Has the engine's messages, which speak of the schema, speak of this command's flags.
+"""Words the fields that a message has marked as this command's flags."""
 
-A fault's field comes from its violation. The prose beside it, like a warning or an explanation, has
-the schema's names in it replaced. A user's own text is always in quotes, and is left as it is.
-"""
-
-import re
 from collections.abc import Sequence
 
 import click
 from click.core import ParameterSource
 
-from bellflow import InvalidRequestError, v1
+from bellflow import FormatError, InvalidRequestError, v1
+from bellflow._shared.marks import OR_KEYWORD, Marked
 
 # By message, the fields that a parameter of the same name sets.
 _FLAGGED = {
@@ -24,68 +20,36 @@ _FLAGGED = {
     "problem.network.purification": ("max_rounds", "round_werner"),
     "options": ("epsilon", "delta", "rate_tolerance", "time_limit", "method", "fallback"),
 }
-# Those that prose also names, and that are no everyday words.
-_IN_PROSE = (
-    *("total_rate", "min_rate", "fair_rates", "epsilon", "delta", "time_limit"),
-    *("rate_tolerance", "solve_id", "max_points", "max_solves"),
-)
-_QUOTED = r"""(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
-_TERM = re.compile(
-    rf"""(?<![\w.-])(?:
-        demand\ (?P<id>{_QUOTED})(?!\ \()
-      | {_QUOTED}
-      | its\ min_rate  # a demand's own
-      | (?P<field>{"|".join(_IN_PROSE)})\b
-      | (?P<enum>OBJECTIVE|MEASURE|SWAPPING|METHOD)_(?P<member>[A-Z_]+)
-      | (?P<purification>Purification)(?=\ is\ off)
-    )""",
-    re.VERBOSE,
-)
+_ENUMS = ("OBJECTIVE", "MEASURE", "SWAPPING", "METHOD")
+
+
+def reword(message: str, problem: v1.Problem | None = None) -> str:
+    """A warning, an explanation or a verdict, with options as flags and demands by their ends."""
+    pieces = Marked(message).pieces.copy()
+    pieces[1::2] = [_word(name, problem) or name for name in pieces[1::2]]
+    return "".join(pieces)
 
 
 def reword_error(error: InvalidRequestError, problem: v1.Problem | None) -> str:
-    """Each fault is a line that starts with its field. One with no violation keeps that path."""
+    """Each fault is a line that starts with its field."""
     fields = {violation.field for violation in error.violations}
-    lines = []
-    for line in str(error).split("\n"):
-        field, _, complaint = line.partition(" ")
-        if field in fields:
-            subject = _subject(field, problem, states_value=complaint.startswith("is "))
-            lines.append(f"{subject} {reword(complaint, problem)}")
+    pieces = Marked(str(error)).pieces.copy()
+    for at in range(1, len(pieces), 2):
+        name = pieces[at]
+        if name in fields:
+            pieces[at] = _subject(name, problem, states_value=pieces[at + 1].startswith(" is "))
         else:
-            lines.append(reword(line, problem))
-    return "\n".join(lines)
+            pieces[at] = _word(name, problem) or name
+    return "".join(pieces)
 
 
-def reword(prose: str, problem: v1.Problem | None = None) -> str:
-    """A warning, an explanation or a verdict, with options as flags and demands by their ends."""
-    demands = problem.demands if problem else ()
-    has_protocol = problem and problem.network.HasField("purification")
-    switch = "--max-rounds" if has_protocol else "--purify dejmps"
-
-    def replace(term: re.Match[str]) -> str:
-        if term["id"] and " to " not in term["id"]:  # the verifier names demands by id alone
-            for index, demand in enumerate(demands):
-                if repr(demand.id or str(index)) == term["id"]:
-                    return _demand(index, demand)
-        if flag := _flag(term["field"]):
-            return flag
-        if term["enum"] and (flag := _flag(term["enum"].lower())):
-            return f"{flag} {term['member'].lower().replace('_', '-')}"
-        if term["purification"] and _flag("purify"):
-            return f"Purification ({switch})"
-        return term[0]
-
-    return _TERM.sub(replace, prose)
-
-
-def reword_reader(message: str) -> str:
-    """A reader's error. Only one about a keyword changes: the rest are about a file's own text."""
-    keyword, _, complaint = message.partition(" ")
-    is_keyword = any(keyword in names for parent, names in _FLAGGED.items() if parent)
-    if is_keyword and complaint.startswith(("is ", "needs ")) and (flag := _flag(keyword)):
-        return flag + re.sub(r" \(or \w+=\)", "", f" {complaint}")
-    return message
+def reword_reader(error: FormatError) -> str:
+    """Only an error that starts with a keyword changes: the rest are about a file's own text."""
+    pieces = Marked(str(error)).pieces.copy()
+    if len(pieces) > 1 and not pieces[0]:
+        pieces[1] = _flag(pieces[1]) or pieces[1]
+    pieces[1::2] = ["" if name.startswith(OR_KEYWORD) else name for name in pieces[1::2]]
+    return "".join(pieces)
 
 
 def in_force(requirement: v1.Requirement) -> str:
@@ -97,6 +61,21 @@ def in_force(requirement: v1.Requirement) -> str:
             text = ",".join(f"{each:.10g}" for each in values)
             flags.append(f"--{field.name.replace('_', '-')} {text}{_origin(field.name)}")
     return ", ".join(flags)
+
+
+def _word(name: str, problem: v1.Problem | None) -> str | None:
+    """What a user of this command calls that name, if it is something else."""
+    enum, _, member = name.partition("_")
+    if enum in _ENUMS and (flag := _flag(enum.lower())):
+        return f"{flag} {member.lower().replace('_', '-')}"
+    if name == "Purification" and _flag("purify"):
+        has_protocol = problem and problem.network.HasField("purification")
+        return f"Purification ({'--max-rounds' if has_protocol else '--purify dejmps'})"
+    if problem and name.startswith("demand "):
+        for index, demand in enumerate(problem.demands):
+            if name == f"demand {demand.id or str(index)!r}":
+                return _demand(index, demand)
+    return _flag(name)
 
 
 def _subject(field: str, problem: v1.Problem | None, states_value: bool) -> str:
@@ -117,11 +96,11 @@ def _subject(field: str, problem: v1.Problem | None, states_value: bool) -> str:
 
 def _split_index(path: str) -> tuple[str, int | None]:
     """`demands[3]` gives `demands` and 3."""
-    indexed = re.fullmatch(r"(.*)\[(\d+)\]", path)
-    return (indexed[1], int(indexed[2])) if indexed else (path, None)
+    name, _, index = path.removesuffix("]").rpartition("[")
+    return (name, int(index)) if index.isdecimal() else (path, None)
 
 
-def _flag(name: str | None) -> str | None:
+def _flag(name: str) -> str | None:
     """None unless the running command has such a flag."""
     parameters = click.get_current_context().command.params
     return next((max(each.opts, key=len) for each in parameters if each.name == name), None)

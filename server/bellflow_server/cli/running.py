@@ -9,6 +9,7 @@ from typing import Any, NoReturn, TypeVar
 import click
 
 from bellflow import FormatError, Stream, v1
+from bellflow._shared.marks import marked_in
 from bellflow._shared.notation import describe_totals
 from bellflow._shared.wording import printable
 from bellflow_server.cli import exits, flag_names, progress, terminal
@@ -86,7 +87,8 @@ def follow(stream: Stream[Event, Outcome], describe: Callable[[Event], str] | No
 
 def warn(outcome: v1.Result | v1.Frontier | v1.Sweep) -> None:
     for warning in outcome.warnings:
-        terminal.say_wrapped(f"Warning: {printable(flag_names.reword(warning))}")
+        worded = flag_names.reword(marked_in(warning, outcome.marked_texts))
+        terminal.say_wrapped(f"Warning: {printable(worded)}")
 
 
 def finish(outcome: v1.Result | v1.Frontier) -> NoReturn:

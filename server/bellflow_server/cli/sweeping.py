@@ -11,6 +11,7 @@ import click
 from click.core import ParameterSource
 
 from bellflow import v1
+from bellflow._shared.marks import marked_in
 from bellflow._shared.notation import describe_limit, enum_name, unit
 from bellflow._shared.rankings import figure, tables, verdict
 from bellflow._shared.requests import sweep_request
@@ -116,7 +117,7 @@ def _exit_unranked(sweep: v1.Sweep, problem: v1.Problem) -> None:
     if sweep.status == v1.Status.STATUS_UNKNOWN:
         say(f"No ranking: the intact network has no optimum yet, as {describe_limit(sweep.limit)}.")
         ctx.exit(exits.NOTHING_FOUND)
-    why = flag_names.reword(sweep.explanation.summary, problem)
+    why = flag_names.reword(marked_in(sweep.explanation.summary, sweep.marked_texts), problem)
     say(f"Infeasible before anything fails. {printable(why)}")
     if flags := flag_names.in_force(problem.requirement):
         say(f"In force: {flags}.")

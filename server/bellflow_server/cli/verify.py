@@ -51,8 +51,8 @@ def command(
     if as_json:
         click.echo(json.dumps({"holds": verdict.holds, **dataclasses.asdict(verdict)}, indent=2))
     else:
-        for line in str(verdict).split("\n"):
-            click.echo(printable(flag_names.reword(line, request.problem)))
+        for line in flag_names.reword(str(verdict), request.problem).split("\n"):
+            click.echo(printable(line))
     if not verdict.holds:
         undecided = verdict.timed_out and not verdict.failed
         ctx.exit(exits.NOTHING_FOUND if undecided else exits.INFEASIBLE)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bellflow import v1
+from bellflow._shared.marks import mark
 from bellflow._shared.notation import unit
 from bellflow._shared.wording import plural, quote, shorten, some
 from bellflow_server.engine.faults import MOST_NAMED, few
@@ -93,7 +94,9 @@ def _stranded(checked: CheckedRequest, least: Floats, explanation: v1.Explanatio
     if others := missed[_MOST_SPELT_OUT:]:
         sentences.append(f"The floor is out of reach for {_demands(checked, others)} too.")
     if missed and checked.names.modes.ways == 1:
-        sentences.append("Purification is off; it trades rate for fidelity, and may close the gap.")
+        sentences.append(
+            f"{mark('Purification')} is off; it trades rate for fidelity, and may close the gap."
+        )
     return sentences
 
 
@@ -147,7 +150,7 @@ def _bottleneck(checked: CheckedRequest, prices: Prices, explanation: v1.Explana
     culprits = name_culprits(checked, prices, explanation)
     explanation.capped_demands.extend(checked.demand_ids[demand] for demand in prices.capped)
     if prices.capped:
-        culprits.append(f"the max_rate of {_demands(checked, list(prices.capped))}")
+        culprits.append(f"the {mark('max_rate')} of {_demands(checked, list(prices.capped))}")
     return [f"The bottleneck is {', and '.join(culprits)}."] if culprits else []
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bellflow._shared.marks import Marked, mark
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import quote, some, suggestion
 from bellflow.errors import InvalidRequestError, Violation
 from bellflow_server.engine.ranges import Range
@@ -60,7 +60,7 @@ class Faults:
     def add(self, field: str, complaint: str) -> None:
         self._count += 1
         if not self.full:
-            self._listed.append(Violation(field, Marked(f"{field} {complaint}")))
+            self._listed.append(Violation(field, f"{field} {complaint}"))
 
     def check(self, field: str, value: float, allowed: Range) -> bool:
         if not (holds := allowed.holds(value)):
@@ -87,7 +87,7 @@ class Faults:
             raise self.error()
 
     def error(self) -> InvalidRequestError:
-        lines = [Marked(violation.description).with_marks for violation in self._listed]
+        lines = [violation.description for violation in self._listed]
         if more := self._count - len(lines):
             lines.append(f"and {more:,} more")
         return InvalidRequestError("\n".join(lines), self._listed)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bellflow import v1
+from bellflow._shared.marks import mark
 from bellflow_server.engine import ranges
 from bellflow_server.engine.faults import Faults
 from bellflow_server.engine.link_table import LinkTable
@@ -29,11 +30,13 @@ def to_circuit_hardware(
     """`nodes` has the nodes' own values, and NaN where they have none. None unless circuits run."""
     if message.swapping != v1.Swapping.SWAPPING_CIRCUITS:
         for field in _fields_of_circuits(message, links):
-            faults.add(field, "needs SWAPPING_CIRCUITS; no other model would heed it")
+            faults.add(field, f"needs {mark('SWAPPING_CIRCUITS')}; no other model would heed it")
         return None
     for index, node in enumerate(message.nodes):
         if node.HasField("capacity"):
-            complaint = "cannot be used with SWAPPING_CIRCUITS; limit the node's qubits instead"
+            complaint = (
+                f"cannot be used with {mark('SWAPPING_CIRCUITS')}; limit the node's qubits instead"
+            )
             faults.add(f"{_NETWORK}.nodes[{index}].capacity", complaint)
     common_qubits = math.inf
     if message.HasField("qubits") and faults.check(

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from bellflow import v1
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import quote
 from bellflow_server.engine.faults import Faults, exact, suggest_node, unsuited_to_expanded_graph
 from bellflow_server.engine.fields import check_lengths, check_unique, loss_of_fidelity
@@ -55,7 +56,8 @@ def check_solve(
     faults.raise_if_any()
     if checked.tolerance.epsilon and checked.instance.objective != Objective.MAX_FIDELITY:
         checked.warnings.append(
-            "epsilon and delta bear on fidelity only, so this objective ignores them."
+            f"{mark('epsilon')} and {mark('delta')} bear on fidelity only, "
+            "so this objective ignores them."
         )
     return checked
 
@@ -69,15 +71,18 @@ def check_frontier(
     if request.max_points < 0 or request.max_points == 1:
         faults.add("max_points", f"is {request.max_points}; it must be at least 2, or 0 for all")
     if request.options.method == v1.Method.METHOD_EXPANDED_GRAPH:
-        faults.add("options.method", "is METHOD_EXPANDED_GRAPH; a frontier needs METHOD_PATHS")
+        faults.add(
+            "options.method",
+            f"is {mark('METHOD_EXPANDED_GRAPH')}; a frontier needs {mark('METHOD_PATHS')}",
+        )
     faults.raise_if_any()
     instance = checked.instance
     if instance.fair_rates is not None or (instance.weight != 1).any():
         checked.warnings.append(
-            "The frontier is of the plain total rate: it ignores fair_rates and weights."
+            f"The frontier is of the plain total rate: it ignores {mark('fair_rates')} and weights."
         )
     if checked.tolerance.on_rate:
-        checked.warnings.append("The frontier is exact: it ignores rate_tolerance.")
+        checked.warnings.append(f"The frontier is exact: it ignores {mark('rate_tolerance')}.")
     plain = dataclasses.replace(
         instance, total_rate=0.0, fair_rates=None, weight=np.ones(instance.demand_count)
     )
@@ -169,7 +174,7 @@ def _demand_arrays(problem: v1.Problem, faults: Faults) -> tuple[Floats, Floats,
     for index in np.flatnonzero((min_rate > max_rate) & (max_rate >= 0)).tolist():
         most = exact(max_rate[index])
         least = exact(min_rate[index])
-        complaint = f"is {most}; it must be at least its min_rate, {least}"
+        complaint = f"is {most}; it must be at least {mark('its min_rate')}, {least}"
         faults.add(f"{_DEMANDS}[{index}].max_rate", complaint)
     floors = [
         _floor(demand, f"{_DEMANDS}[{index}]", faults) for index, demand in enumerate(demands)
@@ -255,15 +260,17 @@ def _check_objective(problem: v1.Problem, instance: Instance, faults: Faults) ->
     ):
         faults.add(
             _REQUIREMENT,
-            "requires no rate, so under OBJECTIVE_MAX_FIDELITY it is best to send nothing; "
-            "give total_rate, min_rate or fair_rates, or, as you probably meant, choose "
-            f"{'OBJECTIVE_MAX_MIN_FAIR' if fair else 'OBJECTIVE_MAX_TOTAL_RATE'}",
+            "requires no rate, "
+            f"so under {mark('OBJECTIVE_MAX_FIDELITY')} it is best to send nothing; "
+            f"give {mark('total_rate')}, {mark('min_rate')} or {mark('fair_rates')}, or, "
+            "as you probably meant, choose "
+            f"{mark('OBJECTIVE_MAX_MIN_FAIR' if fair else 'OBJECTIVE_MAX_TOTAL_RATE')}",
         )
     if fair and instance.objective in (Objective.MAX_TOTAL_RATE, Objective.PROPORTIONAL_FAIR):
         faults.add(
             f"{_REQUIREMENT}.fair_rates",
-            f"cannot be used with OBJECTIVE_{instance.objective.name}, as that maximum need not "
-            "exist; use min_rate, or OBJECTIVE_MAX_MIN_FAIR",
+            f"cannot be used with {mark('OBJECTIVE_' + instance.objective.name)}, as that maximum "
+            f"need not exist; use {mark('min_rate')}, or {mark('OBJECTIVE_MAX_MIN_FAIR')}",
         )
     if by_fidelity or fair:
         for index, demand in enumerate(problem.demands):

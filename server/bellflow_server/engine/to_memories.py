@@ -7,6 +7,7 @@ import numpy as np
 
 from bellflow import v1
 from bellflow._shared.keywords import DEFAULT_URGENT_SHARE
+from bellflow._shared.marks import mark
 from bellflow_server.engine import ranges
 from bellflow_server.engine.faults import Faults
 from bellflow_server.solver.model import Floats, Ints
@@ -26,16 +27,24 @@ def to_memories(
     """`own_times` is by node, and inf where a node has none. None if time plays no part."""
     if message.swapping == v1.Swapping.SWAPPING_CIRCUITS:
         if message.HasField("urgent_share"):
-            complaint = "cannot be used with SWAPPING_CIRCUITS, where no link is shared; drop it"
+            complaint = (
+                f"cannot be used with {mark('SWAPPING_CIRCUITS')}, where no link is shared; drop it"
+            )
             faults.add(f"{_NETWORK}.urgent_share", complaint)
     elif not (field := field_that_asks_for_decay(message)):
         for name in ("urgent_share", "swap_time"):
             if message.HasField(name):
-                complaint = "bears only on memories that decay; give a coherence_time, or drop it"
+                complaint = (
+                    f"bears only on memories that decay; give a {mark('coherence_time')}, "
+                    "or drop it"
+                )
                 faults.add(f"{_NETWORK}.{name}", complaint)
         return None
     elif message.swapping != v1.Swapping.SWAPPING_NESTED:
-        faults.add(field, "needs SWAPPING_NESTED, since pairs that are swapped at once never wait")
+        faults.add(
+            field,
+            f"needs {mark('SWAPPING_NESTED')}, since pairs that are swapped at once never wait",
+        )
     common_time = _optional(message, "coherence_time", math.inf, ranges.POSITIVE, faults)
     times = np.where(own_times < math.inf, own_times, common_time)
     rate = 1 / np.maximum(times, _SHORTEST_TIME)

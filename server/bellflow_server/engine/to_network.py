@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bellflow import v1
+from bellflow._shared.marks import mark
 from bellflow_server.engine import fields, ranges
 from bellflow_server.engine.faults import Faults, few
 from bellflow_server.engine.link_table import LinkTable
@@ -60,11 +61,11 @@ def to_network(
     memories = to_memories(message, nodes["coherence_time"], source, target, faults)
     hardware = to_circuit_hardware(message, links, nodes, faults)
     if hardware and len(node_index) > limits.max_circuit_nodes:
-        found = f"{len(node_index):,} nodes and SWAPPING_CIRCUITS"
+        found = f"{len(node_index):,} nodes and {mark('SWAPPING_CIRCUITS')}"
         raise refusal("problem.network", found, limits, "max_circuit_nodes")
     if nested and len(node_index) * (2 if memories else 1) > limits.max_nested_nodes:
         why = ", which count twice since memories decay," if memories else ""
-        found = f"{len(node_index):,} nodes{why} and SWAPPING_NESTED"
+        found = f"{len(node_index):,} nodes{why} and {mark('SWAPPING_NESTED')}"
         raise refusal("problem.network", found, limits, "max_nested_nodes")
     check_time()
     if any(ids := links.column("id")):

@@ -3,6 +3,7 @@
 import math
 
 from bellflow import v1
+from bellflow._shared.marks import mark
 from bellflow._shared.wording import counted
 from bellflow_server.engine.explain import explain, warn_of_unserved
 from bellflow_server.engine.fields import fidelity_of
@@ -28,8 +29,8 @@ PHASES = {phase: v1.Phase.Value(f"PHASE_{phase.name}") for phase in Phase}
 # A Werner pair is entangled only above this fidelity.
 _SEPARABLE = 0.5
 _USEFUL_PAIRS = (
-    "Set a floor (min_fidelity) above 0.5, or a measure such as secret key, which counts useful "
-    "pairs only."
+    f"Set a floor ({mark('min_fidelity')}) above 0.5, or a measure such as secret key, "
+    "which counts useful pairs only."
 )
 
 

@@ -62,6 +62,7 @@ def _fill(
     base = Figures.of(request.problem, result)
     answer.base.CopyFrom(to_message(Case((), base), base))
     answer.warnings.extend(result.warnings)
+    answer.marked_texts.extend(result.marked_texts)
     answer.stats.lp_solves = result.stats.lp_solves
     if base.infeasible:
         answer.explanation.CopyFrom(result.explanation)

@@ -6,6 +6,7 @@ from rich.text import Text
 
 from bellflow import v1
 from bellflow._shared.display import Table
+from bellflow._shared.marks import marked_in
 from bellflow._shared.notation import describe_limit, describe_status, fidelity, number
 from bellflow_server.cli import flag_names, progress
 from bellflow_server.cli.report.names import Names
@@ -27,7 +28,9 @@ def verdict(
     if outcome.limit:
         yield f"Stopped early: {describe_limit(outcome.limit)}."
     if outcome.explanation.summary:
-        yield flag_names.reword(outcome.explanation.summary, problem)
+        yield flag_names.reword(
+            marked_in(outcome.explanation.summary, outcome.marked_texts), problem
+        )
         requirement = v1.Requirement()
         requirement.CopyFrom(problem.requirement)
         if isinstance(outcome, v1.Frontier):

@@ -3,10 +3,19 @@
 
 const PATIENCE_MS = 10_000;
 
+/** The pieces of each message from the server that names a field, by the message's text. */
+export const markedTexts = new Map();
+
+function keepMarks(answer) {
+  for (const { pieces } of answer?.marked_texts ?? []) markedTexts.set(pieces.join(""), pieces);
+  return answer;
+}
+
 /** The server's refusal, with the name of a gRPC status code; or DISCONNECTED. */
 export class ApiError extends Error {
-  constructor({ code, message, violations = [] }) {
+  constructor({ code, message, violations = [], marked_texts }) {
     super(message);
+    keepMarks({ marked_texts });
     this.code = code;
     this.fields = violations.map(({ field }) => field);
   }
@@ -34,7 +43,7 @@ async function call(path, { body, signal } = {}) {
 }
 
 function bodyOf(response) {
-  return response.json().catch(() => {
+  return response.json().then(keepMarks, () => {
     throw disconnected();
   });
 }
@@ -62,6 +71,7 @@ async function* events(path, options, last) {
     if (!line.startsWith("data: ")) continue;
     const message = JSON.parse(line.slice(6));
     if (name === "error") throw new ApiError(message);
+    keepMarks(message[name]);
     yield message;
   }
   if (name !== last) throw disconnected();

@@ -1,10 +1,7 @@
-// The server names fields and flags. The page names the controls that stand for them.
+// The server marks the fields and flags that its messages name. The page names the controls that stand for them.
+import { markedTexts } from "./api.js";
 import { byId } from "./dom.js";
 
-// The user's own text is in quotes, and is left alone.
-const QUOTED = String.raw`(?<!\w)(?:'[^'\n]*'|"[^"\n]*")`;
-const FIELD = String.raw`\b(?:(?:problem|options)(?:\.\w+(?:\[\d+\])?)+|[A-Za-z]+(?:_[A-Za-z]+)+)`;
-const FLAG = String.raw`--[a-z]+(?:-[a-z]+)*`;
 const DEMAND_FIELD = /^problem\.demands\[(\d+)\]\.(\w+)$/;
 const LINK_FIELD = /^problem\.network\.links\[(\d+)\]\./;
 
@@ -12,12 +9,11 @@ export const DEMAND_COLUMNS = { min_rate: "At least", max_rate: "At most", min_f
 
 /** A control's label, without its unit. */
 function labelOf(within, name) {
-  const label = within.querySelector(`label > [name="${name}"]`)?.parentElement;
+  const label = within.querySelector(`label > [name="${CSS.escape(name)}"]`)?.parentElement;
   return label && `“${label.firstChild.textContent.trim()}”`;
 }
 
-/** `isOfDemand` says that a bare name, such as min_rate, is one of a demand's own fields. */
-function controlFor(field, { demands = [], links = [] }, isOfDemand) {
+function controlFor(field, { demands = [], links = [] }) {
   const [, place, column] = DEMAND_FIELD.exec(field) ?? [];
   if (demands[place]) return `${DEMAND_COLUMNS[column] ? `“${DEMAND_COLUMNS[column]}”` : `The ${column}`} of ${demands[place].name}`;
   const link = links[LINK_FIELD.exec(field)?.[1]];
@@ -25,25 +21,30 @@ function controlFor(field, { demands = [], links = [] }, isOfDemand) {
   if (field.includes("[")) return undefined;
   if (field === "problem.demands") return "The list of demands";
   if (field === "problem.requirement") return "The request";
-  if (field === "max_rate" || (isOfDemand && DEMAND_COLUMNS[field])) return `“${DEMAND_COLUMNS[field]}”`;
-  const choice = byId("request-form").querySelector(`option[value="${field}"]`);
+  if (field === "max_rate") return `“${DEMAND_COLUMNS.max_rate}”`;
+  if (field === "its min_rate") return `its “${DEMAND_COLUMNS.min_rate}”`;
+  const choice = byId("request-form").querySelector(`option[value="${CSS.escape(field)}"]`);
   return choice ? `“${choice.text}”` : labelOf(byId("request-form"), field.split(".").at(-1));
 }
 
-function replacing(text, pattern, replace) {
-  return text.replace(new RegExp(`${QUOTED}|(${pattern})`, "g"), (whole, name) => (name && replace(name)) || whole);
+/** Rewords each marked message in the text. A message's pieces are prose and names in turn. */
+function reword(text, word) {
+  const longestFirst = [...markedTexts.keys()].filter((each) => text.includes(each)).sort((a, b) => b.length - a.length);
+  for (const message of longestFirst) {
+    const pieces = markedTexts.get(message).map((piece, at) => (at % 2 && word(piece)) || piece);
+    text = text.replaceAll(message, () => pieces.join(""));
+  }
+  return text;
 }
 
 /** A message about a request, whose indexed problem is `network`. */
-export function aboutRequest(text = "", network = {}) {
-  const about = (line) => replacing(line, FIELD, (field) => controlFor(field, network, line.includes("problem.demands[")));
-  return text.split("\n").map(about).join("\n");
-}
+export const aboutRequest = (text = "", network = {}) => reword(text, (field) => controlFor(field, network));
 
 function controlForFlag(flag) {
+  if (!flag.startsWith("--")) return undefined;
   const name = flag.slice(2).replaceAll("-", "_");
   return labelOf(byId("file-template").content, name) ?? labelOf(byId("shared-options"), name) ?? labelOf(byId("request-form"), name);
 }
 
 /** A note or an error from the readers of files. */
-export const aboutFile = (text) => replacing(text, FLAG, controlForFlag);
+export const aboutFile = (text) => reword(text, controlForFlag);
