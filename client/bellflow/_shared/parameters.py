@@ -7,6 +7,7 @@ from typing import NamedTuple
 from bellflow import v1
 from bellflow._shared.keywords import MOST_QUBITS, has_decay
 from bellflow._shared.least import Span
+from bellflow._shared.marks import or_keyword
 from bellflow._shared.notation import unit
 from bellflow._shared.wording import quote, suggestion
 from bellflow.errors import InvalidRequestError
@@ -105,7 +106,7 @@ def _lengthen_coherence(network: v1.Network, factor: float) -> None:
     if not has_decay(network):
         raise InvalidRequestError(
             "a coherence factor needs memories that decay; "
-            "give --coherence-time (or coherence_time=), or vary that instead"
+            f"give --coherence-time{or_keyword('coherence_time')}, or vary that instead"
         )
     holders: list[v1.Network | v1.Node] = [network, *network.nodes]
     for holder in holders:

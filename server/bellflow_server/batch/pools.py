@@ -73,11 +73,11 @@ class LocalPool:
 
 @contextlib.contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """A worker spawned inside inherits the mask, so Ctrl-C cannot catch it half-started."""
+    """A worker spawned inside inherits the mask, so a signal cannot catch it half-started."""
     if sys.platform == "win32":
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
     try:
         yield
     finally:

@@ -19,6 +19,8 @@ _abandoned = threading.Event()
 def start(lifeline: Connection) -> None:
     """Tie a local worker to its parent, which holds the other end of `lifeline`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])  # held while it was spawned
     threading.Thread(target=_leave_with_parent, args=(lifeline,), daemon=True).start()
 
 
