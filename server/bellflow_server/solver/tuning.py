@@ -75,8 +75,10 @@ class SolverTuning:
     first_routes: int = 4
     # Where searches are held to fewer labels, this many count as one route, or one node of HiGHS's.
     labels_a_route: int = 128
-    # A route is first designed only until its rate is known to this share.
+    # A route is first designed only until its rate is known to the first share, and its earnings
+    # to the second share of a slot's price.
     rough_design: float = 0.03
+    rough_earnings: float = 0.01
     # The value of the extra prices on all the rows of a packing, as a share of its relaxation's.
     packing_perturbation: float = 0.005
     # A local search starts from the best few of this many slots, and tries so many steps in turn.

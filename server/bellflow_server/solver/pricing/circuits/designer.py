@@ -51,6 +51,7 @@ class Goal(NamedTuple):
     limit: float  # on loss
     bar: float = 0.0  # a design that scores no more than this is of no use
     gap: float = 0.0  # the bound may stay this share above the best design
+    slack: float = 0.0  # and this much more
 
 
 def design(
@@ -61,7 +62,7 @@ def design(
     chain = chain_of(route, graph.arcs, graph.nodes, *_stretches(hops))
     stretches = len(chain.ends)
     fronts = first_fronts(route, graph.arcs, stretches, goal.limit)
-    best = None
+    best = (fronts, -1)  # where the best design is
     best_score = target = 0.0
     for passes in range(_MOST_PASSES):
         stretch = hops
@@ -71,12 +72,12 @@ def design(
         bound, score, cell = score_route(fronts, goal.measure, goal.limit)
         bound = max(bound, target)  # the designs that were dropped may score up to the target
         if score > best_score:
-            best = _read_design(fronts, cell, hops, score)
+            best = (fronts, cell)
             best_score = score
         if bound <= best_score * (1 + TIE):
-            return best, best_score
-        if bound <= max(best_score * (1 + goal.gap), goal.bar):
-            return best, bound
+            bound = best_score
+        if bound <= max(best_score * (1 + goal.gap) + goal.slack, goal.bar):
+            return _read_design(*best, hops, best_score) if best_score else None, bound
         target = max(best_score * (1 + TIE), goal.bar)
         aim_at(fronts, goal.measure, target)
         stretch = stretches - 2

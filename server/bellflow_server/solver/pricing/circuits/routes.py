@@ -103,14 +103,18 @@ class Routes:
         for route in self._findings:
             self._recall(route)
 
-    def refine(self, routes: Ints, bars: Floats | float = 0.0, gap: float = 0.0) -> None:
-        """Design routes until each one's `upper` is under its bar, or within `gap` of `lower`."""
-        bars = np.broadcast_to(np.maximum(bars, 0.0), len(routes))
-        is_open = self.upper[routes] > np.maximum(bars, self.lower[routes] * (1 + gap))
+    def refine(
+        self, routes: Ints, bar: Floats | float = 0.0, gap: float = 0.0, slack: Floats | float = 0.0
+    ) -> None:
+        """Design routes until each one's `upper` is as near to its `lower` as a Goal asks."""
+        bars = np.maximum(bar, self.lower[routes])
+        slacks = np.broadcast_to(slack, len(routes))
+        is_open = self.upper[routes] > np.maximum(bars, self.lower[routes] * (1 + gap) + slacks)
         measure = int(self.graph.instance.measure)
-        for route, bar in zip(routes[is_open].tolist(), bars[is_open].tolist(), strict=True):
+        for place in np.flatnonzero(is_open).tolist():
+            route = routes.item(place)
             limit = self.limits.item(self.demand.item(route))
-            goal = Goal(measure, limit, max(bar, self.lower.item(route)), gap)
+            goal = Goal(measure, limit, bars.item(place), gap, slacks.item(place))
             best, bound = design(self.graph, self.arcs(route), goal, self._monitor)
             self._findings.setdefault(route, _Findings()).add_bound(limit, bound)
             self.remember(route, best)

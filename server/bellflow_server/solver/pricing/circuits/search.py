@@ -216,7 +216,9 @@ class SlotSearch:
         """Design the routes roughly, as far as they may have this profit. Returns their profits."""
         routes = self._routes
         values = question.values[routes.demand[listing.routes]]
-        routes.refine(listing.routes, (listing.prices + least_profit) / values, TUNING.rough_design)
+        bars = (listing.prices + least_profit) / values
+        slacks = TUNING.rough_earnings * question.price / values
+        routes.refine(listing.routes, bars, TUNING.rough_design, slacks)
         profits: Floats = values * routes.upper[listing.routes] - listing.prices
         return profits
 

@@ -296,36 +296,53 @@ def _allowed_under(
 
 
 @inner_kernel
+def _allowed_for_probe(chain: Chain, fronts: Fronts, stretch: int, most: float) -> float:
+    """Raise `most` to the loss that the scratch row may have, under any swap that takes it."""
+    start, stop = wide(chain.ends[stretch, 0]), wide(chain.ends[stretch, 1])
+    for end in range(stop + 1, len(chain.success)):
+        parent = wide(chain.stretch[start, end])
+        sibling = wide(chain.stretch[stop, end])
+        swap = _swap_at(chain, start, stop, end)
+        most = _allowed_under(fronts, parent, swap, sibling, True, most)
+    for end in range(start):
+        parent = wide(chain.stretch[end, stop])
+        sibling = wide(chain.stretch[end, start])
+        swap = _swap_at(chain, end, start, stop)
+        most = _allowed_under(fronts, parent, swap, sibling, False, most)
+    return most
+
+
+@inner_kernel
 def outside_pass(chain: Chain, fronts: Fronts, stretch: int) -> int:
-    """Tighten what this stretch and earlier ones allow. Returns the stretch to go on from."""
+    """Tighten what this stretch and earlier ones allow. Returns the stretch to go on from.
+
+    A cell is dead if it allows less loss than its own label or an earlier one has.
+    """
     hops = len(chain.success) - 1
     probe = wide(fronts.first[-1])
     joins = 0
     while stretch >= 0 and joins < _JOINS_A_CALL:
-        start, stop = wide(chain.ends[stretch, 0]), wide(chain.ends[stretch, 1])
-        cells = range(wide(fronts.first[stretch]), fronts.first[stretch + 1] - 1)
-        least_time = least_loss = math.inf
-        for cell in cells:
-            if fronts.loss[cell] < math.inf:
-                least_time = min(least_time, fronts.time[cell])
-                least_loss = min(least_loss, fronts.loss[cell])
-        for cell in cells:
+        first, end = wide(fronts.first[stretch]), fronts.first[stretch + 1] - 1
+        least_loss = math.inf  # of the labels so far that are alive
+        for cell in range(first, end):
+            loss = fronts.loss[cell] if stretch < hops else min(least_loss, fronts.loss[cell])
             most = -1.0
-            if least_loss <= fronts.allowed[cell]:
-                fronts.time[probe] = max(fronts.edge[cell], least_time)
+            if loss <= fronts.allowed[cell]:
+                is_first = least_loss == math.inf
+                fronts.time[probe] = fronts.time[cell] if is_first else fronts.edge[cell]
                 fronts.is_raw[probe] = fronts.is_raw[cell]
                 tabulate(fronts, probe)
-                for end in range(stop + 1, hops + 1):
-                    parent = wide(chain.stretch[start, end])
-                    sibling = wide(chain.stretch[stop, end])
-                    swap = _swap_at(chain, start, stop, end)
-                    most = _allowed_under(fronts, parent, swap, sibling, True, most)
-                for end in range(start):
-                    parent = wide(chain.stretch[end, stop])
-                    sibling = wide(chain.stretch[end, start])
-                    swap = _swap_at(chain, end, start, stop)
-                    most = _allowed_under(fronts, parent, swap, sibling, False, most)
-                joins += hops * len(cells)
-            fronts.allowed[cell] = min(fronts.allowed[cell], most)
+                most = _allowed_for_probe(chain, fronts, stretch, np.nextafter(loss, -1.0))
+                joins += hops * (end - first)
+            if most < loss:
+                fronts.allowed[cell] = -1.0
+                fronts.loss[cell] = math.inf
+            else:
+                fronts.allowed[cell] = min(fronts.allowed[cell], most)
+                least_loss = loss
+        if stretch >= hops:
+            # A label that falls in a dead cell may stand for a slower design in a live one.
+            for cell in range(end - 2, first - 1, -1):
+                fronts.allowed[cell] = max(fronts.allowed[cell], fronts.allowed[cell + 1])
         stretch -= 1
     return stretch
