@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from bellflow.errors import BellflowError as BellflowError
     from bellflow.errors import FormatError as FormatError
     from bellflow.errors import InvalidRequestError as InvalidRequestError
+    from bellflow.evaluation import Evaluation as Evaluation
+    from bellflow.evaluation import evaluate as evaluate
     from bellflow.formats import FibreModel as FibreModel
     from bellflow.formats import read_network as read_network
     from bellflow.formats import read_request as read_request
@@ -55,6 +57,7 @@ else:
         "builders": "build_network build_request",
         "client": "Client",
         "errors": "BellflowError FormatError InvalidRequestError",
+        "evaluation": "Evaluation evaluate",
         "formats": "FibreModel read_network read_request read_result to_json write_allocation",
         "graphs": "allocation_to_graph network_from_graph network_to_graph",
         "plot": "plot_allocation plot_frontier plot_scan",

@@ -6,6 +6,7 @@ from typing import Any, Final, Literal, get_args
 
 from bellflow import v1
 from bellflow._shared import notation, scan_results, timetables
+from bellflow._shared.evaluations import Evaluation
 from bellflow._shared.fallbacks import shortfall
 from bellflow._shared.keywords import has_decay
 from bellflow._shared.rankings import figure
@@ -35,7 +36,7 @@ _CASE_FIGURES: Final = (
 
 def to_rows(
     request: v1.SolveRequest | v1.FrontierRequest | v1.SweepRequest | v1.Frontier | v1.Sweep | Scan,
-    result: v1.Result | v1.Allocation | v1.Frontier | v1.Sweep | Scan | None = None,
+    result: v1.Result | v1.Allocation | Evaluation | v1.Frontier | v1.Sweep | Scan | None = None,
     kind: Kind | Literal["points", "cases"] | None = None,
 ) -> list[Row]:
     """A result, a frontier, a sweep or a scan as a table.
@@ -43,7 +44,7 @@ def to_rows(
     Args:
         request: What was solved. A frontier, a sweep or a scan may stand here instead, alone; a
             sweep's rows then lack their links' `ends`.
-        result: Its result, allocation, frontier, sweep or scan.
+        result: Its result, allocation, frontier, sweep or scan, or the evaluation of a plan.
         kind: Which table of a result: "demands", "paths", "links", "nodes", "rules", "changes"
             or "timetable". A frontier or a scan has only "points" and a sweep only "cases", so they
             need none.
@@ -67,6 +68,8 @@ def to_rows(
     _check_kind(kind, *get_args(Kind))
     if result is None:
         raise TypeError("the result must follow the request")
+    if isinstance(result, Evaluation):
+        result = result.allocation
     rows = Rows(request, allocation_of(result))
     if kind != "changes":
         return list(getattr(rows, str(kind))())
@@ -274,6 +277,7 @@ def _circuit(path: v1.Path, slots: list[timetables.TimedSlot]) -> Row:
         "together": tuple(swap.together for swap in path.swaps),
         "cutoffs": tuple(_cell(swap, "cutoff") for swap in path.swaps),
         "slots": tuple(slot.number for slot in slots),
+        "slot_shares": tuple(slot.share for slot in slots),
     }
 
 

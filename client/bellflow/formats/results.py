@@ -32,24 +32,24 @@ def read_result(source: Source) -> v1.Result:
         FormatError: The file cannot be read, or does not hold exactly one result.
     """
     with naming(source):
-        text = decode(read_bytes(source))
-        if _EVENTS.match(text):  # server-sent events
-            text = "\n".join(
-                line[5:] for line in re.split("[\r\n]", text) if line.startswith("data:")
-            )
-        documents = _documents(text)
-        if len(documents) == 1 and not _is_response(documents[0]):
-            return protojson.fill(documents[0], v1.Result())
-        results = [item["result"] for item in documents if _is_response(item) and "result" in item]
-        if len(results) > 1:
-            raise FormatError(f"the file holds {len(results):,} results; it must hold one")
-        if not results:
-            raise FormatError(_why_no_result(documents))
-        return protojson.fill(results[0], v1.Result(), "result")
+        return result_in(json_documents(decode(read_bytes(source))))
 
 
-def _documents(text: str) -> list[Any]:
-    """The JSON values that follow one another in the text."""
+def result_in(documents: list[Any]) -> v1.Result:
+    if len(documents) == 1 and not _is_response(documents[0]):
+        return protojson.fill(documents[0], v1.Result())
+    results = [item["result"] for item in documents if _is_response(item) and "result" in item]
+    if len(results) > 1:
+        raise FormatError(f"the file holds {len(results):,} results; it must hold one")
+    if not results:
+        raise FormatError(_why_no_result(documents))
+    return protojson.fill(results[0], v1.Result(), "result")
+
+
+def json_documents(text: str) -> list[Any]:
+    """The JSON values that follow one another in the text, or in its list."""
+    if _EVENTS.match(text):  # server-sent events
+        text = "\n".join(line[5:] for line in re.split("[\r\n]", text) if line.startswith("data:"))
     try:
         whole = protojson.load(text)
         return whole if isinstance(whole, list) and whole else [whole]

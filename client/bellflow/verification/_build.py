@@ -1,5 +1,6 @@
 """How one build of a path runs if memories decay: what it waits for, and what it holds."""
 
+import bisect
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -91,16 +92,22 @@ def read_build(
 def check_max_builds(path: v1.Path, build: Build, name: str) -> None:
     """It must be the least number at which Erlang's loss formula is at most 1%."""
     offered = path.rate * build.busy_time
-    is_clipped = path.max_builds == MOST_COUNTED
-    if not (is_clipped or _are_enough(path.max_builds, offered * (1 - _ROUNDING))):
+    if path.max_builds < least_builds(offered * (1 - _ROUNDING)):
         fault = "too few"
-    elif _are_enough(path.max_builds - 1, offered * (1 + _ROUNDING)):
+    elif path.max_builds > least_builds(offered * (1 + _ROUNDING)):
         fault = "more than it needs"
     else:
         return
     raise FlawError(
         f"{name} has max_builds {path.max_builds}: {fault} for an offered load of {offered:.6g}"
     )
+
+
+def least_builds(offered: float) -> int:
+    most = 1
+    while most < MOST_COUNTED and not _are_enough(most, offered):
+        most = min(2 * most, MOST_COUNTED)
+    return bisect.bisect(range(most), False, most // 2, key=lambda n: _are_enough(n, offered))
 
 
 def _are_enough(builds: int, offered: float) -> bool:

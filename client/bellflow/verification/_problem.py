@@ -198,6 +198,13 @@ class Problem:
                 )
             )
 
+    def link_name(self, link: int) -> str:
+        """For messages. A default id is only an index, so the link's ends go with it."""
+        name = self.link_ids[link]
+        source, target, _ = self.link_ends[link]
+        ends = f" ({self.node_ids[source]!r} to {self.node_ids[target]!r})"
+        return f"link {name!r}{ends if name == str(link) else ''}"
+
     def ways(self, link: int, setting: str) -> list[Way]:
         """A setting's ways, by rounds of purification. Empty if it is unknown or cannot be used."""
         if (link, setting) not in self._ways:

@@ -86,7 +86,7 @@ def route_violations(problem: Problem, route: Route) -> Iterator[str]:
     # Otherwise a link that is down shows as one that is overloaded.
     for link in route.links if problem.has_hops or problem.hardware else ():
         if not problem.link_capacity[link]:
-            yield f"{name} makes pairs on link {problem.link_ids[link]!r}, which is down"
+            yield f"{name} makes pairs on {problem.link_name(link)}, which is down"
     if route.circuit:
         yield from swap_violations(route.circuit, route.path, nodes, name)
     floor = route.demand.max_loss

@@ -66,7 +66,7 @@ def timetable_violations(problem: Problem, routes: list[Route], turns: Turns) ->
 def _shortage(problem: Problem, resource: Resource, count: int) -> str:
     assert problem.hardware
     if resource.kind == "link":
-        return f"link {problem.link_ids[resource.at]!r} {count} times over"
+        return f"{problem.link_name(resource.at)} for {count} circuits"
     node = f"node {problem.node_ids[resource.at]!r}"
     if resource.kind == "interface":
         return f"the single interface of {node} for {count} circuits"

@@ -48,17 +48,18 @@ def add_up_loads(problem: Problem, routes: list[Route]) -> Loads:
 
 
 def overloads(problem: Problem, loads: Loads) -> Iterator[str]:
-    for kind, ids, used, limits, limit in (
-        ("link", problem.link_ids, loads.links, problem.link_capacity, "capacity"),
-        ("link", problem.link_ids, loads.urgent, problem.urgent_capacity, "urgent limit"),
-        ("node", problem.node_ids, loads.nodes, problem.node_capacity, "capacity"),
+    def node_name(node: int) -> str:
+        return f"node {problem.node_ids[node]!r}"
+
+    for name, used, limits, limit in (
+        (problem.link_name, loads.links, problem.link_capacity, "capacity"),
+        (problem.link_name, loads.urgent, problem.urgent_capacity, "urgent limit"),
+        (node_name, loads.nodes, problem.node_capacity, "capacity"),
     ):
         for at, load in used.items():
-            if not at_most(load, limits[at]):
-                yield (
-                    f"{kind} {ids[at]!r} is loaded with {load:.12g}, "
-                    f"past its {limit} of {limits[at]:.12g}"
-                )
+            most = limits[at]
+            if not at_most(load, most):
+                yield f"{name(at)} is loaded with {load:.12g}, past its {limit} of {most:.12g}"
 
 
 class Use(NamedTuple):

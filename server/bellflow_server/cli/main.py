@@ -17,6 +17,7 @@ COMMANDS = {
     "solve": "Find the best allocation for a request or a network file.",
     "frontier": "Trade total rate against the fidelity floor.",
     "verify": "Recheck a result and its proof against the request.",
+    "evaluate": "Score a plan made elsewhere against the optimum.",
     "simulate": "Run a result's rules in the SeQUeNCe simulator.",
     "failures": "Rank links or nodes by what their failure would cost.",
     "upgrades": "Rank links and nodes by what more capacity would gain.",

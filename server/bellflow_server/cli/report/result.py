@@ -24,16 +24,23 @@ def print_result(request: v1.SolveRequest, result: v1.Result, rules_at: str | No
     names = Names(request.problem)
     blocks: list[Block] = list(obstacles(names, result.explanation))
     if allocation := plan_of(result):
-        demands = Rows(request, allocation).demands()
-        blocks.append(figures.demand_table(demands, allocation.measure, names.demand))
-        if rules_at is None:
-            blocks += _paths(names, allocation)
-            blocks.append(figures.timetable_table(allocation, names.demand))
-            blocks += _usage(request.problem, names, allocation)
+        blocks += allocation_blocks(request, allocation, only_demands=rules_at is not None)
         blocks.append(plans.changes(request, result, names))
         if rules_at is not None:
             blocks += plans.rules(allocation, names, rules_at)
     show(blocks, list(_verdict(request, result)))
+
+
+def allocation_blocks(
+    request: v1.SolveRequest, allocation: v1.Allocation, *, only_demands: bool = False
+) -> Iterator[Block]:
+    names = Names(request.problem)
+    demands = Rows(request, allocation).demands()
+    yield figures.demand_table(demands, allocation.measure, names.demand)
+    if not only_demands:
+        yield from _paths(names, allocation)
+        yield figures.timetable_table(allocation, names.demand)
+        yield from _usage(request.problem, names, allocation)
 
 
 def _verdict(request: v1.SolveRequest, result: v1.Result) -> Iterator[str | Text]:
