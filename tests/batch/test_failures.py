@@ -18,6 +18,7 @@ from bellflow_server.sweeps.figures import Case, Figures, Resource, to_message
 from bellflow_server.sweeps.ranking import sort_key, worst_failure_first
 from tests.batch.support import ROOT, run
 from tests.oracle.random_cases import random_models, random_request
+from tests.oracle.random_circuits import random_circuit_request
 from tests.oracle.random_decay import random_decay_request
 
 SURFNET = ROOT / "examples" / "surfnet.json"
@@ -35,7 +36,10 @@ def solve_cold(request, name, nodes):
     case.CopyFrom(request)
     case.ClearField("options")
     network = case.problem.network
-    if nodes:
+    if nodes and network.swapping == v1.Swapping.SWAPPING_CIRCUITS:  # which refuse a capacity
+        for link in network.links:
+            link.capacity *= name not in (link.source, link.target)
+    elif nodes:
         listed = [node for node in network.nodes if node.id == name]
         (listed[0] if listed else network.nodes.add(id=name)).capacity = 0
     else:
@@ -103,6 +107,16 @@ def test_rankings_under_every_model_equal_solving_each_case_cold():
         swept = engine.sweep(failures_of(request, nodes))
         compared += len(assert_equals_cold(swept, request, nodes))
     assert compared > 60
+
+
+@pytest.mark.slow
+def test_rankings_under_circuits_equal_solving_each_case_cold():
+    compared = 0
+    for seed in range(24):
+        request, nodes = random_circuit_request(seed), seed % 2 == 0
+        swept = engine.sweep(failures_of(request, nodes))
+        compared += len(assert_equals_cold(swept, request, nodes))
+    assert compared > 40
 
 
 @pytest.mark.slow

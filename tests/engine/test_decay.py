@@ -181,6 +181,40 @@ def test_the_advice_stops_when_it_has_taken_as_long_as_the_proof(monkeypatch, pr
         assert is_feasible(chain(coherence_time=factor, total_rate=1, max_loss=0.0368))
 
 
+def slow_pair(coherence_time=1, min_rate=1, **hardware):
+    links = [("a", "b", 10, 0.95), ("b", "c", 10, 0.95)]
+    network = build_network(links, swap_success=1, coherence_time=coherence_time, **hardware)
+    return build_request(network, [("a", "c")], min_rate=min_rate, min_fidelity=0.8)
+
+
+def test_a_verdict_under_decay_points_to_circuits_which_can_do_more():
+    summary = engine.solve(slow_pair()).explanation.summary
+    assert "This verdict is for nested swapping" in summary and "SWAPPING_CIRCUITS" in summary
+    assert is_feasible(slow_pair(swapping="circuits"))
+
+
+def test_advice_under_circuits():
+    def asked(**changes):
+        return slow_pair(**{"coherence_time": 0.1, "min_rate": 5, "qubits": 2} | changes)
+
+    explanation = engine.solve(asked()).explanation
+    advice = explanation.decay
+    assert "Decay is the cause" in explanation.summary and "verdict" not in explanation.summary
+    assert not advice.HasField("urgent_share")
+    assert is_feasible(asked(coherence_time=0.1 * advice.coherence_factor))
+    assert not is_feasible(asked(coherence_time=0.099 * advice.coherence_factor))
+    quicker = asked()
+    for name in advice.slow_links:
+        quicker.problem.network.links[int(name)].capacity *= advice.capacity_factor
+    assert is_feasible(quicker)
+
+    # With ideal memories a pair still takes 0.15 s and the swap's time.
+    assert not engine.solve(asked(swap_time=0.1)).explanation.HasField("decay")
+    assert (
+        "memories" not in engine.solve(asked(coherence_time=None, min_rate=9)).explanation.summary
+    )
+
+
 def test_a_full_urgent_limit_asks_for_a_greater_share_and_not_for_better_memories():
     explanation = engine.solve(chain(total_rate=29)).explanation
     assert sorted(explanation.bottleneck_links) == ["0", "1"]

@@ -143,7 +143,7 @@ def test_a_request_that_was_read_from_lengths_is_answered(connect, release, old_
     """What a request remembers of its fibre does not change the question."""
     (tmp_path / "links.csv").write_text("source,target,km\na,b,10\nb,c,20\n")
     request = bellflow.read_request(
-        tmp_path / "links.csv", demands=[("a", "c")], swap_success=0.5, total_rate=1
+        tmp_path / "links.csv", demands=[("a", "c")], swap_success=0.5, total_rate=1, on_note=print
     )
     with connect(old_server.address) as client:
         assert bellflow.verify(request, client.solve(request)).holds

@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+import bellflow
 from tests.cli.support import run
 from tests.client.support import PAPER, SURFNET
 
@@ -46,6 +47,23 @@ def test_a_name_acts_as_its_flag_does(links, server, name, values, flags):
         assert point["status"] == direct["status"]
         assert point["fidelity"] == pytest.approx(allocation.get("min_fidelity"))
         assert point["rate"] == pytest.approx(allocation.get("total_rate"))
+
+
+def test_qubits_imply_circuits_and_lengths_then_give_delays(server, tmp_path):
+    path = tmp_path / "star.csv"
+    path.write_text("source,target,km\n" + "".join(f"hub,{end},20\n" for end in "abcd"))
+    flags = (path, "--demand", "a", "b", "--demand", "c", "d", "-q", 0.5)
+    flags += ("--objective", "max-total-rate", "--server", server.address)
+    direct = [answer("solve", *flags, "--qubits", count)["allocation"] for count in (2, 4)]
+    expected = pytest.approx([allocation["total_rate"] for allocation in direct])
+    points = answer("scan", *flags, "--vary", "qubits=2,4")["points"]
+    assert [point["rate"] for point in points] == expected
+    assert json.dumps(points[0]["values"]) == '{"qubits": 2}'
+
+    keywords = {"demands": [("a", "b"), ("c", "d")], "objective": "max_total_rate"}
+    request = bellflow.read_request(path, swap_success=0.5, on_note=print, **keywords)
+    with pytest.warns(UserWarning, match="delay is modelled"):
+        assert [each.rate for each in bellflow.scan(request, {"qubits": [2, 4]}).points] == expected
 
 
 def test_workers_give_what_a_server_gives_in_every_form(links, server, tmp_path):

@@ -11,6 +11,7 @@ from bellflow._shared.least import Span, find_least
 from bellflow_server import engine
 from tests.marks import mostly_slow
 from tests.oracle.random_cases import random_models, random_request
+from tests.oracle.random_circuits import random_circuit_request
 from tests.oracle.random_decay import random_decay_request
 from tests.scans.support import chain, scripted, with_value
 
@@ -48,13 +49,19 @@ def assert_is_least(request, name):
     [point] = bellflow.scan(request, least=name).points
     if point.least is None:
         assert point.status == v1.Status.STATUS_INFEASIBLE
-        assert not is_feasible(request, name, 1 if name == "swap_success" else 1e6)
+        assert not is_feasible(request, name, 1 if name == "swap_success" else 10**6)
         return False
     assert point.status == v1.Status.STATUS_OPTIMAL
     assert is_feasible(request, name, point.least)
     if "Every value" in point.reason:
         return False
-    assert not is_feasible(request, name, 0.99 * point.least)
+    if name == "qubits":
+        return point.least > 1 and assert_is_too_low(request, name, point.least - 1)
+    return assert_is_too_low(request, name, 0.99 * point.least)
+
+
+def assert_is_too_low(request, name, value):
+    assert not is_feasible(request, name, value)
     return True
 
 
@@ -66,6 +73,21 @@ def test_on_random_requests(first):
         found += sum(assert_is_least(ideal, name) for name in ("capacity_factor", "swap_success"))
         found += sum(assert_is_least(random_decay_request(seed), name) for name in OF_DECAY)
     assert found >= 3
+
+
+@pytest.mark.parametrize("first", mostly_slow(range(0, 12, 4), 3))
+def test_on_random_circuits(first):
+    requests = map(random_circuit_request, range(first, first + 4))
+    names = ("qubits", "coherence_time", "capacity_factor", "swap_success")
+    assert sum(assert_is_least(request, name) for request in requests for name in names) >= 3
+
+
+@pytest.mark.parametrize(("rate", "qubits"), [(10, 2), (20, 4), (30, 6), (34, None)])
+def test_the_qubits_that_a_hub_needs(rate, qubits):
+    """Three circuits cross there. Each holds two qubits, and gives 100 / 3 pairs/s as it runs."""
+    network = bellflow.build_network([("hub", end, 100, 1) for end in "abcdef"], swap_success=0.5)
+    request = bellflow.build_request(network, [("a", "b"), ("c", "d"), ("e", "f")], min_rate=rate)
+    assert bellflow.scan(request, least="qubits").least == qubits
 
 
 def test_against_closed_forms():

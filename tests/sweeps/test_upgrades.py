@@ -7,6 +7,7 @@ import pytest
 from bellflow import InvalidRequestError, build_network, build_request, v1
 from bellflow_server import engine
 from tests.oracle.random_cases import random_models, random_request
+from tests.oracle.random_circuits import random_circuit_request
 from tests.oracle.random_decay import random_decay_request
 from tests.sweeps.support import members, tutorial
 
@@ -26,16 +27,31 @@ def listed(request, **fields):
 
 
 def resources(request):
-    """Each link, and each node that has a capacity, by the name that `members` gives it."""
+    """Each link, and each node that has a capacity or qubits, by the name that `members` gives it."""
     network = request.problem.network
     links = {link.id or str(index): link for index, link in enumerate(network.links)}
-    return links | {f"node {node.id}": node for node in network.nodes if node.HasField("capacity")}
+    limited = (node for node in network.nodes if node.HasField("capacity") or node.qubits)
+    return links | {f"node {node.id}": node for node in limited}
+
+
+def with_every_nodes_qubits_listed(request):
+    copy = v1.SolveRequest(problem=request.problem)
+    network = copy.problem.network
+    if network.qubits:
+        ends = {end for link in network.links for end in (link.source, link.target)}
+        network.nodes.extend(v1.Node(id=end) for end in ends - {node.id for node in network.nodes})
+        for node in network.nodes:
+            node.qubits = node.qubits or network.qubits
+    return copy
 
 
 def by_hand(request, names, factor):
     copy = v1.SolveRequest(problem=request.problem)
     for name in names:
         resource = resources(copy)[name]
+        if getattr(resource, "qubits", 0):
+            resource.qubits = math.ceil(resource.qubits * factor)
+            continue
         for each in (resource, *getattr(resource, "settings", ())):
             each.capacity *= factor
     return engine.solve(copy, figures_only=True)
@@ -78,6 +94,7 @@ def gain(before, after, tolerance):
 def check(request, factor=2):
     """Hold a sweep to all that it promises. Returns its cases."""
     cases = upgrades(request, factor=factor).cases
+    request = with_every_nodes_qubits_listed(request)
 
     def solved(names):
         return score(request.problem, by_hand(request, names, factor))
@@ -152,6 +169,24 @@ def test_so_they_do_when_memories_decay():
         ]
         > 5
     )
+
+
+@pytest.mark.slow
+def test_so_they_do_under_circuits():
+    counts = check_all(strained(random_circuit_request(seed), seed) for seed in range(10))
+    assert counts["alone"] > 5 and counts["nodes"] > 1
+
+
+@pytest.mark.parametrize("factor", [1.1, 2])
+def test_a_hub_gains_by_qubits_which_are_rounded_up(factor):
+    """Two circuits cross at the hub, and each needs two of its qubits. Alone, one gives 100 / 3."""
+    links = [("hub", end, 100, 1) for end in "abcd"]
+    network = build_network(links, swap_success=0.5, qubits=2)
+    request = build_request(network, [("a", "b"), ("c", "d")], objective="max_total_rate")
+    of_hub = [case.rate for case in check(request, factor) if members(case) == ["node hub"]]
+    assert of_hub == ([pytest.approx(200 / 3)] if factor == 2 else [])
+    request.problem.network.qubits = 3
+    assert (["node hub"], 200 / 3) in listed(request, factor=factor)
 
 
 def test_links_in_series_are_one_upgrade():

@@ -104,6 +104,8 @@ def _failures_verdict(problem: v1.Problem, sweep: v1.Sweep) -> Iterator[str]:
 def _upgrades_verdict(problem: v1.Problem, sweep: v1.Sweep) -> Iterator[str]:
     base = sweep.base
     grown = f"{sweep.factor:g} times the capacity"
+    if problem.network.swapping == v1.Swapping.SWAPPING_CIRCUITS:
+        grown += " (for a node, the qubits)"
     complete = sweep.status == v1.Status.STATUS_OPTIMAL
     if base.status == _INFEASIBLE:
         share = percent(base.achievable_share)

@@ -116,6 +116,8 @@ Global___Explanation: _TypeAlias = Explanation  # noqa: Y015
 class DecayAdvice(_message.Message):
     """What would help a request that only the decay of memories makes infeasible.
     Each remedy that is given was tried alone, and makes the request feasible.
+    The trials get about as long as the proof took, so a factor may be larger than
+    it need be, or be missing.
     """
 
     DESCRIPTOR: _descriptor.Descriptor

@@ -37,7 +37,8 @@ class _SweepKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SweepKind.V
     SWEEP_KIND_UPGRADES: _SweepKind.ValueType  # 3
     """The capacity of a link or a node grows by a factor, settings included. One
     that gains nothing alone is joined by those that must grow with it, and no
-    member of such a group is needless.
+    member of such a group is needless. Under SWAPPING_CIRCUITS a node's qubits
+    grow by the factor, rounded up.
     """
 
 class SweepKind(_SweepKind, metaclass=_SweepKindEnumTypeWrapper):
@@ -52,7 +53,8 @@ SWEEP_KIND_NODE_FAILURES: SweepKind.ValueType  # 2
 SWEEP_KIND_UPGRADES: SweepKind.ValueType  # 3
 """The capacity of a link or a node grows by a factor, settings included. One
 that gains nothing alone is joined by those that must grow with it, and no
-member of such a group is needless.
+member of such a group is needless. Under SWAPPING_CIRCUITS a node's qubits
+grow by the factor, rounded up.
 """
 Global___SweepKind: _TypeAlias = SweepKind  # noqa: Y015
 
@@ -191,7 +193,7 @@ class SweepCase(_message.Message):
 
     @_builtins.property
     def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The ids of the nodes that failed, or whose capacity grew."""
+        """The ids of the nodes that failed, or whose capacity or qubits grew."""
 
     @_builtins.property
     def cut_off(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:

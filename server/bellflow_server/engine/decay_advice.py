@@ -12,7 +12,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from bellflow import v1
+from bellflow._shared.keywords import has_decay
 from bellflow._shared.least import Span, find_least
+from bellflow._shared.marks import mark
 from bellflow._shared.parameters import grow_link, varied
 from bellflow_server.engine.explain import name_links
 from bellflow_server.engine.to_instance import CheckedRequest, instance_of
@@ -32,6 +34,10 @@ _MOST_LINKS_TRIED = 12
 _LEAST_SECONDS = 0.25
 # Links x demands. Up to this every trial is made, even if loading machine code uses up that time.
 _TINY = 8
+_ONLY_THIS_PROTOCOL = (
+    " This verdict is for nested swapping, in which a pair waits for as long as it takes. Circuits "
+    f"can discard a pair that has waited too long, so try {mark('SWAPPING_CIRCUITS')}."
+)
 
 
 def advise(
@@ -42,9 +48,10 @@ def advise(
     proof_seconds: float,
 ) -> None:
     """Add to an explanation. A limit that strikes leaves what was found by then."""
-    decay = checked.instance.network.decay
-    if not decay:
+    if not has_decay(problem.network):
         return
+    decay = checked.instance.network.decay  # None under circuits, which have no urgent share
+    caveat = _ONLY_THIS_PROTOCOL if decay else ""
     is_tiny = len(problem.network.links) * len(problem.demands) <= _TINY
     budget = _Budget(monitor, math.inf if is_tiny else proof_seconds)
     trials = _Trials(problem, checked, budget)
@@ -53,6 +60,7 @@ def advise(
     except LimitReached:
         explanation.summary += (
             " To learn whether decay is the cause, run `bellflow scan --least coherence-factor`."
+            + caveat
         )
         return
     if not is_cause:
@@ -69,11 +77,14 @@ def advise(
         advice.capacity_factor = factor
         advice.slow_links.extend(map(checked.names.link_id, slow_links))
     budget.allow(1)
-    if share := trials.nearest_urgent_share(decay.urgent_share):
+    if decay and (share := trials.nearest_urgent_share(decay.urgent_share)):
         advice.urgent_share = share
     explanation.decay.CopyFrom(advice)
     explanation.summary += " " + _in_words(advice, problem.network, checked, slow_links)
-    explanation.summary += " `bellflow scan --least` finds the least hardware that will do."
+    explanation.summary += (
+        " `bellflow scan --least` finds the least hardware that will do."
+    explanation.summary += caveat
+    )
 
 
 class _Budget:
@@ -124,8 +135,9 @@ class _Trials:
                 flows = Requirement(generator).first_allocation((), by_gain=False)
             except Infeasible:
                 return None
-        link_of = instance.network.modes.link
-        return sorted({int(link_of[mode]) for flow in flows for mode in flow.modes(nested=True)})
+        network = instance.network
+        modes = {mode for flow in flows for mode in flow.modes(network).tolist()}
+        return sorted({network.modes.link.item(mode) for mode in modes})
 
     def _is_met(self, variant: v1.Problem) -> bool:
         """False, too, if there is no time to tell."""
@@ -175,7 +187,8 @@ def _with_ideal_memories(problem: v1.Problem) -> v1.Problem:
     variant = _copy(problem)
     variant.network.ClearField("coherence_time")
     variant.network.ClearField("urgent_share")
-    variant.network.ClearField("swap_time")
+    if variant.network.swapping != v1.Swapping.SWAPPING_CIRCUITS:  # there it costs rate as well
+        variant.network.ClearField("swap_time")
     for node in variant.network.nodes:
         node.ClearField("coherence_time")
     return variant

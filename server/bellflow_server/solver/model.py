@@ -298,11 +298,9 @@ class Flow:
     def hops(self, network: Network) -> int:
         return (len(self.path) + network.words_a_swap) // (1 + network.words_a_swap)
 
-    def modes(self, network: Network | None = None, nested: bool = False) -> Ints:
-        """The mode of each hop, from the source. Without the network, it is not a circuit."""
-        return self.path[
-            : self.hops(network) if network else (len(self.path) + nested) // (1 + nested)
-        ]
+    def modes(self, network: Network) -> Ints:
+        """The mode of each hop, from the source."""
+        return self.path[: self.hops(network)]
 
     def swap_order(self, network: Network) -> Ints:
         """The inner nodes' positions, by the height of their subtrees and then from the left.

@@ -40,7 +40,8 @@ class Figures:
     missed_entry: int = 0
     floor_gap: float = 0.0  # while that share is 0, this tells how near the request is to being met
     reason: str = ""
-    # Unless memories decay, nothing is gained until one of these grows: the proof would still hold.
+    # Unless memories decay or circuits run, nothing is gained until one of these grows: the proof
+    # would still hold.
     priced: frozenset[Resource] = frozenset()
 
     @classmethod

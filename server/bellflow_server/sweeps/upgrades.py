@@ -1,4 +1,4 @@
-"""An upgrade sweep: which links and nodes to give more capacity, alone or in groups.
+"""An upgrade sweep: which links and nodes to give more capacity or qubits, alone or in groups.
 
 Every one that gains alone is found. Groups are too many to try them all, so they are searched for;
 but if any group gains on some criterion, the list starts with one that gains on that or a better.
@@ -6,7 +6,7 @@ but if any group gains on some criterion, the list starts with one that gains on
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from bellflow import v1
 from bellflow._shared.parameters import grow_link, grown
@@ -21,6 +21,8 @@ from bellflow_server.sweeps.variants import (
     paths_of,
 )
 
+_MOST_QUBITS = 2**31 - 1  # that the schema can hold
+
 
 class Upgrades:
     """See `run.Sweeper`."""
@@ -33,13 +35,10 @@ class Upgrades:
         self._base = base
         self._groups = Groups(base)
         links = [resource for resource, link in named_links(network) if link.capacity]
-        nodes = [Resource(node.id, is_node=True) for node in network.nodes if node.capacity]
+        limited = [node.id for node in network.nodes if node.capacity] + list(_qubits(network))
+        nodes = [Resource(name, is_node=True) for name in limited]
         self._place = {resource: place for place, resource in enumerate(links + nodes)}
-        # If memories decay, a quicker link shortens waits, and so may gain though it has no price.
-        waited_for = {
-            Resource(name) for path in paths_of(result) if path.link_order for name in path.links
-        }
-        self._suspects = base.priced | waited_for
+        self._suspects = base.priced | frozenset(_unpriced_suspects(result))
         self._likeliest = _likeliest_first(self._place, self._suspects, result.allocation)
         self._best: dict[Resource, Case] = {}  # the best upgrade that each is a member of
 
@@ -114,13 +113,39 @@ class Upgrades:
                 steps.report(case)
 
 
+def _unpriced_suspects(result: v1.Result) -> Iterator[Resource]:
+    """What may gain though it has no price.
+
+    If memories decay, a quicker link shortens waits. Under circuits, links and qubits have no
+    prices at all.
+    """
+    for path in paths_of(result):
+        if path.link_order:
+            yield from map(Resource, path.links)
+        if path.pair_time:
+            yield from (Resource(name, is_node=True) for name in path.nodes)
+
+
+def _qubits(network: v1.Network) -> dict[str, int]:
+    """Of each node that has a limit on them: its own, or else the network's."""
+    own = {node.id: node.qubits for node in network.nodes}
+    ends = (end for link in network.links for end in (link.source, link.target))
+    return {name: count for name in ends if (count := own.get(name) or network.qubits)}
+
+
 def _grow(factor: float, network: v1.Network, members: Members) -> None:
     for resource, link in named_links(network):
         if resource in members:
             grow_link(link, factor)
     for node in network.nodes:
-        if Resource(node.id, is_node=True) in members:
+        if node.capacity and Resource(node.id, is_node=True) in members:
             node.capacity = grown(node.capacity, factor)
+    listed = {node.id: node for node in network.nodes}
+    for name, count in _qubits(network).items():
+        if Resource(name, is_node=True) in members:
+            node = listed.get(name) or network.nodes.add(id=name)
+            more = round(count * factor, 6)  # or 10 x 1.1 would be rounded up to 12
+            node.qubits = min(math.ceil(more), _MOST_QUBITS)
 
 
 def _likeliest_first(
@@ -129,7 +154,9 @@ def _likeliest_first(
     """The suspects, and then the fullest."""
     usages = {Resource(usage.id): usage for usage in allocation.links}
     usages |= {Resource(usage.id, is_node=True): usage for usage in allocation.nodes}
-    fullness = {each: usage.load / usage.capacity for each, usage in usages.items()}
+    fullness = {
+        each: usage.busy_share or usage.load / usage.capacity for each, usage in usages.items()
+    }
     return sorted(resources, key=lambda each: (each not in suspects, -fullness.get(each, 0.0)))
 
 
