@@ -27,7 +27,7 @@ def listed(request, **fields):
 
 
 def resources(request):
-    """Each link, and each node that has a capacity or qubits, by the name that `members` gives it."""
+    """Each link, and each node with a capacity or qubits, by the name that `members` gives it."""
     network = request.problem.network
     links = {link.id or str(index): link for index, link in enumerate(network.links)}
     limited = (node for node in network.nodes if node.HasField("capacity") or node.qubits)

@@ -81,10 +81,8 @@ def advise(
         advice.urgent_share = share
     explanation.decay.CopyFrom(advice)
     explanation.summary += " " + _in_words(advice, problem.network, checked, slow_links)
-    explanation.summary += (
-        " `bellflow scan --least` finds the least hardware that will do."
+    explanation.summary += " `bellflow scan --least` finds the least hardware that will do."
     explanation.summary += caveat
-    )
 
 
 class _Budget:
