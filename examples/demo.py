@@ -1,6 +1,7 @@
-"""Start a server on loopback, and ask it what fidelity costs on SURFnet and what repeaters gain."""
+"""Start a server on loopback, and ask it about SURFnet's repeaters and a testbed's timetable."""
 
 import contextlib
+import itertools
 import json
 import os
 import subprocess
@@ -14,7 +15,8 @@ import bellflow
 from bellflow import v1
 
 SURFNET = Path(__file__).with_name("surfnet.json")
-FLOORS = (0.97, 0.96, 0.95, 0.94, 0.93, 0.91)
+TESTBED = Path(__file__).with_name("testbed.json")
+FLOORS = (0.97, 0.94, 0.91)
 WORKERS = 2
 EACH = 100  # pairs/s
 EAST = ("Wageningen", "Nijmegen")
@@ -106,6 +108,16 @@ def show_repeaters(fidelities: Answers, key_rates: Answers) -> None:
         print(f"  {name:40}{answer.result().bounds.rate.lower:6.1f} bits/s")
 
 
+def show_timetable(request: v1.SolveRequest, result: v1.Result) -> None:
+    least = result.bounds.rate.lower
+    print(
+        f"\nOn a made-up testbed of few qubits, a timetable gives all {least:.2f} pairs/s or more:"
+    )
+    rows = bellflow.to_rows(request, result, "timetable")
+    for (start, end), slot in itertools.groupby(rows, lambda row: (row["start"], row["end"])):
+        print(f"  {start:4.1f} to {end:4.1f} s   {', '.join(row['demand'] for row in slot)}")
+
+
 def solve(client: bellflow.Client, request: v1.SolveRequest) -> v1.Result:
     """Solve, and check the proof of optimality with the client's own verifier."""
     result = client.solve(request)
@@ -139,9 +151,11 @@ def main() -> None:
             name: threads.submit(solve, client, read(min_rate=EACH, **model))
             for name, model in LINKS.items()
         }
+        testbed = bellflow.read_request(TESTBED)
+        timetable = threads.submit(solve, client, testbed)
         show_repeaters(fidelities, key_rates)
-    print("These five figures are optimal, and their proofs have been checked.")
-    print("Next: .venv/bin/bellflow solve examples/surfnet.json --swapping nested")
+        show_timetable(testbed, timetable.result())
+    print("Six proofs were checked. Next: .venv/bin/bellflow solve examples/testbed.json")
 
 
 if __name__ == "__main__":

@@ -30,6 +30,8 @@ def test_the_demo_shows_a_trade_off_and_gains_in_one_screen():
     assert purified > raw + 0.05
     at_once, ideal, decaying = (figures(line)[-1] for line in lines if line.endswith("bits/s"))
     assert (at_once, ideal, decaying) == (54.3, 58.7, 50.6)
+    slots = [figures(line) for line in lines if re.match(r" +[\d.]+ to +[\d.]+ s ", line)]
+    assert slots == [[0, 6.3], [6.3, 9.2], [9.2, 12.6]] and "7.96 pairs/s" in done.stdout
 
 
 def test_each_way_of_sharing_key_is_best_by_its_own_figure(capsys):
