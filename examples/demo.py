@@ -135,9 +135,8 @@ def main() -> None:
     ):
         problem = read().problem
         print(
-            f"SURFnet: {len(problem.network.nodes)} nodes, {len(problem.network.links)} links "
-            f"and {len(problem.demands)} demands. The lengths are from the Internet\n"
-            "Topology Zoo; rates and fidelities are modelled from them."
+            f"SURFnet (Internet Topology Zoo): {len(problem.network.nodes)} nodes, "
+            f"{len(problem.network.links)} modelled links and {len(problem.demands)} demands."
         )
         show_bounds(client)
         show_frontier(client)

@@ -65,7 +65,7 @@ def command(
     """
     if plot is not None:
         save.check_target(plot)
-    if flags["coherence_time"] is not None and flags["swapping"] != "circuits":
+    if flags["coherence_time"] is not None and flags["swapping"] == "at-once":
         flags["swapping"] = None  # decay would refuse at-once, and the rules say how they swap
     request = load_request(**flags)
     result = formats.read_result(result_file)
