@@ -19,7 +19,7 @@ export function atMost(value) {
 export const fidelity = (value = 0) => Number(value).toFixed(4);
 export const percent = (share = 0) => `${Number((100 * share).toPrecision(4))}%`;
 /** The share of a requirement that is met. It is rounded down, since 100% would say that all is. */
-export const shortfall = (share = 0) => `${atMost(100 * share)}%`;
+export const shareMet = (share = 0) => `${atMost(100 * share)}%`;
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 const ORDINALS = new Intl.PluralRules("en", { type: "ordinal" });
@@ -37,6 +37,12 @@ export function duration(seconds = 0) {
   if (seconds < 0.9995) return `${Number((1000 * seconds).toPrecision(3))} ms`;
   if (seconds < 120) return `${seconds.toFixed(1)} s`;
   return `${Math.floor(seconds / 60)} min ${Math.floor(seconds % 60)} s`;
+}
+
+/** A time in the model, as against how long a solve took. */
+export function seconds(value = 0) {
+  if (value === 0 || value >= 1) return `${number(value)} s`;
+  return value >= 1e-3 ? `${number(1e3 * value)} ms` : `${number(1e6 * value)} µs`;
 }
 
 export function shorten(text, length) {
@@ -102,7 +108,7 @@ export function objective({ objective: value, demands = [], requirement = {} }) 
   return { name: "best fidelity", noun: "worst fidelity", bound: "fidelity", rateNoun: `${noun} at this fidelity` };
 }
 
-const SWAPPINGS = { SWAPPING_AT_ONCE: "", SWAPPING_NESTED: "nested swapping" };
+const SWAPPINGS = { SWAPPING_AT_ONCE: "", SWAPPING_NESTED: "nested swapping", SWAPPING_CIRCUITS: "circuits" };
 
 /** What sets a problem's model apart, in a few words each. */
 export function model({ network = {}, measure }) {
@@ -112,6 +118,9 @@ export function model({ network = {}, measure }) {
     { MEASURE_SECRET_KEY: "counts secret key", MEASURE_DISTILLABLE: "counts distillable entanglement" }[measure],
     q !== undefined && `q = ${number(q)}`,
     swapping && (SWAPPINGS[swapping] ?? `unknown swapping ${swapping}`),
+    network.qubits && `${count(network.qubits, "qubit")} a node`,
+    network.single_interface && "single interfaces",
+    network.nodes?.some((node) => node.qubits || node.single_interface !== undefined) && "nodes' own qubits or interfaces",
     network.coherence_time !== undefined && `coherence time ${number(network.coherence_time)} s`,
     nodesDecay(network) && "nodes' own coherence times",
     network.urgent_share !== undefined && `urgent share ${number(network.urgent_share)}`,

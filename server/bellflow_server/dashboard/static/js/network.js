@@ -1,7 +1,10 @@
 // A problem, indexed for drawing, and what an allocation takes from it.
 
+export const CIRCUITS = "SWAPPING_CIRCUITS";
+
 const DEFAULT_URGENT_SHARE = 0.25;
 const FULL = 1 - 1e-6; // the share of a limit at which a load is at it
+const MET = 1 - 1e-7; // the share of a required rate at which it is met
 
 export function floorOf({ min_fidelity: fidelity, max_loss: loss }) {
   return fidelity ?? (loss === undefined ? undefined : (1 + 3 * Math.exp(-loss)) / 4);
@@ -12,7 +15,7 @@ export const nodesDecay = ({ nodes = [] }) => nodes.some((node) => node.coherenc
 export function indexProblem({ network = {}, demands = [], requirement = {} }) {
   const nodeById = new Map();
   const node = (id = "") => {
-    if (!nodeById.has(id)) nodeById.set(id, { id, neighbours: [] });
+    if (!nodeById.has(id)) nodeById.set(id, { id, neighbours: [], qubits: network.qubits, single_interface: network.single_interface });
     return nodeById.get(id);
   };
   const pair = (item, index, arrow) => {
@@ -60,6 +63,7 @@ export function indexProblem({ network = {}, demands = [], requirement = {} }) {
     required: requirement.total_rate ?? 0,
     floor: floorOf(requirement),
     decays: network.coherence_time !== undefined || nodesDecay(network),
+    hasCircuits: network.swapping === CIRCUITS,
     urgentShare: network.urgent_share ?? DEFAULT_URGENT_SHARE,
   };
 }
@@ -71,21 +75,28 @@ export function leftOutOfMean({ objective }, { demands = [] } = {}) {
   return objective === "OBJECTIVE_PROPORTIONAL_FAIR" ? demands.filter(({ rate }) => !rate).length : 0;
 }
 
+/** By how much a rate misses what is required, or 0. */
+export const shortfall = (rate = 0, required = 0) => (rate < MET * required ? required - rate : 0);
+
 export const pathsOf = ({ demands = [] } = {}) => demands.flatMap(({ paths = [] }) => paths);
 
 /**
- * The load on each link and node in use, and what limits the rates, weightiest first. A limit
- * with a price of 0 is no bottleneck, though it may have to grow along with one.
+ * The load on each link and node in use, with the share of it that is taken; and what limits the rates,
+ * weightiest first. A limit with a price of 0 is no bottleneck, though it may have to grow along with one.
+ * Under circuits nothing has a price, so what is full is not known to be a bottleneck.
  */
-export function describeUse({ linkById, nodeById }, allocation = {}, explanation = {}) {
+export function describeUse({ linkById, nodeById, hasCircuits }, allocation = {}, { explanation = {}, fallback } = {}) {
   const loads = new Map();
   const limits = new Map();
   for (const [kind, index] of [["link", linkById], ["node", nodeById]]) {
-    for (const { id, load = 0, capacity, saturated, shadow_price: price } of allocation[`${kind}s`] ?? []) {
-      loads.set(index.get(id), load);
-      if (saturated) limits.set(index.get(id), { price, urgent: load < FULL * capacity });
+    for (const { id, load = 0, capacity, saturated, shadow_price: price, busy_share: busy } of allocation[`${kind}s`] ?? []) {
+      loads.set(index.get(id), { load, share: busy ?? load / capacity });
+      if (saturated && !fallback) limits.set(index.get(id), { price, isOnlyFull: hasCircuits || price === 0, urgent: !hasCircuits && load < FULL * capacity });
     }
     for (const id of explanation[`bottleneck_${kind}s`] ?? []) limits.set(index.get(id), {});
+  }
+  for (const part of ["qubits", "interfaces"]) {
+    for (const id of explanation[`bottleneck_${part}`] ?? []) limits.set(nodeById.get(id), { ...limits.get(nodeById.get(id)), [part]: true });
   }
   for (const id of explanation.decay?.slow_links ?? []) limits.set(linkById.get(id), { slow: true });
   return { loads, limits: new Map([...limits].sort(([, a], [, b]) => (b.price ?? 0) - (a.price ?? 0))) };

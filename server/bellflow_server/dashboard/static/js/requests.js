@@ -43,29 +43,41 @@ export function withNetwork(request, fields) {
   return { ...request, problem: { ...request.problem, network: { ...request.problem.network, ...fields } } };
 }
 
+function mergedNodes(earlier, later) {
+  const merged = new Map(earlier.map((node) => [node.id, node]));
+  for (const node of later) merged.set(node.id, { ...merged.get(node.id), ...node });
+  return [...merged.values()];
+}
+
 /** The request with these nodes' attributes, wherever its own nodes do not say otherwise. */
 export function withNodes(request, earlier = []) {
   const { nodes: own = [], swapping } = request.problem.network;
-  const merged = new Map(earlier.map((node) => [node.id, node]));
-  for (const node of own) merged.set(node.id, { ...merged.get(node.id), ...node });
   return withNetwork(request, {
-    nodes: [...merged.values()],
+    nodes: mergedNodes(earlier, own),
     swapping: swapping ?? (nodesDecay({ nodes: earlier }) ? "SWAPPING_NESTED" : undefined),
   });
 }
 
 const scaled = (message, field, factor) => (message[field] ? { ...message, [field]: factor * message[field] } : message);
 
-/** The request with the capacities of these links and nodes multiplied, settings included. */
+function withQubits(request, nodes, factor) {
+  // Less a rounding error, which would otherwise make 1.1 × 10 into 12.
+  const grown = nodes.map(({ id, qubits }) => ({ id, qubits: Math.ceil(factor * qubits - 1e-9) }));
+  return withNetwork(request, { nodes: mergedNodes(request.problem.network.nodes ?? [], grown) });
+}
+
+/** The request with the capacities of these links and nodes multiplied, settings included. Under circuits, a node gets more qubits. */
 export function withCapacities(request, items, factor) {
   const grow = (message) => scaled(message, "capacity", factor);
   const linkPlaces = new Set(items.filter((item) => item.source).map(({ index }) => index));
   const nodeIds = new Set(items.filter((item) => !item.source).map(({ id }) => id));
   const { links, nodes } = request.problem.network;
-  return withNetwork(request, {
+  const larger = withNetwork(request, {
     links: links.map((link, index) => (linkPlaces.has(index) ? { ...grow(link), settings: link.settings?.map(grow) } : link)),
     nodes: nodes?.map((node) => (nodeIds.has(node.id) ? grow(node) : node)),
   });
+  const limited = items.filter((item) => item.qubits);
+  return limited.length ? withQubits(larger, limited, factor) : larger;
 }
 
 export function withCoherenceTimes(request, factor) {

@@ -40,12 +40,12 @@ export class NetworkMap {
   }
 
   /**
-   * The links in `lit` and the nodes in `litEnds` stand out. `marked` nodes are ringed, and `wanted` demands are
-   * drawn as arcs. `gained` and `lost` are the links that carry more and less than before.
+   * The links in `lit` and the nodes in `litEnds` stand out, in any `colours` that links have. `marked` nodes are
+   * ringed, and `wanted` demands are drawn as arcs. `gained` and `lost` are the links that carry more and less than before.
    */
-  show(network, { loads = new Map(), limits = new Map(), lit = [], litEnds = [], marked = [], wanted = [], gained = [], lost = [] }) {
+  show(network, { loads = new Map(), limits = new Map(), lit = [], litEnds = [], colours = new Map(), marked = [], wanted = [], gained = [], lost = [] }) {
     if (network !== this.#scene?.network) this.#adopt(network);
-    const full = new Set([...limits.keys()].filter((item) => limits.get(item).price === 0));
+    const full = new Set([...limits.keys()].filter((item) => limits.get(item).isOnlyFull));
     const blocked = new Set([...limits.keys()].filter((item) => !full.has(item)));
     const down = network.links.filter((link) => link.capacity === 0);
     const large = network.links.length > IDLE_LINKS_UP_TO;
@@ -54,7 +54,7 @@ export class NetworkMap {
     const links = network.links.filter((link) => all || notable.has(link) || link.capacity === 0);
     const ends = new Set(network.demands.flatMap(endsOf));
     this.#scene = {
-      network, loads, limits, blocked, full, links, ends, down, marked, gained, lost, lit, litEnds,
+      network, loads, limits, blocked, full, links, ends, down, marked, gained, lost, lit, litEnds, colours,
       wanted: wanted.length <= ARCS_UP_TO ? wanted : [],
       nodes: [...new Set([...ends, ...links.flatMap(endsOf)])],
     };
@@ -86,13 +86,13 @@ export class NetworkMap {
   }
 
   #explain() {
-    const { network, links, loads, blocked, full, lit, litEnds, down, wanted, gained, lost } = this.#scene;
+    const { network, links, loads, blocked, full, lit, litEnds, colours, down, wanted, gained, lost } = this.#scene;
     const notes = [network.geographic ? "" : "Laid out by hop count, for want of coordinates."];
     if (links.length < network.links.length) {
       notes.push(`Only what is used is drawn: ${format.number(links.length)} of ${format.number(network.links.length)} links.`);
     } else if (links.length > IDLE_IN_VIEW_UP_TO) notes.push("Only some links are drawn until you zoom in.");
     setText(this.#container.querySelector(".map-note"), notes.join(" ").trim());
-    const counts = { loads: loads.size, blocked: blocked.size, full: full.size, lit: lit.length + litEnds.length, down: down.length, wanted: wanted.length, gained: gained.length, lost: lost.length };
+    const counts = { loads: loads.size, blocked: blocked.size, full: full.size, lit: !colours.size && lit.length + litEnds.length, down: down.length, wanted: wanted.length, gained: gained.length, lost: lost.length };
     for (const key of this.#container.querySelectorAll("[data-key]")) key.hidden = !counts[key.dataset.key];
   }
 
@@ -135,16 +135,20 @@ export class NetworkMap {
   }
 
   #describe(item) {
-    const { loads, limits, blocked } = this.#scene;
+    const { network, loads, limits, blocked } = this.#scene;
     const lines = [item.name ?? item.id];
-    const load = loads.get(item) ?? 0;
+    const { load = 0, share = 0 } = loads.get(item) ?? {};
     const capacity = `${format.number(item.capacity)} pairs/s`;
     if (item.capacity === 0) lines.push("Down");
-    else if (item.capacity) lines.push(loads.size ? `${format.number(load)} of ${capacity} (${format.percent(load / item.capacity)})` : capacity);
+    else if (item.capacity && !loads.size) lines.push(capacity);
+    else if (item.capacity) lines.push(`${format.number(load)} of ${capacity} (${network.hasCircuits ? "held for " : ""}${format.percent(share)})`);
     if (item.source) lines.push(`Fidelity ${format.fidelity(item.fidelity ?? (1 + 3 * (item.werner ?? Math.exp(-item.loss))) / 4)}`);
     if (item.fibre?.length) lines.push(`${format.number(item.fibre.length)} km`);
+    if (item.delay) lines.push(`Delay ${format.seconds(item.delay)}`);
+    if (item.qubits) lines.push(format.count(item.qubits, "qubit"));
+    if (item.single_interface) lines.push("A single interface");
     if (item.settings) lines.push(format.count(item.settings.length, "other setting"));
-    if (item.coherence_time) lines.push(`Coherence time ${format.duration(item.coherence_time)}`);
+    if (item.coherence_time) lines.push(`Coherence time ${format.seconds(item.coherence_time)}`);
     if (limits.get(item)?.urgent) lines.push("Full by its urgent limit");
     if (blocked.has(item)) lines.push("Bottleneck");
     const action = this.#actions.describe(item);

@@ -11,7 +11,7 @@ const SHADES = 5;
 export const IDLE_IN_VIEW_UP_TO = 40_000; // links; more would make panning stutter
 
 export function drawScene(scene, toPixel, { width, height }) {
-  const { loads, blocked, full, ends, lit, litEnds, gained, lost, down, wanted, marked } = scene;
+  const { loads, blocked, full, ends, lit, litEnds, colours, gained, lost, down, wanted, marked } = scene;
   const inView = (node) => {
     const [x, y] = toPixel(node);
     return x > -5 && x < width + 5 && y > -5 && y < height + 5;
@@ -30,7 +30,7 @@ export function drawScene(scene, toPixel, { width, height }) {
 
   const shades = Array.from({ length: SHADES }, () => []);
   for (const link of links) {
-    if (loads.has(link)) shades[Math.min(SHADES - 1, Math.floor((SHADES * loads.get(link)) / link.capacity))].push(link);
+    if (loads.has(link)) shades[Math.min(SHADES - 1, Math.floor(SHADES * loads.get(link).share))].push(link);
   }
   const idle = links.filter((link) => !loads.has(link) && !blocked.has(link) && link.capacity !== 0);
   const stride = Math.ceil(idle.length / IDLE_IN_VIEW_UP_TO);
@@ -56,10 +56,15 @@ export function drawScene(scene, toPixel, { width, height }) {
   let named = nodes.length <= ALL_NAMES_UP_TO ? nodes : visibleEnds.length <= END_NAMES_UP_TO ? visibleEnds : [];
   if (litNodes.size) named = (litNodes.size <= 30 ? [...litNodes] : litEnds).filter(inView);
   const bold = new Set([...marked, ...(litNodes.size ? litEnds : ends)]);
+  const litLayers = [...Map.groupBy(lit, (link) => colours.get(link))].map(([colour, alike]) => {
+    const element = layer("lit", alike, line, 2 + 2.5 * size);
+    if (colour) element.style.stroke = colour;
+    return element;
+  });
   const top = svg(
     "g",
     {},
-    layer("lit", lit, line, 2 + 2.5 * size),
+    litLayers,
     layer("nodes", [...litNodes], dot, 5 * size),
     layer("bottlenecks", lit.filter((link) => blocked.has(link)), diamond, size),
     layer("ends lit", litEnds, ring(6.5), 2),

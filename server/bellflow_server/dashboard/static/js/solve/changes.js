@@ -8,10 +8,10 @@ import { howItRuns, isWhole, route } from "./swap-tree.js";
 const MAX_ROWS = 100;
 
 /** Each change with its path, the largest first. */
-function changesOf({ request, result }) {
+function changesOf({ request, result, allocation }) {
   // The server ignores what is malformed in a warm start, so this must too.
   const old = pathsOf(request.warm_start).filter(isWhole);
-  const paths = new Map([...old, ...pathsOf(result?.allocation)].map((path) => [path.id, path]));
+  const paths = new Map([...old, ...pathsOf(allocation)].map((path) => [path.id, path]));
   return (result?.changes ?? [])
     .map(({ path_id: id, demand, old_rate: before = 0, new_rate: after = 0 }) => ({ path: paths.get(id), demand, before, after }))
     .sort((a, b) => Math.abs(b.after - b.before) - Math.abs(a.after - a.before));
@@ -40,24 +40,24 @@ function changeRow({ path, before, after }, network) {
 }
 
 export function showChanges(solve) {
-  const { request: { warm_start: old, labels = {} }, result, network, unit } = solve;
-  byId("changes-card").hidden = !old || !result?.allocation;
+  const { request: { warm_start: old, labels = {} }, result, allocation, network, unit } = solve;
+  byId("changes-card").hidden = !old || !result || !allocation;
   if (byId("changes-card").hidden) return;
   const changes = changesOf(solve);
   const sameUnit = format.unit(old.measure) === unit;
   const rows = [...Map.groupBy(changes.slice(0, MAX_ROWS), ({ demand }) => demand)].flatMap(([id, group]) => {
-    const rates = [old, result.allocation].map(({ demands = [] }) => format.number(demands.find((demand) => demand.id === id)?.rate));
+    const rates = [old, allocation].map(({ demands = [] }) => format.number(demands.find((demand) => demand.id === id)?.rate));
     const name = network.demands.find((demand) => demand.id === id)?.name ?? id;
     return [row([name, sameUnit && `${rates.join(" → ")} ${unit}`], { class: "group" }), ...group.map((change) => changeRow(change, network))];
   });
   const move = (field, show) => {
-    const [before, after] = [old, result.allocation].map((allocation) => show(allocation[field]));
+    const [before, after] = [old, allocation].map((plan) => show(plan[field]));
     return before === after ? `stays at ${after}` : `goes from ${before} to ${after}`;
   };
   const sentences = [changes.length ? `${format.count(changes.length, "path")} moved.` : "No path moved."];
   if (old.total_rate && sameUnit) {
     sentences.push(`The total rate ${move("total_rate", format.number)} ${unit}.`);
-    if (result.allocation.total_rate) sentences.push(`The worst fidelity ${move("min_fidelity", format.fidelity)}.`);
+    if (allocation.total_rate) sentences.push(`The worst fidelity ${move("min_fidelity", format.fidelity)}.`);
   }
   if (labels[UNFINISHED_START]) sentences.push("The earlier solve was stopped before its optimum, so any gain may come from solving further, and not from the change.");
   if (result.limit) sentences.push("This solve was stopped before its optimum, so any loss may come from that, and not from the change.");

@@ -2,6 +2,7 @@
 import { byId, html } from "../dom.js";
 import * as format from "../format.js";
 import { aboutRequest } from "../messages.js";
+import { shortfall } from "../network.js";
 import { withCapacities, withCoherenceTimes, withNetwork } from "../requests.js";
 
 const MAX_ITEMS = 8;
@@ -18,14 +19,42 @@ function notice(tone, title, text, items = []) {
   );
 }
 
+function button(words, act, label) {
+  const element = html("button", { class: "small writes", type: "button", "aria-label": label }, words);
+  element.addEventListener("click", act);
+  return element;
+}
+
+function infeasibility(solve, solveWith) {
+  const { request, network, result } = solve;
+  const element = notice("bad", "No allocation meets the requirement", aboutRequest(result.explanation?.summary, network), remedies(solve, solveWith));
+  const findFallback = () => solveWith({ ...request, options: { ...request.options, fallback: true } }, "fallback");
+  if (!request.options?.fallback) element.append(button("Find a fallback", findFallback));
+  return element;
+}
+
+/** Who falls short in a fallback, and by how much; the worst off first. */
+function shortfalls({ request, network, allocation, unit }) {
+  const rates = network.demands.map(({ index }) => allocation.demands?.[index].rate ?? 0);
+  const hasPriorities = network.demands.some(({ priority }) => priority);
+  const nameOf = ({ name, priority = 0 }) => (hasPriorities ? `${name}, of priority ${priority},` : name);
+  const owed = network.demands.map((demand) => [nameOf(demand), rates[demand.index], demand.required]);
+  const short = owed.filter(([, rate, required]) => shortfall(rate, required)).sort((a, b) => a[1] / a[2] - b[1] / b[2]);
+  if (shortfall(allocation.total_rate, network.required)) short.unshift(["The total", allocation.total_rate ?? 0, network.required]);
+  // Fair rates are compared in order, so only the first that differs counts.
+  const sorted = rates.toSorted((a, b) => a - b);
+  const fair = request.problem.requirement?.fair_rates ?? [];
+  const first = fair.findIndex((required, place) => shortfall(sorted[place], required) || shortfall(required, sorted[place]));
+  if (first >= 0 && sorted[first] < fair[first]) short.unshift([`The ${format.ordinal(first + 1)} least rate`, sorted[first], fair[first]]);
+  return short.map(([name, rate, required]) =>
+    `${name} is ${format.number(required - rate)} ${unit} short: it gets ${format.shareMet(rate / required)} of ${format.number(required)}.`,
+  );
+}
+
 /** Each remedy for decay, with a button that solves with it. */
 function remedies({ request, network, result }, solveWith) {
   const { coherence_factor: longer, capacity_factor: quicker, slow_links: ids = [], urgent_share: share } = result.explanation?.decay ?? {};
-  const remedy = (words, change) => {
-    const button = html("button", { class: "small writes", type: "button", "aria-label": `Try: ${words}` }, "Try");
-    button.addEventListener("click", () => solveWith(change(), words));
-    return [format.capitalised(words), button];
-  };
+  const remedy = (words, change) => [format.capitalised(words), button("Try", () => solveWith(change(), words), `Try: ${words}`)];
   const slow = ids.map((id) => network.linkById.get(id));
   return [
     longer && remedy(`coherence times ×${format.number(longer)}`, () => withCoherenceTimes(request, longer)),
@@ -35,7 +64,7 @@ function remedies({ request, network, result }, solveWith) {
 }
 
 /** What a rate tolerance has left unproved. */
-function shortfall({ objective, request: { problem, options }, result }) {
+function unproved({ objective, request: { problem, options }, result }) {
   const { lower = 0, upper } = result.bounds?.rate ?? { lower: 1 - options.rate_tolerance, upper: 1 };
   const least = upper ? Math.floor((10_000 * lower) / upper + 1e-6) / 100 : 100; // rounded down, since it is a promise
   const isLeximin = problem.objective === "OBJECTIVE_MAX_MIN_FAIR" || problem.requirement?.fair_rates;
@@ -55,13 +84,12 @@ export function showNotices(solve, solveWith) {
   const worded = (text) => aboutRequest(text, network);
   if (error) notices.push(notice("bad", "The solve failed", worded(error.message)));
   if (refusal) notices.push(notice("bad", refusal.title, worded(refusal.message)));
-  if (result.status === "STATUS_INFEASIBLE") {
-    notices.push(notice("bad", "No allocation meets the requirement", worded(result.explanation?.summary), remedies(solve, solveWith)));
-  }
+  if (result.status === "STATUS_INFEASIBLE") notices.push(infeasibility(solve, solveWith));
+  if (result.fallback) notices.push(notice("warn", "The plan below is a fallback", "It is the best for the nearest request that can be met.", shortfalls(solve)));
   if (result.status === "STATUS_WITHIN_TOLERANCE" && (result.bounds?.rate || request.options?.rate_tolerance)) {
-    notices.push(notice("quiet", "Within tolerance", shortfall(solve)));
+    notices.push(notice("quiet", "Within tolerance", unproved(solve)));
   }
-  if (result.limit) {
+  if (result.limit && !result.fallback) {
     const text = result.allocation
       ? "This allocation meets the requirement, but a better one may exist."
       : withoutAllocation(result);

@@ -1,6 +1,7 @@
 // Each demand's rate against what it required.
 import { arrowKeys, byId, html, row, table } from "../dom.js";
 import * as format from "../format.js";
+import { shortfall } from "../network.js";
 
 const MAX_ROWS = 250;
 const NONE = "–";
@@ -29,18 +30,20 @@ function worstFidelity({ paths = [] } = {}) {
 
 export function showRates({ request, network, allocation, result, chosen, unit }, choose) {
   const { demands, required } = network;
-  const rateOf = (index) => allocation?.demands[index].rate ?? 0;
+  const rateOf = (index) => allocation?.demands?.[index].rate ?? 0;
   const full = demands.reduce((most, demand, index) => Math.max(most, demand.required, rateOf(index)), 0);
-  const figures = (rate, least) => [allocation ? format.number(rate) : NONE, least ? format.number(least) : NONE];
+  const shortBy = (rate, least) => (result?.fallback ? [shortfall(rate, least) ? html("span", { class: "badge bad" }, format.number(least - rate)) : NONE] : []);
+  const figures = (rate, least) => [allocation ? format.number(rate) : NONE, least ? format.number(least) : NONE, ...shortBy(rate, least)];
   const blamed = faults(result?.explanation);
+  const isFlagged = ({ id, index, required: least }) => blamed.has(id) || Boolean(result?.fallback && shortfall(rateOf(index), least));
   const wanted = byId("demand-filter").value.toLowerCase();
   const matches = demands
     .filter(({ name }) => name.toLowerCase().includes(wanted))
-    .sort((a, b) => blamed.has(b.id) - blamed.has(a.id));
+    .sort((a, b) => isFlagged(b) - isFlagged(a));
 
   const rows = matches.slice(0, MAX_ROWS).map(({ id, index, name, required: least }) => {
     const attributes = { type: "button", title: name, tabindex: -1, "aria-pressed": index === chosen, "data-index": index };
-    const last = blamed.has(id) ? html("span", { class: "badge bad" }, blamed.get(id)) : worstFidelity(allocation?.demands[index]);
+    const last = blamed.has(id) ? html("span", { class: "badge bad" }, blamed.get(id)) : worstFidelity(allocation?.demands?.[index]);
     const line = row([html("button", attributes, name), allocation && meter(rateOf(index), least, full), ...figures(rateOf(index), least), last]);
     line.addEventListener("click", () => choose(index));
     return line;
@@ -50,7 +53,7 @@ export function showRates({ request, network, allocation, result, chosen, unit }
   const sum = ["All demands", allocation && meter(total, required, Math.max(total, required)), ...figures(total, required), worst];
 
   const focused = container.contains(document.activeElement) && document.activeElement.dataset.index;
-  const headings = ["Demand", "", "Rate", "Required", "Fidelity"];
+  const headings = ["Demand", "", "Rate", "Required", ...(result?.fallback ? ["Short by"] : []), "Fidelity"];
   container.replaceChildren(table(headings, [row(sum, { class: "total" }), ...rows]));
   const stop = container.querySelector("[aria-pressed=true]") ?? container.querySelector("button");
   if (stop) stop.tabIndex = 0;

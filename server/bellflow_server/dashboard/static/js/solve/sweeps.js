@@ -34,7 +34,10 @@ function someOf(names) {
   return names.slice(0, MAX_NAMES).join(", ") + (more > 0 ? ` and ${format.number(more)} more` : "");
 }
 
-const nameOf = (each, network) => someOf(itemsOf(each, network).map(nameOfItem));
+function nameOf(each, network) {
+  const name = (item) => (kind === UPGRADES && item.qubits ? `Qubits of ${item.id}` : nameOfItem(item));
+  return someOf(itemsOf(each, network).map(name));
+}
 
 /** Infeasible cases are ranked by the share that can be met. Where that is 0, the reason says by how much a floor is missed. */
 function remarkOn(each, { network, unit }) {
@@ -43,7 +46,7 @@ function remarkOn(each, { network, unit }) {
   const remarks = [
     limit && `${format.limit(limit)}.`,
     cutOff && `Cuts off ${someOf(cutOff.map(demand))}.`,
-    share > 0 && `${format.shortfall(share)} of the required rates can be met.`,
+    share > 0 && `${format.shareMet(share)} of the required rates can be met.`,
     total > 0 && `At most ${format.atMost(total)} ${unit} in all.`,
     !share && !cutOff && aboutRequest(each.reason, network),
     position > 0 && `The ${format.ordinal(position + 1)} least rate is the first to move.`,
@@ -67,7 +70,7 @@ function drawTable(solve, run) {
   };
   const rate = (each) => (isInfeasible(each) ? html("span", { class: "badge bad" }, "Infeasible") : figure(each.rate, each.rate_gain, format.number));
   const columns = [
-    [kind === UPGRADES ? `Capacity ×${format.number(run?.factor)} on` : "Without", name],
+    [kind === UPGRADES ? `Grown ×${format.number(run?.factor)}` : "Without", name],
     cases.some((each) => each.fidelity) && ["Worst fidelity", (each) => figure(each.fidelity, each.fidelity_gain, format.fidelity)],
     [`Rate (${solve.unit})`, rate],
   ];
@@ -83,7 +86,7 @@ function drawTable(solve, run) {
 
 function describeBase({ base }, { allocation, objective, request, unit }) {
   if (isInfeasible(base) && kind !== UPGRADES) return "The request is infeasible already, so failures cannot be ranked.";
-  if (isInfeasible(base)) return `As it is, the request is infeasible: ${format.shortfall(base.achievable_share)} of the required rates can be met.`;
+  if (isInfeasible(base)) return `As it is, the request is infeasible: ${format.shareMet(base.achievable_share)} of the required rates can be met.`;
   if (base?.rate === undefined) return "";
   const rate = `${format.number(base.rate)} ${unit}`;
   const omitted = leftOutOfMean(request.problem, allocation);

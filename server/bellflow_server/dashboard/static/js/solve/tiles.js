@@ -20,27 +20,28 @@ function fidelityTile({ allocation, objective, history, network, result }) {
   // While the solve runs, the lower bound is the fidelity of its best allocation.
   const reached = objective.bound === "fidelity" && !result ? history.at(-1)?.lower : undefined;
   const value = reached ?? (allocation?.total_rate ? allocation.min_fidelity : undefined);
-  const notes = [network.decays && "A lower bound on the mean", network.floor && `Floor ${format.fidelity(network.floor)}`];
+  const mean = network.hasCircuits ? "An estimate of the mean" : "A lower bound on the mean";
+  const notes = [network.decays && mean, network.floor && `Floor ${format.fidelity(network.floor)}`];
   const note = notes.filter(Boolean).join(". ") || "No common floor";
-  return tile("Worst fidelity", value === undefined ? NONE : format.fidelity(value), "", note);
+  return tile(result?.fallback ? "Fallback's worst fidelity" : "Worst fidelity", value === undefined ? NONE : format.fidelity(value), "", note);
 }
 
-function rateTile({ allocation, network, unit }) {
+function rateTile({ allocation, network, result, unit }) {
   const note = network.required ? `${format.number(network.required)} ${unit} required` : "No total required";
   if (!allocation) return tile("Total rate", NONE, "", note);
-  return tile("Total rate", format.number(allocation.total_rate), unit, note);
+  return tile(result?.fallback ? "Fallback's total rate" : "Total rate", format.number(allocation.total_rate), unit, note);
 }
 
 /** What a rate objective maximised, unless that is the total. */
 function objectiveTile({ allocation, bounds, objective, request, result, unit }) {
-  if (!result || !allocation || objective.bound !== "rate" || objective.noun === "total rate") return undefined;
+  if (!result?.allocation || objective.bound !== "rate" || objective.noun === "total rate") return undefined;
   const unserved = leftOutOfMean(request.problem, allocation);
   const note = unserved ? `Leaves out ${format.count(unserved, "demand")} with no rate` : "What was maximised";
   return tile(format.capitalised(objective.noun), format.number(bounds?.rate?.lower), unit, note);
 }
 
 function rawTile({ allocation }) {
-  return allocation?.raw_rate && tile("Raw pairs", format.number(allocation.raw_rate), "a second", "Made on all links");
+  return allocation?.raw_rate && tile("Raw pairs", format.number(allocation.raw_rate), "/s", "Made on all links");
 }
 
 function achievableTile({ result: { explanation = {} }, network: { demands }, request, unit }) {

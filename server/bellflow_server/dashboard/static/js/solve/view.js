@@ -11,12 +11,14 @@ import { nameOf, otherLabels, titleOf, UNFINISHED_START } from "../titles.js";
 import { editRequest } from "../workbench/workbench.js";
 import { showBottlenecks } from "./bottlenecks.js";
 import { movedLinks, showChanges } from "./changes.js";
+import { indexTimetable } from "./circuits.js";
 import { showNotices } from "./notices.js";
 import { showPaths } from "./paths.js";
 import { showRates } from "./rates.js";
 import { showRules } from "./rules.js";
 import { connectSweeps, itemsOf, showSweeps } from "./sweeps.js";
 import { showTiles } from "./tiles.js";
+import { showTimetable } from "./timetable.js";
 
 let solve = null;
 // What the costly panels last drew: a heartbeat must not redraw 10,000 links.
@@ -100,7 +102,11 @@ function absorb(into, { request, progress, result }) {
   into.phase = progress?.phase;
   into.result = result;
   into.bounds = bounds ?? into.bounds;
-  into.allocation = result ? allocation : (allocation ?? into.allocation);
+  if (result || allocation) {
+    into.allocation = allocation ?? result.fallback;
+    into.timetable = indexTimetable(into.allocation);
+    into.slot = undefined;
+  }
   const { lower, upper } = bounds?.[into.objective.bound] ?? {};
   const last = into.history.at(-1) ?? {};
   if ((lower ?? upper) !== undefined && (lower !== last.lower || upper !== last.upper)) {
@@ -123,15 +129,16 @@ const render = oncePerFrame(() => {
   showTiles(solve);
   showBounds(solve);
   showSweeps(solve);
-  const { network, allocation, result, error, chosen, litCase, node, refusal } = solve;
-  const now = { network, allocation, result, error, chosen, litCase, node, refusal };
+  const { network, allocation, result, error, chosen, litCase, slot, node, refusal } = solve;
+  const now = { network, allocation, result, error, chosen, litCase, slot, node, refusal };
   if (Object.keys(now).every((key) => now[key] === drawn[key])) return;
   if (network !== drawn.network) byId("demand-filter").value = "";
-  const isNewChoice = chosen !== drawn.chosen || litCase !== drawn.litCase;
+  const isNewChoice = chosen !== drawn.chosen || litCase !== drawn.litCase || slot !== drawn.slot;
   drawn = now;
-  const use = describeUse(network, allocation, result?.explanation);
+  const use = describeUse(network, allocation, result);
   showNotices(solve, solveAgain);
   showRates(solve, choose);
+  showTimetable(solve, chooseSlot);
   showPaths(solve);
   showBottlenecks(use, solve);
   showChanges(solve);
@@ -140,31 +147,36 @@ const render = oncePerFrame(() => {
   if (isNewChoice) map.revealLit();
 });
 
-/** The links and nodes of the chosen case of a sweep, or else of the chosen demand. */
-function litItems({ network, allocation, chosen, litCase }) {
+/** The links and nodes of whichever is chosen: a slot, a case of a sweep, or a demand. */
+function litItems({ network, allocation, chosen, litCase, slot }) {
+  if (slot) {
+    const colours = new Map(slot.circuits.flatMap(({ path, colour }) => path.links.map((id) => [network.linkById.get(id), colour])));
+    const litEnds = slot.circuits.flatMap(({ demand }) => [network.demands[demand].source, network.demands[demand].target]);
+    return { lit: [...colours.keys()], litEnds, colours };
+  }
   if (litCase) {
     const items = itemsOf(litCase, network);
     return { lit: items.filter((item) => item.source), litEnds: items.filter((item) => item.neighbours) };
   }
   if (chosen === null) return {};
   const { source, target } = network.demands[chosen];
-  const ids = new Set(allocation?.demands[chosen].paths?.flatMap(({ links }) => links));
+  const ids = new Set(allocation?.demands?.[chosen].paths?.flatMap(({ links }) => links));
   return { lit: [...ids].map((id) => network.linkById.get(id)), litEnds: [source, target] };
 }
 
-function choose(index) {
-  solve.chosen = solve.chosen === index ? null : index;
-  solve.litCase = undefined;
+/** The map lights one choice at a time. */
+function light(choice) {
+  Object.assign(solve, { chosen: null, litCase: undefined, slot: undefined }, choice);
   render();
 }
 
+const choose = (index) => light({ chosen: solve.chosen === index ? null : index });
+const chooseSlot = (slot) => light({ slot });
+
 function lightCase(litCase) {
-  solve.litCase = litCase;
-  if (litCase) {
-    solve.chosen = null;
-    byId("network").scrollIntoView({ block: "nearest" });
-  }
-  render();
+  if (litCase) byId("network").scrollIntoView({ block: "nearest" });
+  if (litCase || solve.litCase) light({ litCase });
+  else render();
 }
 
 function chooseNode(node) {
@@ -235,4 +247,5 @@ function save(part) {
 
 byId("download-request").addEventListener("click", () => save("request"));
 byId("download").addEventListener("click", () => save("result"));
+byId("timetable-rows").addEventListener("change", () => showTimetable(solve, chooseSlot));
 byId("demand-filter").addEventListener("input", () => showRates(solve, choose));

@@ -1,7 +1,20 @@
 // A request, to and from the form's fields, which are all text. What the user leaves alone is sent as it came.
-import { floorOf, nodesDecay } from "../network.js";
+import { CIRCUITS, floorOf, nodesDecay } from "../network.js";
 
 export const AT_ONCE = "SWAPPING_AT_ONCE";
+
+/** The fields that only some swapping rules have, each with those rules. */
+export const SWAPPINGS_OF = {
+  coherence_time: ["SWAPPING_NESTED", CIRCUITS],
+  qubits: [CIRCUITS],
+  single_interface: [CIRCUITS],
+  delay: [CIRCUITS],
+};
+
+/** The fields that this swapping rule does not have. */
+export const foreignFields = (swapping) => Object.keys(SWAPPINGS_OF).filter((name) => !SWAPPINGS_OF[name].includes(swapping));
+
+export const without = (message, names) => Object.fromEntries(Object.entries(message).filter(([name]) => !names.includes(name)));
 
 export function fieldsOf({ problem = {}, options = {} }) {
   const { requirement = {}, network = {} } = problem;
@@ -21,6 +34,9 @@ export function fieldsOf({ problem = {}, options = {} }) {
     coherence_time: network.coherence_time,
     urgent_share: network.urgent_share,
     swap_time: network.swap_time,
+    qubits: network.qubits,
+    single_interface: network.single_interface || "",
+    delay: "", // it stands for every link's
     settings: network.links?.some((link) => link.settings) ? "given" : "",
     epsilon: options.epsilon,
     rate_tolerance: options.rate_tolerance,
@@ -32,9 +48,11 @@ export function fieldsOf({ problem = {}, options = {} }) {
 /** The fields that play no part, given the values of the others. */
 export function unusedFields(values, network) {
   const decays = values.coherence_time.trim() || (nodesDecay(network) && values.swapping !== AT_ONCE);
+  const hasCircuits = values.swapping === CIRCUITS;
   return [
     ...(values.protocol ? [] : ["max_rounds", "round_werner"]),
-    ...(decays ? [] : ["urgent_share", "swap_time"]),
+    ...(decays && !hasCircuits ? [] : ["urgent_share"]),
+    ...(decays || hasCircuits ? [] : ["swap_time"]),
   ];
 }
 
@@ -67,14 +85,17 @@ export function withFields(request, touched) {
   change("coherence_time", network, Number);
   change("urgent_share", network, Number);
   change("swap_time", network, Number);
+  change("qubits", network, Number);
+  change("single_interface", network, Boolean);
   change("rate_tolerance", options, Number);
   change("epsilon", options, Number, "delta");
   change("time_limit", options, (text) => `${Number(text).toFixed(6)}s`);
   network.purification = values.protocol ? purification : undefined;
   for (const name of unusedFields(values, network)) delete network[name];
-  if (touched.swapping === AT_ONCE) network.nodes &&= network.nodes.map(({ coherence_time: _, ...node }) => node);
+  if (touched.swapping) network.nodes &&= network.nodes.map((node) => without(node, foreignFields(touched.swapping)));
+  if (values.delay.trim()) network.links &&= network.links.map((link) => ({ ...link, delay: Number(values.delay) }));
   // A grid of settings is made as the files are read.
-  if (touched.settings === "") network.links &&= network.links.map(({ settings: _, ...link }) => link);
+  if (touched.settings === "") network.links &&= network.links.map((link) => without(link, ["settings"]));
   return { ...request, problem, options };
 }
 

@@ -3,7 +3,7 @@ import { byId, html, setText, setValue } from "../dom.js";
 import * as format from "../format.js";
 import { nodesDecay } from "../network.js";
 import { draft, edit, editFields, watch } from "./draft.js";
-import { AT_ONCE, fieldsOf, unusedFields } from "./fields.js";
+import { AT_ONCE, fieldsOf, foreignFields, SWAPPINGS_OF, unusedFields, without } from "./fields.js";
 import { requiresRate, valuesOf } from "./request.js";
 
 const form = byId("request-form");
@@ -30,6 +30,7 @@ function show() {
   setText(controls.objective.options[0], requiresRate(draft) ? "Default: worst fidelity" : "Default: fair rates");
   controls.settings.querySelector("[value=given]").hidden = ![draft.opened.settings, values.settings].includes("given");
   controls.coherence_time.placeholder = nodesDecay(network) && values.swapping !== AT_ONCE ? "nodes' own" : "no decay";
+  controls.delay.placeholder = network.links?.some(({ delay, fibre }) => delay || fibre?.length) ? "links' own" : "0";
   controls.epsilon.placeholder = options.delta ? `δ = ${options.delta}` : "exact";
   byId("fair-field").hidden = !given.fair_rates && !("fair_rates" in draft.fields);
   for (const unit of document.querySelectorAll("#workbench .rate-unit")) setText(unit, `(${format.unit(values.measure)})`);
@@ -54,12 +55,9 @@ export function describeFields() {
 }
 
 form.addEventListener("input", ({ target: { name, value } }) => {
-  // Pairs that are swapped at once do not wait in memories.
-  if (name === "swapping" && value === AT_ONCE) {
-    const { coherence_time: _, ...others } = draft.fields;
-    edit({ fields: { ...others, swapping: value } });
-  } else if (name === "coherence_time" && value && controls.swapping.value === AT_ONCE) {
-    editFields({ coherence_time: value, swapping: "SWAPPING_NESTED" });
-  } else editFields({ [name]: value });
+  // A swapping rule clears the fields that it does not have, and filling one in chooses a rule that has it.
+  if (name === "swapping") edit({ fields: { ...without(draft.fields, foreignFields(value)), swapping: value } });
+  else if (value && foreignFields(controls.swapping.value).includes(name)) editFields({ [name]: value, swapping: SWAPPINGS_OF[name][0] });
+  else editFields({ [name]: value });
 });
 watch(["read", "fields", "added", "removed", "demandFields"], show);
