@@ -195,7 +195,7 @@ def test_a_reload_cancels_no_solve_and_a_cancelled_start_is_told(page, dashboard
         start()
         page.wait_for_url(lambda url, before=before: url != before)
         expect(page.locator("#solve-labels")).to_contain_text(page.url.partition("=")[2])
-        expect(page.locator("#rates .meter").first).to_be_attached()
+        expect(page.locator("#bounds .dot.lower").first).to_be_attached()
         page.reload()
         page.wait_for_timeout(1000)
         expect(page.locator("#status")).to_have_text("Running")

@@ -242,6 +242,8 @@ def test_unsolved_work_is_replaced_only_if_the_user_agrees(page, show, dashboard
 def test_an_unknown_heading_is_named_and_can_be_read_as_the_length(page, show, http):
     show(example("paper"))
     upload(page, "vague.csv", CSV.replace("length", "Span"))
+    expect(page.locator("#source-error")).to_be_visible()
+    page.reload()
     expect(page.locator("#source-error")).to_contain_text("“Column names” Span=length")
     button(page, "Read Span as length").click()
     expect(page.locator("#request-size")).to_contain_text("vague.csv: 2 links")

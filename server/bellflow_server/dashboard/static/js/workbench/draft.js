@@ -17,7 +17,7 @@ export const EMPTY = {
   inherited: {}, // the nodes and the solver's options of a network whose links were replaced
   read: null, // what reading.js last gave
   fault: "", // why the files cannot be read with the present options
-  unread: [], // files that could not be read at all, each with its `error`
+  unread: [], // files that could not be read at all, each with its `error` and the column names that this `advised`
 
   // The user's edits.
   fields: {}, // the form's fields that were touched, as typed

@@ -1,5 +1,6 @@
 // What the user asks to have read: examples, earlier requests, dropped files, and the same files again.
 import { byId, setNotice, setText } from "../dom.js";
+import { aboutFile } from "../messages.js";
 import { draft, editFileOptions, update } from "./draft.js";
 import { listExamples, readExample } from "./examples.js";
 import { copyOf, hasChangedOnDisk, ownFiles } from "./files.js";
@@ -9,6 +10,8 @@ import { whichNetwork } from "./roles.js";
 
 const ANY_KIND = ["network", "demands", "nodes"];
 const NO_SUCH_COLUMN = /no column or attribute ['"](.*?)['"] was found/;
+// The readers advise `--column NAME=FIELD`, quoted as a shell would need it.
+const ADVISED_COLUMN = /--column (?:'([^',]+=\w+)'|(?!NAME=)([^\s',]+=\w+))/g;
 
 let queue = Promise.resolve();
 
@@ -22,7 +25,7 @@ function inTurn(task = () => {}) {
       while (isStale(draft)) update({ read: await readDraft(draft) });
       update({ fault: "" });
     } catch ({ message }) {
-      update({ fault: message });
+      update({ fault: aboutFile(message) });
     }
     byId("example").value = draft.example;
     setText(byId("reading-now"), "");
@@ -73,7 +76,8 @@ async function openOrSetAside(file, kinds, options, isNew) {
       editFileOptions(file, { column: pairs.filter(([name]) => name !== missing).map((pair) => pair.join("=")).join(", ") });
       return openOrSetAside(file, kinds, options, isNew);
     }
-    update({ unread: [...draft.unread, { ...file, error: message }] });
+    const advised = new Set([...message.matchAll(ADVISED_COLUMN)].map(([, quoted, plain]) => quoted ?? plain));
+    update({ unread: [...draft.unread, { ...file, error: aboutFile(message), advised: [...advised] }] });
     return true;
   }
 }

@@ -1,5 +1,6 @@
 // Has the server read a draft's files, with every choice that changes how the command would read them.
 import * as api from "../api.js";
+import { aboutFile } from "../messages.js";
 import { withNetwork, withNodes } from "../requests.js";
 import { fileOfRequest, toUpload } from "./files.js";
 
@@ -74,7 +75,7 @@ export async function readDraft(draft) {
   const notes = [];
   async function read(files, given) {
     const answer = await convert(draft, files, given);
-    notes.push(...answer.notes);
+    notes.push(...answer.notes.map(aboutFile));
     return answer.request;
   }
   function matrixOptions({ id }) {

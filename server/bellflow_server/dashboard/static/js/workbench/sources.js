@@ -1,12 +1,9 @@
 // Shows the draft's files: their reading options, the readers' notes, and why a file could not be read.
 import { byId, html, setText, setValue } from "../dom.js";
-import { aboutFile } from "../messages.js";
 import { draft, edit, editFileOptions, isKept, update, watch } from "./draft.js";
 import { ownFiles } from "./files.js";
 import { readAgain, refreshReading } from "./loading.js";
 
-// The readers advise `--column NAME=FIELD`, quoted as a shell would need it.
-const ADVISED_COLUMN = /--column (?:'([^',]+)=(\w+)'|(?!NAME=)([^\s',]+)=(\w+))/g;
 const sharedControls = byId("shared-options").querySelectorAll("[name]");
 const usualConstants = [...byId("fibre-model").elements].map((control) => [control, control.placeholder]);
 
@@ -59,8 +56,7 @@ function showOptions() {
 
 /** A button for each column name that a file's error advises. */
 function offers(file) {
-  const advised = [...file.error.matchAll(ADVISED_COLUMN)].map((match) => match.slice(1).filter(Boolean).join("="));
-  return [...new Set(advised)].map((pair) =>
+  return file.advised.map((pair) =>
     button(`Read ${pair.replace(/=(\w+)$/, " as $1")}`, () => {
       editFileOptions(file, { column: [draft.fileOptions[file.id]?.column, pair].filter(Boolean).join(", ") });
       readAgain();
@@ -72,17 +68,17 @@ function showErrors() {
   const { fault, unread, read, name } = draft;
   const errors = unread.map((file) => {
     const forget = button("Forget this file", () => update({ unread: draft.unread.filter((each) => each !== file) }));
-    return [html("p", {}, aboutFile(file.error)), html("div", { class: "row" }, offers(file), forget)];
+    return [html("p", {}, file.error), html("div", { class: "row" }, offers(file), forget)];
   });
   const outcome = read ? `Not used: ${unread.map((file) => file.name).join(", ")}. What stands below is still ${name}.` : "A file of demands or nodes needs its network: drop that first, or both at once.";
-  const parts = [fault && html("p", {}, aboutFile(fault)), ...errors.flat(), unread.length > 0 && html("p", {}, outcome)].filter(Boolean);
+  const parts = [fault && html("p", {}, fault), ...errors.flat(), unread.length > 0 && html("p", {}, outcome)].filter(Boolean);
   byId("source-error").replaceChildren(...parts);
   byId("source-error").hidden = !parts.length;
 }
 
 function showNotes() {
   const notes = draft.read?.notes ?? [];
-  byId("notes").querySelector("ul").replaceChildren(...notes.map((note) => html("li", {}, aboutFile(note))));
+  byId("notes").querySelector("ul").replaceChildren(...notes.map((note) => html("li", {}, note)));
   byId("notes").hidden = !notes.length;
 }
 

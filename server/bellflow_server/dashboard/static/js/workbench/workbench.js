@@ -2,7 +2,7 @@
 import { isReadOnly, onReconnection } from "../connection.js";
 import { byId, setNotice } from "../dom.js";
 import * as format from "../format.js";
-import { aboutFile, aboutRequest } from "../messages.js";
+import { aboutRequest } from "../messages.js";
 import { ask } from "../question.js";
 import { run } from "../requests.js";
 import { removeAllDemands } from "./demands.js";
@@ -57,7 +57,7 @@ function title() {
 async function checkReading() {
   checkNumbers(byId("reading-form"));
   await refreshReading();
-  if (draft.fault) throw new Error(aboutFile(draft.fault));
+  if (draft.fault) throw new Error(draft.fault);
 }
 
 /** Says beside the Solve button whatever goes wrong. */
