@@ -14,6 +14,7 @@ from tests.marks import mostly_slow
 from tests.oracle import brute_force
 from tests.oracle.checker import check_allocation
 from tests.oracle.fallback import nearest_request, overload
+from tests.oracle.random_circuits import random_circuit_request
 from tests.solver.objectives.support import DECAY, PLAIN, request_of
 
 INFEASIBLE = v1.Status.STATUS_INFEASIBLE
@@ -60,6 +61,11 @@ def compare_with_brute_force(request):
 @pytest.mark.parametrize("seed", mostly_slow(SEEDS, 4))
 def test_it_is_what_brute_force_finds(seed):
     compare_with_brute_force(overload(request_of(seed), seed))
+
+
+@pytest.mark.parametrize("seed", mostly_slow([*range(8, 29), *range(39, 53)], 7))
+def test_under_circuits_too(seed):
+    compare_with_brute_force(overload(random_circuit_request(seed), seed))
 
 
 def sharing(*demands, objective="max_fidelity", **goal):
@@ -131,6 +137,19 @@ def test_it_stays_near_a_warm_start_and_lists_the_changes(kept):
     request.ClearField("warm_start")
     again = engine.solve(solve_request(request, warm_start=result, named=False))
     assert again.fallback == result.fallback and not again.changes
+
+
+def test_a_fallback_of_circuits_has_a_timetable_and_stays_as_it_is():
+    request = sharing((2, 1), (20, 0))
+    request.problem.network.swapping = v1.Swapping.SWAPPING_CIRCUITS
+    plan = solve(request).fallback
+    # Two links that are made together, at 10 and 100 pairs/s, are both ready after this long.
+    pair_time = 1 / 10 + 1 / 100 - 1 / 110
+    assert rates(plan) == pytest.approx([2, 1 / pair_time - 2])
+    assert len(plan.timetable.slots) == 2
+    request.warm_start.CopyFrom(plan)
+    again = solve(request)
+    assert again.fallback == plan and not again.changes
 
 
 def test_at_a_limit_it_is_the_best_so_far_and_a_warning_says_so():

@@ -13,6 +13,7 @@ from tests.marks import mostly_slow
 from tests.oracle import brute_force
 from tests.oracle.checker import change, check_allocation, geometric_mean
 from tests.oracle.compare import check_brackets
+from tests.oracle.random_circuits import larger_circuit_request
 from tests.solver.objectives.support import DECAY, PLAIN, request_of
 from tests.solver.objectives.test_rate_tolerance import OBJECTIVES, reached_and_best
 
@@ -97,6 +98,19 @@ def test_a_drift_of_one_percent_adds_no_path_and_moves_little(objective, coheren
     result = solve(request)
     assert result.changes and not added(result)
     assert change(before, result.allocation) < 0.03 * before.total_rate
+
+
+@pytest.mark.parametrize("seed", mostly_slow(range(12), 4))
+def test_nor_does_it_add_a_circuit(seed):
+    request = larger_circuit_request(seed)
+    before = engine.solve(request).allocation
+    request.warm_start.CopyFrom(before)
+    request.options.rate_tolerance = request.options.epsilon = 0.05
+    drift(request, 0.01, seed)
+    result = solve(request)
+    pairs = sum(path.rate for demand in before.demands for path in demand.paths)
+    assert pairs and not added(result)
+    assert change(before, result.allocation) < 0.03 * pairs
 
 
 def parallel(objective, old, capacities, tolerance=0.05):
