@@ -17,6 +17,7 @@ from bellflow_server.solver.pricing.interface import NO_RECORDS
 from bellflow_server.solver.pricing.path_pricer import PathPricer
 from bellflow_server.solver.pricing.paths import search
 from bellflow_server.solver.pricing.retuner import Retuner
+from bellflow_server.solver.pricing.trees.builds import BuildSearch
 from bellflow_server.solver.pricing.trees.chart_search import ChartSearch
 from bellflow_server.solver.pricing.trees.relaxation import _Bands
 from bellflow_server.solver.pricing.trees.routes import RouteFinder
@@ -56,6 +57,7 @@ def exact_searches_alone(monkeypatch):
     monkeypatch.setattr(TUNING, "arcs_a_label", -1e-9)
     monkeypatch.setattr(ColumnGenerator, "fill", lambda self, *_, **__: self.pool.nothing())
     monkeypatch.setattr(RouteFinder, "promising", lambda *_: NO_RECORDS)
+    monkeypatch.setattr(BuildSearch, "_improve", lambda *_: NO_RECORDS)
     monkeypatch.setattr(Retuner, "_retune", lambda *_: NO_RECORDS)
 
 

@@ -188,8 +188,8 @@ class SolverTuning:
     chart_labels_a_path_label: int = 4
     # The bands of loss in a coarse search.
     bands: int = 160
-    # The same on promising routes, when memories decay. It runs in every round.
-    route_bands: int = 16
+    # In squares of the lengths of paths. Less local search than this is over in a millisecond.
+    brief_local_search: int = 10_000
     # The charge for the whole of any link in the search for short routes, over the mean link's
     # price.
     route_charge: float = 0.05
@@ -200,12 +200,12 @@ class SolverTuning:
     # relaxation is begun or tightened.
     brief_labels: int = 1_500
     brief_labels_each: int = 500
+    # After the last relaxation it gets this many. It gets more only if no demand has found a path.
+    patient_labels: int = 2**16
     # A corridor of more nodes is not relaxed, since its tables take 600 bytes for each pair.
     most_relaxed_nodes: int = 600
     # After these numbers of multipliers, the search is tried again.
     search_after: tuple[int, ...] = (1, 3, 7)
-    # How many of the latest multipliers prune its labels.
-    multipliers_kept: int = 4
     # The factor from one to the next, until they bracket the best.
     multiplier_stride: float = 1.8
     # The depths beyond a balanced tree's that are told apart.

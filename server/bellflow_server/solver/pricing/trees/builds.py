@@ -4,41 +4,44 @@ The chart is drawn on two copies of the network: before a build's opening link, 
 urgent hop stays in its copy, and an opening hop crosses over. So a label holds the opening if it
 crosses, and a path goes from the source's first copy to the target's second.
 
-While an urgent pair is made, another is held, and loses at least `least_rate` each second.
-A label's loss includes that much in advance. Losses then only add or rise in a swap, and so every
-bound of the search for ideal memories holds here too.
+kernels/waits.py says how labels count the loss from waiting.
 """
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from bellflow_server.solver.arrays import indices_of
 from bellflow_server.solver.measures import PAIRS
 from bellflow_server.solver.model import Floats, Flow, Ints
+from bellflow_server.solver.pricing import threads
 from bellflow_server.solver.pricing.interface import (
     MOST_LABELS,
     NO_RECORDS,
     Found,
     Query,
     Setup,
-    TooManyLabels,
+    records_of,
 )
 from bellflow_server.solver.pricing.kernels.earnings import Earnings
 from bellflow_server.solver.pricing.kernels.graph import graph_of_arcs
+from bellflow_server.solver.pricing.kernels.records import HEADER
 from bellflow_server.solver.pricing.trees.chart_search import ChartSearch
+from bellflow_server.solver.pricing.trees.dead_ends import without_dead_ends
 from bellflow_server.solver.pricing.trees.kernels.chart import Chart, PricingGraph
 from bellflow_server.solver.pricing.trees.kernels.cheapest import settle_cheapest
 from bellflow_server.solver.pricing.trees.kernels.corridors import (
     PADDING,
     campbell_exponent,
-    limit_to_routes,
 )
 from bellflow_server.solver.pricing.trees.kernels.depths import LagrangianBounds
 from bellflow_server.solver.pricing.trees.kernels.harvest import profitable_labels
 from bellflow_server.solver.pricing.trees.kernels.link_orders import record_builds
-from bellflow_server.solver.pricing.trees.kernels.timed_fronts import Waits, settle_timed_fronts
+from bellflow_server.solver.pricing.trees.kernels.local_search import improve_builds
+from bellflow_server.solver.pricing.trees.kernels.timed_fronts import settle_timed_fronts
+from bellflow_server.solver.pricing.trees.kernels.waits import Waits
 from bellflow_server.solver.pricing.trees.routes import RouteFinder
 from bellflow_server.solver.tuning import TUNING
 
@@ -47,8 +50,8 @@ class BuildSearch(ChartSearch):
     """Its queries price each mode twice: all of them as urgent, and then all as openings."""
 
     def __init__(self, setup: Setup) -> None:
-        self._waits = _waits_of(setup)
-        net = _two_copies(setup, self._waits)
+        setup = without_dead_ends(setup)
+        net = _two_copies(setup)
         instance = setup.instance
         super().__init__(setup, net, instance.source, instance.target + net.network_nodes)
         self._routes = RouteFinder(setup, net.exponent)
@@ -57,15 +60,18 @@ class BuildSearch(ChartSearch):
         """With equal memories the bound is met, by adding one link at a time. So try that first."""
         bound = self._least_loss[self._source, self._target]
         least = np.full(len(bound), math.inf)
-        records = [NO_RECORDS]
-        no_limit = np.full(len(bound), math.inf)
-        for limits in (bound * PADDING, no_limit):
-            if len(demands := indices_of((bound < math.inf) & (least == math.inf))):
-                found, least[demands] = self._least_within(demands, limits)
-                records.append(found)
-        return Found(np.concatenate(records), least, True)
+        joined = indices_of(bound < math.inf)
+        records, least[joined] = self._least_within(joined, bound * PADDING)
+        if len(rest := joined[least[joined] == math.inf]):
+            # Keeping one label for each pair finds a good path, whose loss then limits the search.
+            _, least[rest] = self._least_within(rest, least, resolution=math.inf)
+            more, least[rest] = self._least_within(rest, least * PADDING)
+            records = np.concatenate([records, more])
+        return Found(records, least, True)
 
-    def _least_within(self, demands: Ints, limits: Floats) -> tuple[Ints, Floats]:
+    def _least_within(
+        self, demands: Ints, limits: Floats, resolution: float = 0.0
+    ) -> tuple[Ints, Floats]:
         net = self._net
         free = np.zeros(len(net.mode_loss))
         ones = np.ones(len(limits))
@@ -73,52 +79,78 @@ class BuildSearch(ChartSearch):
         active = self._active(query)._replace(most_income=ones[demands])
         by_pairs = Earnings(PAIRS, 0.0, 1.0)  # so that a worthless path counts too
         self._limit_to_corridors(free, active)
-        self._search_fronts(query, 0.0, self._no_bounds)
+        self._search_fronts(query, resolution, self._no_bounds)
         labels, losses = profitable_labels(self._chart, net, active, by_pairs, True)
         return self._record_earning(labels, query, by_pairs), losses
 
     def _on_promising_routes(self, query: Query, in_use: Sequence[Flow]) -> Ints:
-        """A coarse search of the pairs of nodes that are on those routes."""
+        """Local search from the paths in use, and from balanced trees on short routes."""
         urgent_prices = query.prices[: len(self._setup.mode_loss)]
-        routes = self._routes.promising(query._replace(prices=urgent_prices), in_use)
-        hardware = self._setup.hardware
-        least_loss = self._least_loss
-        active = self._active(query)
-        self._run(
-            lambda: limit_to_routes(self._chart, self._net, least_loss, routes, hardware, active)
-        )
-        resolution = float(active.limit.max()) / TUNING.route_bands
-        try:
-            self._search_fronts(query, resolution, self._no_bounds)
-        except TooManyLabels:
-            return NO_RECORDS
-        records, _ = self._harvest(query)
-        return records
+        short = self._routes.promising(query._replace(prices=urgent_prices), ())
+        wanted = set(query.demands.tolist())
+        starts = [flow for flow in in_use if flow.demand in wanted] + _balanced_builds(short)
+        is_brief = sum(len(flow.path) ** 2 for flow in starts) < TUNING.brief_local_search
+        share = math.ceil(len(starts) / (1 if is_brief else threads.THREADS)) or 1
+        tasks = [
+            partial(self._improve, starts[at : at + share], query)
+            for at in range(0, len(starts), share)
+        ]
+        return np.concatenate([NO_RECORDS, *self._setup.threads.run(tasks, is_brief)])
 
-    def _least_waits(self) -> Floats:
+    def _improve(self, starts: Sequence[Flow], query: Query) -> Ints:
+        return improve_builds(
+            records_of(starts),
+            self._setup.hardware,
+            query.prices,
+            self._earnings(query),
+            query.values,
+            query.limits,
+            self._setup.threads.stop,
+        )
+
+    def _least_times(self) -> Floats:
         """Times add up in a tree as costs do, so the least are the cheapest at those prices."""
-        network_nodes = self._net.network_nodes
-        most_time = self._chart.most_cost
-        most_time[:] = -1.0
-        most_time[:network_nodes, :network_nodes] = math.inf
-        times = self._waits.mode_time
+        first_copy = slice(self._net.network_nodes)
+        self._chart.most_cost[:] = -1.0
+        self._chart.most_cost[first_copy, first_copy] = math.inf
+        times = self._net.waits.mode_time
         self._run_with_room(lambda chart: settle_cheapest(chart, self._net, times))
-        waits = self._waits.least_rate * self._chart.cheapest[:network_nodes, :network_nodes]
+        in_one_copy = np.nan_to_num(self._chart.cheapest[first_copy, first_copy], posinf=0.0)
         # The same in both copies, and 0 across them.
-        in_one_copy = np.nan_to_num(waits, posinf=0.0)
         return np.kron(np.eye(2), in_one_copy).astype(np.float64)
 
     def _settle_fronts(
         self, chart: Chart, prices: Floats, resolution: float, bounds: LagrangianBounds
     ) -> bool:
-        return settle_timed_fronts(chart, self._net, self._waits, prices, resolution, bounds)
+        return settle_timed_fronts(chart, self._net, prices, resolution, bounds)
 
     def _record(self, labels: Ints, query: Query) -> Ints:
         return self._record_earning(labels, query, self._earnings(query))
 
     def _record_earning(self, labels: Ints, query: Query, earnings: Earnings) -> Ints:
         hardware = self._setup.hardware
-        return record_builds(labels, self._chart, hardware, earnings, query.values, query.limits)
+        return record_builds(
+            labels,
+            self._chart.pointers,
+            hardware,
+            query.prices,
+            earnings,
+            query.values,
+            query.limits,
+        )
+
+
+def _balanced_builds(routes: Ints) -> list[Flow]:
+    words = routes.tolist()
+    builds = []
+    at = 0
+    while at < len(words):
+        demand, hops = words[at : at + HEADER]
+        at += HEADER + hops
+        # Odd positions swap first, then the odd multiples of 2, and so on.
+        swap_order = sorted(range(1, hops), key=lambda position: position & -position)
+        builds.append(Flow.of(demand, words[at - hops : at], swap_order, 0.0))
+    return builds
 
 
 def _waits_of(setup: Setup) -> Waits:
@@ -132,7 +164,8 @@ def _waits_of(setup: Setup) -> Waits:
     )
 
 
-def _two_copies(setup: Setup, waits: Waits) -> PricingGraph:
+def _two_copies(setup: Setup) -> PricingGraph:
+    waits = _waits_of(setup)
     graph = setup.graph
     nodes = len(setup.swap_loss)
     tails = np.repeat(np.arange(nodes, dtype=np.int32), np.diff(graph.out_start))
@@ -145,6 +178,7 @@ def _two_copies(setup: Setup, waits: Waits) -> PricingGraph:
         graph=graph_of_arcs(tails, heads, modes, np.tile(graph.swap_success, 2)),
         mode_loss=np.tile(setup.mode_loss, 2) + waits.least_rate * waits.mode_time,
         swap_loss=np.tile(setup.swap_loss, 2) + waits.least_rate * waits.swap_time,
+        waits=waits,
         exponent=campbell_exponent(graph.swap_success),
         network_nodes=nodes,
         # An end with a poor memory can leave its qubit with a neighbour, and fetch it back.

@@ -4,7 +4,7 @@ Swapping labels (u, m) and (m, v) gives a label (u, v) that costs (left cost + r
 Their losses add, with the swap's own. The steps go from quick to exact, and stop at the first that
 finds profitable paths:
 
-1. The best trees on promising routes.
+1. Good trees on promising routes.
 2. The cheapest way to join each pair of nodes. That is exact where loss does not matter.
 3. Each pair's Pareto front, for all the demands at once. Once that proves hard, it is done for one
    demand at a time, within what a relaxation allows.
@@ -13,15 +13,17 @@ A search seeks each demand's most profitable path or, `by_loss`, its profitable 
 """
 
 import abc
+import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
-from typing import TypeVar
+from functools import cached_property, partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from bellflow_server.solver.measures import worth
 from bellflow_server.solver.model import Floats, Flow, Ints
+from bellflow_server.solver.pricing import threads
 from bellflow_server.solver.pricing.interface import (
     MOST_LABELS,
     NO_RECORDS,
@@ -57,6 +59,14 @@ _Answer = TypeVar("_Answer")
 _Limits = Floats | float  # by pair of nodes, or one for all
 
 
+class _ForOne(NamedTuple):
+    """What the search for one demand found."""
+
+    records: Ints
+    score: float  # as in Found; if it is not exact, a bound on the profit
+    is_exact: bool
+
+
 class ChartSearch(abc.ABC):
     """A subclass says what the chart is drawn on, how labels join, and how they become paths."""
 
@@ -66,9 +76,12 @@ class ChartSearch(abc.ABC):
         self._net = net
         self._source = source
         self._target = target
-        empty = new_chart(len(net.swap_loss), setup.threads.stop)
-        self._chart = with_labels(empty, TUNING.few_chart_labels)
+        self._chart = self._new_chart()
+        self._copies: list[ChartSearch] = []  # for other threads, each with a chart of its own
+        is_loop = setup.instance.network.source == setup.instance.network.target
+        self._dropped_modes = set(np.flatnonzero(is_loop[setup.hardware.modes.link]).tolist())
         self._no_bounds = no_bounds()
+        self._relaxation: Relaxation | None = None
         self.is_hard = False  # once it is, demands are searched for one by one
 
     @abc.abstractmethod
@@ -91,6 +104,9 @@ class ChartSearch(abc.ABC):
         return NO_RECORDS, np.empty(0)  # a tree that is best for one path is poor for a mix
 
     def most_profitable(self, query: Query, in_use: Sequence[Flow]) -> Found:
+        network = self._setup.instance.network
+        if dropped := self._dropped_modes:  # a warm start may enter a dead end
+            in_use = [f for f in in_use if dropped.isdisjoint(f.modes(network).tolist())]
         known = self._on_promising_routes(query, in_use)
         # On a small chart with no loss limits the second step is exact, and costs less than the
         # rounds that it saves. So it runs even if the first has found paths.
@@ -149,61 +165,83 @@ class ChartSearch(abc.ABC):
         return Found(records, score, True)
 
     def _search_one_by_one(self, query: Query, shared_most_cost: _Limits, by_loss: bool) -> Found:
+        """The demands are shared among threads. The answer does not depend on how."""
+        if not self._relaxation:
+            self._relaxation = Relaxation(self._net, self._least_times(), self._setup.threads.stop)
+        demands = query.demands.tolist()
+        waiting = iter(demands)
+        answers: dict[int, _ForOne] = {}
+
+        def take_turns(search: ChartSearch) -> None:
+            for demand in waiting:
+                own = query._replace(demands=np.array([demand], np.int32))
+                answers[demand] = search._search_for_one(
+                    own, shared_most_cost, by_loss, TUNING.patient_labels
+                )
+
+        tasks = [partial(take_turns, search) for search in self._for_threads(len(demands))]
+        self._setup.threads.run(tasks, brief=False)
         score = np.full(len(query.values), math.inf if by_loss else 0.0)
-        records = NO_RECORDS
-        for demand in query.demands.tolist():
-            own = query._replace(demands=np.array([demand], np.int32))
-            # Once a profitable path is found, this round proves nothing, so a coarse search does.
-            wants_proof = by_loss or not len(records)
-            try:
-                found = self._search_for_one(own, shared_most_cost, by_loss, wants_proof)
-            except TooManyLabels:
-                if wants_proof:
-                    raise
-                return Found(records, score, False)
-            more, score[demand] = found
-            records = np.concatenate([records, more])
+        records = np.concatenate([answers[demand].records for demand in demands])
+        for demand in demands:
+            # Once a profitable path is found, this round proves nothing, so a bound will do.
+            if not answers[demand].is_exact and (by_loss or not len(records)):
+                own = query._replace(demands=np.array([demand], np.int32))
+                task = partial(self._search_for_one, own, shared_most_cost, by_loss, MOST_LABELS)
+                answers[demand] = self._setup.threads.run([task], brief=False)[0]
+                if not (answers[demand].is_exact or len(answers[demand].records)):
+                    raise TooManyLabels
+                records = np.concatenate([records, answers[demand].records])
+            score[demand] = answers[demand].score
         return Found(records, score, True)
 
-    def _search_for_one(
-        self, own: Query, shared_most_cost: _Limits, by_loss: bool, wants_proof: bool
-    ) -> tuple[Ints, float]:
-        """One demand's records and score.
+    def _for_threads(self, demands: int) -> list["ChartSearch"]:
+        """This search, and copies of it if their charts are small enough to afford."""
+        is_small = len(self._net.swap_loss) <= TUNING.most_relaxed_nodes
+        count = min(threads.THREADS, demands) if is_small else 1
+        while len(self._copies) < count - 1:
+            other = copy.copy(self)
+            other._chart = self._new_chart()
+            other._copies = []
+            self._copies.append(other)
+        return [self, *self._copies[: count - 1]]
 
-        After each relaxation, the exact search gets a few labels. If they never suffice, a coarse
-        search follows, and last the exact one with all the room that is allowed.
+    def _search_for_one(
+        self, own: Query, shared_most_cost: _Limits, by_loss: bool, most_labels: int
+    ) -> _ForOne:
+        """After each relaxation, the exact search gets a few labels.
+
+        If they never suffice, a coarse search follows, and last the exact one with `most_labels`.
         """
         demand = own.demands.item()
-        relaxations = self._relax(own, shared_most_cost)
-        while True:
-            profit, bounds, is_last = self._run(lambda: next(relaxations))
+        for profit, bounds in self._relax(own, shared_most_cost):
             if not profit:  # the relaxation proves that no tree is profitable
-                return NO_RECORDS, math.inf if by_loss else 0.0
+                return _ForOne(NO_RECORDS, math.inf if by_loss else 0.0, is_exact=True)
             limit_to_bounds(self._chart, bounds, self._least_loss)
             if self._search_briefly(own, bounds):
                 break
-            if not is_last:
-                continue
-            if not by_loss:
-                self._search_fronts(own, own.limits[demand] / TUNING.bands, bounds)
-                records, _ = self._harvest(own)
-                if len(records) or not wants_proof:
-                    return records, profit
-            self._search_fronts(own, 0.0, bounds)
-            break
+        else:
+            try:
+                if not by_loss:
+                    self._search_fronts(own, own.limits[demand] / TUNING.bands, bounds, most_labels)
+                    if len(records := self._harvest(own)[0]):
+                        return _ForOne(records, profit, is_exact=False)
+                self._search_fronts(own, 0.0, bounds, most_labels)
+            except TooManyLabels:
+                return _ForOne(NO_RECORDS, profit, is_exact=False)
         records, score = self._harvest(own, by_loss)
-        return records, score[demand]
+        return _ForOne(records, score[demand], is_exact=True)
 
     def _relax(self, own: Query, shared_most_cost: _Limits) -> Iterator[Relaxed]:
         """Limit the chart to one demand's corridor, and start to bound its trees."""
-        relaxation = self._relaxation  # first, since making it may overwrite the chart's limits
+        assert self._relaxation
         most_cost = self._chart.most_cost
         active = self._active(own)
         self._limit_to_corridors(own.prices, active)
         np.minimum(most_cost, shared_most_cost, out=most_cost)
         least_loss = self._least_loss[active.source, active.target].item()
         earnings = self._earnings(own)
-        return relaxation.tighten(own.prices, active, earnings, least_loss, most_cost)
+        return self._relaxation.tighten(own.prices, active, earnings, least_loss, most_cost)
 
     def _search_briefly(self, query: Query, bounds: LagrangianBounds) -> bool:
         """Whether the exact search came to its end with a few labels for each demand."""
@@ -243,12 +281,8 @@ class ChartSearch(abc.ABC):
         score[query.demands] = merits
         return self._record(labels, query) if len(labels) else NO_RECORDS, score
 
-    @cached_property
-    def _relaxation(self) -> Relaxation:
-        return Relaxation(self._net, self._least_waits(), self._setup.threads.stop)
-
-    def _least_waits(self) -> Floats:
-        """By pair of nodes, the least loss from waiting for it. This may overwrite the chart."""
+    def _least_times(self) -> Floats:
+        """By pair of nodes, the least time of any label. This may overwrite the chart."""
         return np.empty((0, 0))
 
     @cached_property
@@ -276,6 +310,10 @@ class ChartSearch(abc.ABC):
             limit=query.limits[demands],
             most_income=np.maximum(values * self._best_worth[demands] - query.pair_price, 0.0),
         )
+
+    def _new_chart(self) -> Chart:
+        empty = new_chart(len(self._net.swap_loss), self._setup.threads.stop)
+        return with_labels(empty, TUNING.few_chart_labels)
 
     def _run(self, task: Callable[[], _Answer]) -> _Answer:
         few_nodes = len(self._net.swap_loss) <= TUNING.brief_chart_nodes

@@ -12,16 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bellflow_server.solver.arrays import indices_of
 from bellflow_server.solver.measures import PAIRS, worth
-from bellflow_server.solver.model import Floats, Ints
+from bellflow_server.solver.model import Bools, Floats, Ints
 from bellflow_server.solver.pricing.kernels.earnings import Earnings
 from bellflow_server.solver.pricing.trees.kernels.chart import ActiveDemands, PricingGraph
 from bellflow_server.solver.pricing.trees.kernels.corridors import PADDING
 from bellflow_server.solver.pricing.trees.kernels.depths import (
+    RULED_OUT,
     Corridor,
     LagrangianBounds,
     least_sums,
     no_bounds,
+    rest_of_route,
     share_budget,
 )
 from bellflow_server.solver.tuning import TUNING
@@ -33,15 +36,17 @@ _TINY, _HUGE = 1e-290, 1e290
 class Relaxed(NamedTuple):
     profit: float  # that no tree can beat; 0 if none is profitable
     bounds: LagrangianBounds
-    is_last: bool
+
+
+_UNPROFITABLE = Relaxed(0.0, no_bounds())
 
 
 class Relaxation:
     """Remembers each demand's best multiplier, since prices move little from round to round."""
 
-    def __init__(self, net: PricingGraph, least_wait: Floats, stop: Ints) -> None:
-        """`least_wait` is as in Corridor, by the pricing graph's nodes."""
-        self._least_wait = least_wait
+    def __init__(self, net: PricingGraph, least_time: Floats, stop: Ints) -> None:
+        """`least_time` is as in Corridor, by the pricing graph's nodes."""
+        self._least_time = least_time
         self._net = net
         self._stop = stop
         self._slopes: dict[int, float] = {}  # multipliers, in units of most income / loss limit
@@ -54,7 +59,7 @@ class Relaxation:
         least_loss: float,
         most_cost: Floats,
     ) -> Iterator[Relaxed]:
-        """Ever better bounds, and at least one. Each overwrites the arrays of the one before.
+        """Ever better bounds, and at least one. Each holds only until the next is asked for.
 
         `active` is one demand, and `most_cost` is the chart's for it alone.
         """
@@ -62,85 +67,112 @@ class Relaxation:
         most_income = active.most_income.item()
         limit = active.limit.item() * PADDING
         unit = most_income / limit if limit else math.inf
-        corridor = self._corridor(active, most_cost)
-        if corridor is None or not _TINY < unit < _HUGE:
-            yield Relaxed(most_income, no_bounds(), is_last=True)
+        if not _TINY < unit < _HUGE:
+            yield Relaxed(most_income, no_bounds())
+            return
+        bands = _Bands(earnings, active.value.item(), least_loss, limit)
+        multiplier = self._slopes.get(demand, 1.0) * unit
+        allowed = most_cost >= 0
+        nodes = self._nodes_within(prices, active, allowed, multiplier, bands)
+        if len(nodes) > TUNING.most_relaxed_nodes:
+            yield Relaxed(most_income, no_bounds())
+            return
+        if not len(nodes):
+            yield _UNPROFITABLE
             return
 
-        bands = _Bands(earnings, active.value.item(), least_loss, limit)
-        least = np.empty(corridor.alive.shape)
-        # These three keep the latest multipliers' figures, each in the place of the oldest.
-        multipliers = np.empty(TUNING.multipliers_kept)
-        budgets = np.empty(TUNING.multipliers_kept)
-        slack = np.empty((TUNING.multipliers_kept, *least.shape))
-        multiplier = self._slopes.get(demand, 1.0) * unit
+        corridor = self._corridor(active, nodes, allowed)
+        budgets = []  # each multiplier so far, with the budget that its slack came from
+        slack = np.empty((1, 0))
         for count in range(1, TUNING.search_after[-1] + 1):
             budget = bands.budget(multiplier)
-            least_sums(self._net, prices, corridor, multiplier, budget, least, self._stop)
-            bands.add_line(multiplier, least[0, corridor.source, corridor.target])
+            least = least_sums(self._net, prices, corridor, multiplier, budget, self._stop)
+            root = least[0, corridor.local[corridor.source], corridor.local[corridor.target]]
+            bands.add_line(multiplier, root)
             if not bands.profit:
                 self._slopes[demand] = multiplier / unit
-                yield Relaxed(0.0, no_bounds(), is_last=True)
+                yield _UNPROFITABLE
                 return
-            at = (count - 1) % len(slack)
-            multipliers[at] = multiplier
-            budgets[at] = bands.budget(multiplier)
-            share_budget(self._net, corridor, multiplier, budgets[at], least, slack[at])
+            budget = bands.budget(multiplier)
+            budgets.append((multiplier, budget))
+            slack = share_budget(self._net, corridor, multiplier, budget, least, slack)
             if count in TUNING.search_after:
                 self._slopes[demand] = min(max(bands.best_multiplier() / unit, 1e-3), 1e3)
-                cut = budgets[:count] - [bands.budget(each) for each in multipliers[:count]]
-                bounds = LagrangianBounds(corridor, multipliers[:count], slack[:count], cut)
-                yield Relaxed(bands.profit, bounds, is_last=count == TUNING.search_after[-1])
-                corridor, slack = _narrowed(corridor, slack)
-                least = np.empty(corridor.alive.shape)
+                corridor = _narrowed(corridor)
+                # Budgets fall as bands of loss are ruled out, and each slack falls with its own.
+                fall = [then - bands.budget(each) for each, then in budgets]
+                multipliers = np.array([each for each, _ in budgets])
+                bounds = LagrangianBounds(corridor, multipliers, slack - fall)
+                yield Relaxed(bands.profit, bounds)
             multiplier = bands.next_multiplier()
 
-    def _corridor(self, active: ActiveDemands, most_cost: Floats) -> Corridor | None:
-        """None if there is nothing to relax, or too much."""
-        allowed = most_cost >= 0
-        nodes = np.flatnonzero(allowed.any(axis=0) | allowed.any(axis=1)).astype(np.int32)
-        if not allowed[active.source, active.target] or len(nodes) > TUNING.most_relaxed_nodes:
-            return None
-        local = _local_indices(nodes, len(allowed))
-        depths = max(math.ceil(math.log2(len(nodes))) + TUNING.spare_depths, 2)
-        best_chance = self._net.graph.swap_success.max() or 1.0
-        return Corridor(
+    def _nodes_within(
+        self,
+        prices: Floats,
+        active: ActiveDemands,
+        allowed: Bools,
+        multiplier: float,
+        bands: "_Bands",
+    ) -> Ints:
+        """The nodes on some route that is within the budget, from the source outwards."""
+        source, target = active.source.item(), active.target.item()
+        if not allowed[source, target]:
+            return np.empty(0, np.int32)
+        nodes = _in_some_pair(allowed)
+        routes = no_bounds().corridor._replace(
             nodes=nodes,
-            local=local,
-            source=local.item(active.source.item()),
-            target=local.item(active.target.item()),
-            weight=np.minimum(best_chance ** -np.arange(depths, dtype=np.float64), _HUGE),
-            alive=np.tile(_among(allowed, nodes), (depths, 1, 1)),
-            least_wait=_among(self._least_wait, nodes),
-            least_failure=float(1 - best_chance),
+            local=_local_numbers(nodes, len(allowed)),
+            source=source,
+            target=target,
+            weight=self._weights(2),
         )
+        before, after = rest_of_route(self._net, prices, routes, multiplier)
+        # Those sums count each hop as below a swap, which a path of one hop is not.
+        kept = (before + after <= bands.budget(multiplier)) | (nodes == source) | (nodes == target)
+        # In this order the pairs from one node are close together in the tables, which saves time.
+        in_second_copy = nodes[kept] >= self._net.network_nodes
+        return nodes[kept].take(np.lexsort((before[kept], in_second_copy)))
+
+    def _corridor(self, active: ActiveDemands, nodes: Ints, allowed: Bools) -> Corridor:
+        source, target = active.source.item(), active.target.item()
+        local = _local_numbers(nodes, len(allowed))
+        depths = max(math.ceil(math.log2(len(nodes))) + TUNING.spare_depths, 2)
+        item = np.empty((depths, len(nodes), len(nodes)), np.int32)
+        item[1:] = np.where(_among(allowed, nodes), 0, RULED_OUT)
+        item[0] = RULED_OUT
+        item[0, local[source], local[target]] = 0
+        least_time = _among(self._least_time, nodes)
+        return Corridor(nodes, local, source, target, self._weights(depths), item, least_time)
+
+    def _weights(self, depths: int) -> Floats:
+        best_chance = self._net.graph.swap_success.max() or 1.0
+        return np.minimum(best_chance ** -np.arange(depths, dtype=np.float64), _HUGE)
 
 
-def _narrowed(corridor: Corridor, slack: Floats) -> tuple[Corridor, Floats]:
-    """Without the nodes that are in no subtree, which the chart's limits have shut out by now."""
-    alive = np.logical_or.reduce(corridor.alive, axis=0)
-    stays = alive.any(axis=0) | alive.any(axis=1)
-    stays[[corridor.source, corridor.target]] = True
-    kept = np.flatnonzero(stays)
+def _narrowed(corridor: Corridor) -> Corridor:
+    """Without the nodes that are in no item."""
+    in_use = corridor.item.max(axis=0) != RULED_OUT
+    in_use[corridor.local[corridor.source], corridor.local[corridor.target]] = True
+    kept = _in_some_pair(in_use)
     nodes = corridor.nodes[kept]
-    local = _local_indices(nodes, len(corridor.local))
-    narrowed = corridor._replace(
+    return corridor._replace(
         nodes=nodes,
-        local=local,
-        source=local.item(corridor.nodes[corridor.source]),
-        target=local.item(corridor.nodes[corridor.target]),
-        alive=_among(corridor.alive, kept),
-        least_wait=_among(corridor.least_wait, kept),
+        local=_local_numbers(nodes, len(corridor.local)),
+        item=_among(corridor.item, kept),
+        least_time=_among(corridor.least_time, kept),
     )
-    return narrowed, _among(slack, kept)
+
+
+def _in_some_pair(pairs: Bools) -> Ints:
+    return indices_of(np.logical_or(pairs.any(axis=0), pairs.any(axis=1)))
 
 
 def _among(by_pair: NDArray[Any], kept: NDArray[Any]) -> NDArray[Any]:
     return by_pair.take(kept, axis=-2).take(kept, axis=-1) if by_pair.size else by_pair
 
 
-def _local_indices(nodes: Ints, count: int) -> Ints:
-    local = np.full(count, -1, np.int32)
+def _local_numbers(nodes: Ints, count: int) -> Ints:
+    local = np.full(count, RULED_OUT, np.int32)
     local[nodes] = np.arange(len(nodes))
     return local
 

@@ -8,12 +8,14 @@ import numpy as np
 from bellflow_server.solver.model import Floats, Flow, Ints
 from bellflow_server.solver.pricing.interface import NO_RECORDS, Found, Query, Setup
 from bellflow_server.solver.pricing.trees.chart_search import ChartSearch
+from bellflow_server.solver.pricing.trees.dead_ends import without_dead_ends
 from bellflow_server.solver.pricing.trees.kernels.best_tree import Costs, add_best_trees
 from bellflow_server.solver.pricing.trees.kernels.chart import Chart, PricingGraph
 from bellflow_server.solver.pricing.trees.kernels.corridors import campbell_exponent
 from bellflow_server.solver.pricing.trees.kernels.depths import LagrangianBounds
 from bellflow_server.solver.pricing.trees.kernels.fronts import settle_fronts
 from bellflow_server.solver.pricing.trees.kernels.harvest import record_routes
+from bellflow_server.solver.pricing.trees.kernels.waits import NO_WAITS
 from bellflow_server.solver.pricing.trees.routes import RouteFinder
 
 
@@ -21,10 +23,12 @@ class TreeSearch(ChartSearch):
     """A route's loss does not depend on its tree, so each route that is found gets its cheapest."""
 
     def __init__(self, setup: Setup) -> None:
+        setup = without_dead_ends(setup)
         net = PricingGraph(
             graph=setup.graph,
             mode_loss=setup.mode_loss,
             swap_loss=setup.swap_loss,
+            waits=NO_WAITS,
             exponent=campbell_exponent(setup.graph.swap_success),
             network_nodes=len(setup.swap_loss),
             passes_ends=False,

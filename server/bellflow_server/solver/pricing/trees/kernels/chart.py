@@ -12,10 +12,11 @@ from bellflow_server.solver.compiler import inner_kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.graph import Graph
 from bellflow_server.solver.pricing.kernels.heap import drop_first
+from bellflow_server.solver.pricing.trees.kernels.waits import Waits
 
 # The columns of `totals`. Dominance looks at the GRADE, which is the loss or a rounding of it.
 # If memories decay, TIME is the mean time to make the pair, and LOSS includes the least that
-# waiting for it can lose; see builds.py.
+# waiting for it can lose; see waits.py.
 COST, LOSS, GRADE, TIME = 0, 1, 2, 3
 # The columns of `pointers`. A hop has its mode as LEFT, and NONE as RIGHT.
 TAIL, HEAD, LEFT, RIGHT, NEXT = 0, 1, 2, 3, 4
@@ -27,18 +28,19 @@ NONE = wide(-1)  # no label; as wide as the labels are, so that no kernel compil
 
 
 class PricingGraph(NamedTuple):
-    """What a chart is drawn on."""
+    """The network as the search sees it: itself, or two copies of it if memories decay."""
 
     graph: Graph
     mode_loss: Floats
     swap_loss: Floats
+    waits: Waits
     exponent: float  # Campbell's; see corridors.py
     network_nodes: int  # node v here is a copy of the network's node v % network_nodes
     passes_ends: bool  # a path may gain by coming back to its source, or by passing its target
 
 
 class ActiveDemands(NamedTuple):
-    """The demands in play."""
+    """The demands that are being searched for."""
 
     demand: Ints
     source: Ints
@@ -49,13 +51,15 @@ class ActiveDemands(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """The first six arrays are by pair of nodes."""
+    """The first eight arrays are by pair of nodes."""
 
     most_cost: Floats  # past this, a label can help no demand; below 0 if none can
     most_loss: Floats  # likewise
-    cheapest: Floats  # the least cost of any label
-    scratch: Floats  # each pass names it for its own use
-    first: Ints  # the head of a list of the pair's labels, which each pass keeps in its own way
+    cheapest: Floats  # from `settle_cheapest`: the least cost of any label, or else `most_cost`
+    loss_of_cheapest: Floats
+    outside: Floats  # from `limit_from_outside`: the cost that the cheapest rest of a tree allows
+    loss_to_beat: Floats  # while fronts are settled: the most loss that the next label may have
+    rivals: Ints  # the head of a list of the labels that a new one is compared with
     settled: Ints  # the head of a list of those that are settled, by rising loss
     neighbours: Ints  # by side and node: the nodes with which it has a settled label
     neighbour_count: Ints
@@ -72,8 +76,10 @@ def new_chart(nodes: int, stop: Ints) -> Chart:
         most_cost=np.empty((nodes, nodes)),
         most_loss=np.empty((nodes, nodes)),
         cheapest=np.empty((nodes, nodes)),
-        scratch=np.empty((nodes, nodes)),
-        first=np.empty((nodes, nodes), np.int32),
+        loss_of_cheapest=np.empty((nodes, nodes)),
+        outside=np.empty((nodes, nodes)),
+        loss_to_beat=np.empty((nodes, nodes)),
+        rivals=np.empty((nodes, nodes), np.int32),
         settled=np.empty((nodes, nodes), np.int32),
         neighbours=np.empty((2, nodes, nodes), np.int32),
         neighbour_count=np.empty((2, nodes), np.int32),
@@ -95,22 +101,22 @@ def with_labels(chart: Chart, labels: int) -> Chart:
 
 @inner_kernel
 def clear_labels(chart: Chart) -> None:
-    first = chart.first
+    rivals = chart.rivals
     settled = chart.settled
-    for u in range(len(first)):
+    for u in range(len(rivals)):
         chart.neighbour_count[AHEAD, u] = chart.neighbour_count[BEHIND, u] = 0
-        for v in range(len(first)):
-            first[u, v] = settled[u, v] = NONE
+        for v in range(len(rivals)):
+            rivals[u, v] = settled[u, v] = NONE
     chart.counts[USED] = chart.counts[QUEUED] = 0
     chart.counts[FREE] = NONE
 
 
 @inner_kernel
 def start_fronts(chart: Chart) -> None:
-    """Empty the chart. Its scratch becomes the most loss that each pair's next label may have."""
+    """Empty the chart, and take `loss_to_beat` from its limits."""
     clear_labels(chart)
     most_cost = chart.most_cost
-    loss_to_beat = chart.scratch
+    loss_to_beat = chart.loss_to_beat
     for u in range(len(most_cost)):
         for v in range(len(most_cost)):
             loss_to_beat[u, v] = chart.most_loss[u, v] if most_cost[u, v] >= 0 else -np.inf
@@ -148,12 +154,12 @@ def take_cheapest(heap: Floats, pointers: Ints, counts: Ints) -> int:
 
 
 @inner_kernel
-def unlink(first: Ints, pointers: Ints, u: int, v: int, label: int) -> None:
+def unlink(rivals: Ints, pointers: Ints, u: int, v: int, label: int) -> None:
     """Take a label out of its pair's list."""
-    if first[u, v] == label:
-        first[u, v] = pointers[label, NEXT]
+    if rivals[u, v] == label:
+        rivals[u, v] = pointers[label, NEXT]
         return
-    previous = first[u, v]
+    previous = rivals[u, v]
     while pointers[previous, NEXT] != label:
         previous = pointers[previous, NEXT]
     pointers[previous, NEXT] = pointers[label, NEXT]

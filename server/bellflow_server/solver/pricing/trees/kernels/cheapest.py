@@ -38,10 +38,10 @@ def _improve(chart: Chart, u: int, v: int, cost: float, loss: float, left: int, 
     totals = chart.totals
     pointers = chart.pointers
     counts = chart.counts
-    its_loss = chart.scratch
-    if chart.first[u, v] == NONE:
-        chart.first[u, v] = new_label(pointers, counts, u, v, left, right)
-    label = chart.first[u, v]
+    its_loss = chart.loss_of_cheapest
+    if chart.rivals[u, v] == NONE:
+        chart.rivals[u, v] = new_label(pointers, counts, u, v, left, right)
+    label = chart.rivals[u, v]
     chart.cheapest[u, v] = totals[label, COST] = cost
     its_loss[u, v] = totals[label, LOSS] = loss
     pointers[label, LEFT], pointers[label, RIGHT] = left, right
@@ -58,7 +58,7 @@ def settle_cheapest(chart: Chart, net: PricingGraph, prices: Floats) -> bool:
     neighbours = chart.neighbours
     neighbour_count = chart.neighbour_count
     cheapest = chart.cheapest
-    its_loss = chart.scratch
+    its_loss = chart.loss_of_cheapest
     graph = net.graph
     success = graph.swap_success
     nodes = len(success)
@@ -114,7 +114,7 @@ def limit_from_outside(
     cheapest = chart.cheapest
     settled = chart.settled
     heap = chart.heap
-    allowed = chart.scratch
+    allowed = chart.outside
     success = net.graph.swap_success
     nodes = len(success)
     for u in range(nodes):

@@ -14,7 +14,6 @@ from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.graph import Graph
 from bellflow_server.solver.pricing.kernels.heap import drop_first, push
-from bellflow_server.solver.pricing.kernels.records import HEADER, Hardware, follow
 from bellflow_server.solver.pricing.trees.kernels.chart import (
     AHEAD,
     BEHIND,
@@ -78,15 +77,6 @@ def least_losses(net: PricingGraph, stop: Ints) -> Floats:
     return least
 
 
-@inner_kernel
-def _forbid_all(chart: Chart) -> None:
-    most_cost = chart.most_cost
-    most_loss = chart.most_loss
-    for u in range(len(most_cost)):
-        for v in range(len(most_cost)):
-            most_cost[u, v] = most_loss[u, v] = -1.0
-
-
 @kernel
 def limit_to_corridors(
     chart: Chart, net: PricingGraph, least_loss: Floats, lengths: Floats, active: ActiveDemands
@@ -100,9 +90,11 @@ def limit_to_corridors(
     swap_loss = net.swap_loss
     success = graph.swap_success
     nodes = len(success)
-    most_length = chart.most_cost  # the last loop turns it into a cost
+    most_length = np.empty((nodes, nodes))
+    most_length.fill(-1.0)
     most_loss = chart.most_loss
-    _forbid_all(chart)
+    most_loss.fill(-1.0)
+    chart.most_cost.fill(-1.0)
     heap = np.empty((len(graph.out_arcs) + 2, 3))
     free = np.zeros(nodes)
     before, after = np.empty(nodes), np.empty(nodes)
@@ -147,40 +139,3 @@ def limit_to_corridors(
         for v in range(nodes):
             if most_length[u, v] >= 0:
                 chart.most_cost[u, v] = math.pow(most_length[u, v], 1 / net.exponent)
-
-
-@kernel
-def limit_to_routes(
-    chart: Chart,
-    net: PricingGraph,
-    least_loss: Floats,
-    routes: Ints,
-    hardware: Hardware,
-    active: ActiveDemands,
-) -> None:
-    """Allow only the pairs of nodes that are on these records of routes, in every copy."""
-    swap_loss = net.swap_loss
-    _forbid_all(chart)
-    active_at = np.empty(len(hardware.source), np.int32)
-    for k in range(len(active.demand)):
-        active_at[active.demand[k]] = k
-    route_nodes = np.empty(len(routes), np.int32)
-    at = 0
-    while at < len(routes):
-        demand = wide(routes[at])
-        hops = routes[at + 1]
-        follow(hardware, demand, routes[at + HEADER : at + HEADER + hops], route_nodes)
-        at += HEADER + hops
-        k = active_at[demand]
-        s, t = active.source[k], active.target[k]
-        limit = min(active.limit[k] * PADDING, _LARGEST)
-        for left in range(hops):
-            for u in range(route_nodes[left], len(swap_loss), net.network_nodes):
-                loss_left = limit - (0.0 if u == s else least_loss[s, u] + swap_loss[u])
-                for place in route_nodes[left + 1 : hops + 1]:
-                    for v in range(place, len(swap_loss), net.network_nodes):
-                        loss = loss_left - (0.0 if v == t else swap_loss[v] + least_loss[v, t])
-                        if least_loss[u, v] <= loss and place != route_nodes[left]:
-                            cost = active.most_income[k]
-                            chart.most_cost[u, v] = max(chart.most_cost[u, v], cost)
-                            chart.most_loss[u, v] = max(chart.most_loss[u, v], loss)

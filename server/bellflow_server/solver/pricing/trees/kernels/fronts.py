@@ -1,7 +1,7 @@
 """Every pair's Pareto front of cost and loss, within the chart's limits.
 
 Labels are settled by rising cost, so each one that is settled on a pair has less loss than those
-before it. chart.first lists a pair's labels by rising loss and falling cost, so the settled ones
+before it. chart.rivals lists a pair's labels by rising loss and falling cost, so the settled ones
 are the end of that list. A settled label is swapped with every settled label that meets it.
 """
 
@@ -49,7 +49,7 @@ def _insert(
     totals = chart.totals
     pointers = chart.pointers
     counts = chart.counts
-    following = chart.first[u, v] if previous == NONE else pointers[previous, NEXT]
+    following = chart.rivals[u, v] if previous == NONE else pointers[previous, NEXT]
     while following != NONE and totals[following, COST] >= cost:
         pointers[following, TAIL] = NONE  # it is freed when it leaves the heap
         following = pointers[following, NEXT]
@@ -59,7 +59,7 @@ def _insert(
     totals[label, GRADE] = grade
     pointers[label, NEXT] = following
     if previous == NONE:
-        chart.first[u, v] = label
+        chart.rivals[u, v] = label
     else:
         pointers[previous, NEXT] = label
     counts[QUEUED] = push(chart.heap, wide(counts[QUEUED]), cost, loss, float(label))
@@ -87,7 +87,7 @@ def _swap_on_side(
     pointers = chart.pointers
     settled = chart.settled
     most_cost = chart.most_cost
-    loss_to_beat = chart.scratch
+    loss_to_beat = chart.loss_to_beat
     u, v = wide(pointers[label, TAIL]), wide(pointers[label, HEAD])
     middle = v if side == AHEAD else u
     success = net.graph.swap_success[middle]
@@ -109,7 +109,7 @@ def _swap_on_side(
             if cost <= most_cost[tail, head]:
                 loss = own_loss + totals[other, LOSS]
                 grade = grade_of(loss, resolution)
-                rivals = wide(chart.first[tail, head])
+                rivals = wide(chart.rivals[tail, head])
                 place, is_new = _find_place(totals, pointers, rivals, place, cost, grade)
                 if is_new:
                     if chart.counts[USED] == len(pointers):
@@ -133,7 +133,7 @@ def settle_fronts(
     pointers = chart.pointers
     counts = chart.counts
     most_cost = chart.most_cost
-    loss_to_beat = chart.scratch
+    loss_to_beat = chart.loss_to_beat
     graph = net.graph
     nodes = len(net.swap_loss)
     if len(pointers) < len(graph.out_arcs):
@@ -146,7 +146,7 @@ def settle_fronts(
             loss = net.mode_loss[mode]
             if cost <= most_cost[u, v] and loss <= loss_to_beat[u, v]:
                 grade = grade_of(loss, resolution)
-                rivals = wide(chart.first[u, v])
+                rivals = wide(chart.rivals[u, v])
                 place, is_new = _find_place(totals, pointers, rivals, NONE, cost, grade)
                 if is_new:
                     _insert(chart, u, v, place, cost, loss, grade, mode, NONE)
@@ -158,7 +158,7 @@ def settle_fronts(
         u, v = wide(pointers[label, TAIL]), wide(pointers[label, HEAD])
         if not may_help(bounds, u, v, totals[label, COST], totals[label, LOSS]):
             loss_to_beat[u, v] = totals[label, LOSS]  # later labels cost more, so need less loss
-            unlink(chart.first, pointers, u, v, label)
+            unlink(chart.rivals, pointers, u, v, label)
             free_label(pointers, counts, label)
             continue
         if chart.settled[u, v] == NONE:

@@ -7,16 +7,14 @@ import numpy as np
 from bellflow_server.solver.compiler import inner_kernel, kernel, wide
 from bellflow_server.solver.model import Floats, Ints
 from bellflow_server.solver.pricing.kernels.earnings import Earnings, income
-from bellflow_server.solver.pricing.kernels.records import (
-    HEADER,
-    Hardware,
-    follow,
-    spans_of,
-    waits_of,
-    with_room,
-    write_swap_order,
+from bellflow_server.solver.pricing.kernels.records import Hardware, with_room
+from bellflow_server.solver.pricing.trees.kernels.build import (
+    add_record,
+    evaluate,
+    new_build,
+    opener_of,
 )
-from bellflow_server.solver.pricing.trees.kernels.chart import COST, HEAD, LEFT, NONE, RIGHT, Chart
+from bellflow_server.solver.pricing.trees.kernels.chart import LEFT, NONE, RIGHT
 
 
 @kernel
@@ -50,31 +48,10 @@ def _unfold(left: int, right: int, pointers: Ints) -> tuple[Ints, Ints]:
             stack[depth + 2], stack[depth + 3] = pointers[label, LEFT], NONE
             swap_count += 1
             depth += 4
-    order = np.empty(swap_count, np.int32)
+    swap_order = np.empty(swap_count, np.int32)
     for at in range(swap_count):
-        order[at] = swaps[swap_count - 1 - at]
-    return modes[:hops], order
-
-
-@kernel
-def _choose_sides(modes: Ints, order: Ints, nodes: Ints, opener: int, hardware: Hardware) -> None:
-    """Sign the order. The opener's side comes first, and elsewhere whichever loses less."""
-    decay = hardware.decay
-    spans = spans_of(order)
-    time = np.empty(len(modes))  # a segment's is kept at its first hop
-    for hop in range(len(modes)):
-        time[hop] = decay.mode_time[modes[hop]]
-    for at in range(len(order)):
-        left, middle, right = spans[at, 0], spans[at, 1], spans[at, 2]
-        if left <= opener < right:
-            left_first = opener < middle
-        else:
-            holding_left = (decay.rate[nodes[left]] + decay.rate[nodes[middle]]) * time[middle]
-            holding_right = (decay.rate[nodes[middle]] + decay.rate[nodes[right]]) * time[left]
-            left_first = holding_left <= holding_right
-        order[at] = middle if left_first else -middle
-        one_try = time[left] + time[middle] + decay.swap_time
-        time[left] = one_try / hardware.swap_success[nodes[middle]]
+        swap_order[at] = swaps[swap_count - 1 - at]
+    return modes[:hops], swap_order
 
 
 @inner_kernel
@@ -97,7 +74,7 @@ def _needless_loop(nodes: Ints, hardware: Hardware) -> tuple[int, int]:
 
 
 @inner_kernel
-def _cut(modes: Ints, order: Ints, loop_start: int, loop_end: int) -> int:
+def _cut(modes: Ints, swap_order: Ints, loop_start: int, loop_end: int) -> int:
     """Take out the hops between two positions, and return how many hops are left.
 
     Of the swaps from the one position to the other, the last is the one that still has work.
@@ -105,15 +82,15 @@ def _cut(modes: Ints, order: Ints, loop_start: int, loop_end: int) -> int:
     gone = loop_end - loop_start
     last = -1
     if loop_start > 0 and loop_end < len(modes):
-        for at in range(len(order)):
-            if loop_start <= abs(order[at]) <= loop_end:
+        for at in range(len(swap_order)):
+            if loop_start <= abs(swap_order[at]) <= loop_end:
                 last = at
     count = 0
-    for at in range(len(order)):
-        position = abs(order[at])
+    for at in range(len(swap_order)):
+        position = abs(swap_order[at])
         if at == last or not loop_start <= position <= loop_end:
             moved = position if position < loop_start else max(position - gone, loop_start)
-            order[count] = moved if order[at] > 0 else -moved
+            swap_order[count] = moved if swap_order[at] > 0 else -moved
             count += 1
     for hop in range(loop_end, len(modes)):
         modes[hop - gone] = modes[hop]
@@ -123,8 +100,9 @@ def _cut(modes: Ints, order: Ints, loop_start: int, loop_end: int) -> int:
 @kernel
 def record_builds(
     paths: Ints,
-    chart: Chart,
+    pointers: Ints,
     hardware: Hardware,
+    prices: Floats,
     earnings: Earnings,
     values: Floats,
     limits: Floats,
@@ -136,40 +114,23 @@ def record_builds(
     for at in range(len(paths)):
         demand = wide(paths[at, 0])
         left, right = wide(paths[at, 1]), wide(paths[at, 2])
-        modes, order = _unfold(left, right, chart.pointers)
+        modes, swap_order = _unfold(left, right, pointers)
         opener = wide(0)
         for hop in range(len(modes)):
             if modes[hop] >= mode_count:
                 modes[hop] -= mode_count
                 opener = hop
-        nodes = np.empty(len(modes) + 1, np.int32)
-        follow(hardware, demand, modes, nodes)
-        _choose_sides(modes, order, nodes, opener, hardware)
+        build = new_build(demand, modes, swap_order, hardware)
+        cost, loss = evaluate(build, opener, prices, hardware)
 
-        hops = wide(len(modes))
-        loop_start, loop_end = _needless_loop(nodes, hardware)
+        loop_start, loop_end = _needless_loop(build.nodes, hardware)
         while loop_end:
-            hops = _cut(modes[:hops], order[: hops - 1], loop_start, loop_end)
-            follow(hardware, demand, modes[:hops], nodes)
-            loop_start, loop_end = _needless_loop(nodes[: hops + 1], hardware)
+            hops = _cut(build.modes, build.swap_order, loop_start, loop_end)
+            build = new_build(demand, modes[:hops], swap_order[: hops - 1], hardware)
+            cost, loss = evaluate(build, opener_of(build, hardware), prices, hardware)
+            loop_start, loop_end = _needless_loop(build.nodes, hardware)
 
-        length = 2 * hops - 1
-        records = with_room(records, size + HEADER + length)
-        path = records[size + HEADER : size + HEADER + length]
-        write_swap_order(order[: hops - 1], path[hops:])
-        loss = 0.0
-        for hop in range(hops):
-            path[hop] = modes[hop]
-            loss += hardware.swap_loss[nodes[hop]] if hop else 0.0
-            loss += hardware.modes.loss[modes[hop]]
-        loss += waits_of(path[:hops], path[hops:], nodes, hardware.decay, hardware.swap_success)[0]
-        cost = chart.totals[left, COST]
-        if right != NONE:
-            middle = chart.pointers[left, HEAD] % len(hardware.swap_success)
-            cost = (cost + chart.totals[right, COST]) / hardware.swap_success[middle]
         fits = loss <= limits[demand] and loss < math.inf
         if fits and income(earnings, values[demand], loss) > cost:
-            records[size] = demand
-            records[size + 1] = length
-            size += HEADER + length
+            records, size = add_record(records, size, demand, build)
     return records[:size]

@@ -1,12 +1,11 @@
 """Every pair's Pareto front of cost, loss and time, for memories that decay; see builds.py.
 
 Labels are settled by rising cost, as in fronts.py. But a later one may now have more loss if it
-takes less time, so chart.first lists only the labels still queued, in no order. Nobody waits for a
+takes less time, so chart.rivals lists only the labels still queued, in no order. Nobody waits for a
 label that holds the opening, so its time counts as 0.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -37,15 +36,7 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
     unlink,
 )
 from bellflow_server.solver.pricing.trees.kernels.depths import LagrangianBounds, may_help
-
-
-class Waits(NamedTuple):
-    """By the pricing graph's nodes and modes. Rates are of loss gained in a second."""
-
-    rate: Floats  # by a qubit at each node
-    least_rate: float  # by a pair between any two nodes
-    swap_time: float
-    mode_time: Floats
+from bellflow_server.solver.pricing.trees.kernels.waits import join
 
 
 @inner_kernel
@@ -77,7 +68,7 @@ def _offer(
     grade = grade_of(loss, resolution)
     timed = not resolution
     previous = NONE
-    rival = wide(chart.first[u, v])
+    rival = wide(chart.rivals[u, v])
     while rival != NONE:
         following = wide(pointers[rival, NEXT])
         its_cost = totals[rival, COST]
@@ -94,7 +85,7 @@ def _offer(
         if not wins:
             previous = rival
         elif previous == NONE:
-            chart.first[u, v] = following
+            chart.rivals[u, v] = following
         else:
             pointers[previous, NEXT] = following
         if wins:
@@ -105,8 +96,8 @@ def _offer(
     totals[label, LOSS] = loss
     totals[label, GRADE] = grade
     totals[label, TIME] = time
-    pointers[label, NEXT] = chart.first[u, v]
-    chart.first[u, v] = label
+    pointers[label, NEXT] = chart.rivals[u, v]
+    chart.rivals[u, v] = label
     counts[QUEUED] = push(chart.heap, wide(counts[QUEUED]), cost, loss, float(label))
 
 
@@ -130,16 +121,15 @@ def _settle(chart: Chart, u: int, v: int, label: int) -> None:
 
 @inner_kernel
 def _swap_on_side(
-    chart: Chart, net: PricingGraph, waits: Waits, label: int, side: int, resolution: float
+    chart: Chart, net: PricingGraph, label: int, side: int, resolution: float
 ) -> bool:
     """Swap a label with each settled one that meets it on one side. False if room runs out."""
     totals = chart.totals
     pointers = chart.pointers
     settled = chart.settled
     most_cost = chart.most_cost
-    loss_to_beat = chart.scratch
-    rate = waits.rate
-    least_rate = waits.least_rate
+    loss_to_beat = chart.loss_to_beat
+    waits = net.waits
     u, v = wide(pointers[label, TAIL]), wide(pointers[label, HEAD])
     near, middle = (u, v) if side == AHEAD else (v, u)
     success = net.graph.swap_success[middle]
@@ -148,8 +138,6 @@ def _swap_on_side(
     own_cost = totals[label, COST]
     own_loss = totals[label, LOSS] + net.swap_loss[middle]
     own_time = totals[label, TIME]
-    own_rate = rate[near] + rate[middle]
-    own_opens = u < net.network_nodes <= v
     for at in range(chart.neighbour_count[side, middle]):
         far = wide(chart.neighbours[side, middle, at])
         tail, head = (u, far) if side == AHEAD else (far, v)
@@ -157,25 +145,12 @@ def _swap_on_side(
         if own_loss > most_loss:
             continue
         opens = tail < net.network_nodes <= head
-        other_rate = rate[far] + rate[middle]
-        base = own_loss + (rate[near] + rate[far] - least_rate) * waits.swap_time
+        rates = (waits.rate[near], waits.rate[middle], waits.rate[far])
         other = wide(settled[v, far] if side == AHEAD else settled[far, u])
-        while other != NONE and base + totals[other, LOSS] <= most_loss:
+        while other != NONE and own_loss + totals[other, LOSS] <= most_loss:
             cost = (own_cost + totals[other, COST]) / success
-            loss = base + totals[other, LOSS]
-            other_time = totals[other, TIME]
-            # Each part's loss already has least_rate x its time. An opening is made first, and
-            # pays the rest of its real wait. Two urgent parts go in the order that loses less, and
-            # then the new label pays in advance for the time that it adds to theirs.
-            time = 0.0
-            if own_opens:
-                loss += (own_rate - least_rate) * other_time
-            elif opens:
-                loss += (other_rate - least_rate) * own_time
-            else:
-                time = (own_time + other_time + waits.swap_time) / success
-                loss += min(own_rate * other_time, other_rate * own_time)
-                loss += least_rate * (time - own_time - other_time)
+            time, waiting_loss = join(waits, rates, own_time, totals[other, TIME], success, opens)
+            loss = own_loss + totals[other, LOSS] + waiting_loss
             fits = cost <= most_cost[tail, head] and loss <= most_loss and loss < math.inf
             if fits and not resolution:  # in a coarse search, `loss_to_beat` has done this
                 fits = not _is_beaten(totals, pointers, wide(settled[tail, head]), loss, time)
@@ -192,7 +167,6 @@ def _swap_on_side(
 def settle_timed_fronts(
     chart: Chart,
     net: PricingGraph,
-    waits: Waits,
     prices: Floats,
     resolution: float,
     bounds: LagrangianBounds,
@@ -205,7 +179,7 @@ def settle_timed_fronts(
     pointers = chart.pointers
     counts = chart.counts
     most_cost = chart.most_cost
-    loss_to_beat = chart.scratch
+    loss_to_beat = chart.loss_to_beat
     graph = net.graph
     nodes = len(net.swap_loss)
     if len(pointers) < len(graph.out_arcs):
@@ -216,7 +190,7 @@ def settle_timed_fronts(
             v, mode = wide(graph.out_arcs[arc, 0]), wide(graph.out_arcs[arc, 1])
             loss = net.mode_loss[mode]
             if prices[mode] <= most_cost[u, v] and loss <= loss_to_beat[u, v]:
-                time = waits.mode_time[mode]
+                time = net.waits.mode_time[mode]
                 _offer(chart, u, v, prices[mode], loss, time, resolution, mode, NONE)
 
     while True:
@@ -224,7 +198,7 @@ def settle_timed_fronts(
         if label == NONE:
             return True
         u, v = wide(pointers[label, TAIL]), wide(pointers[label, HEAD])
-        unlink(chart.first, pointers, u, v, label)
+        unlink(chart.rivals, pointers, u, v, label)
         loss = totals[label, LOSS]
         if loss > loss_to_beat[u, v] or not may_help(bounds, u, v, totals[label, COST], loss):
             # Later labels cost more, so they need less loss.
@@ -237,5 +211,5 @@ def settle_timed_fronts(
         elif totals[label, TIME] == 0:
             loss_to_beat[u, v] = loss
         for side in (AHEAD, BEHIND):
-            if chart.stop[0] or not _swap_on_side(chart, net, waits, label, side, resolution):
+            if chart.stop[0] or not _swap_on_side(chart, net, label, side, resolution):
                 return False
