@@ -8,6 +8,7 @@ from benchmarks.ladder import (
     climb,
     decay,
     hard_cases,
+    long_routes,
     repeaters,
     rivals,
     rungs,
@@ -15,7 +16,14 @@ from benchmarks.ladder import (
 )
 from benchmarks.ladder.processes import checkout
 
-LADDERS = {"random": rungs.RANDOM, "fibre": rungs.FIBRE, "repeaters": repeaters.RUNGS}
+LADDERS = {
+    "random": rungs.RANDOM,
+    "fibre": rungs.FIBRE,
+    "repeaters": repeaters.RUNGS,
+    "long-routes": long_routes.RUNGS,
+    "stars": long_routes.STARS,
+    "plain": rungs.PLAIN,
+}
 TABLES = {
     "node-pairs": repeaters.node_pair_rows,
     "gains": repeaters.gain_rows,
@@ -37,7 +45,7 @@ def main() -> None:
         type=checkout,
         action="append",
         default=[],
-        help="another checkout, which solves the first three tables' requests in turn",
+        help="another checkout, which solves the first six tables' requests in turn",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(known):

@@ -11,7 +11,7 @@ from benchmarks.ladder.measure import check, duration, times
 from benchmarks.ladder.processes import HERE, solver_in
 from benchmarks.ladder.rungs import Rung
 
-_CAP = 90  # seconds for one solve
+_VERIFYING_SECONDS = 60  # the default of `verify`
 
 
 def _same_optimum(ours: v1.Result, theirs: v1.Result) -> bool:
@@ -28,6 +28,7 @@ def rows(rungs: Sequence[Rung], others: Sequence[Path]) -> Iterator[list[str]]:
     yield ["request", "draws", "median", "slowest", "verify / solve", *ratios]
     with contextlib.ExitStack() as stack:
         solve, *rivals = [stack.enter_context(solver_in(root)) for root in (HERE, *others)]
+        finished = {rival: [] for rival in rivals}  # by rung, where the rival met no cap
         for rung in rungs:
             seconds = []
             checks = []
@@ -37,15 +38,20 @@ def rows(rungs: Sequence[Rung], others: Sequence[Path]) -> Iterator[list[str]]:
                 request = rung.make(seed)
                 solvers = [solve, *rivals] if seed < rung.compared else [solve]
                 first = seed % len(solvers)
-                results = {each: each(request, _CAP) for each in solvers[first:] + solvers[:first]}
+                results = {
+                    each: each(request, rung.cap) for each in solvers[first:] + solvers[:first]
+                }
                 ours = results.pop(solve)
                 seconds.append(ours.stats.solve_seconds)
-                checks.append(check(request, ours) / seconds[-1])
+                checks.append(check(request, ours, _VERIFYING_SECONDS) / seconds[-1])
                 for rival, theirs in results.items():
                     assert theirs.limit or _same_optimum(ours, theirs), (rung.name, seed)
                     gains[rival].append(theirs.stats.solve_seconds / seconds[-1])
                     if theirs.limit:
                         marks[rival] = "over "
+            for rival, each in gains.items():
+                if each and not marks[rival]:
+                    finished[rival].append(statistics.median(each))
             yield [
                 rung.name,
                 str(rung.draws),
@@ -57,3 +63,10 @@ def rows(rungs: Sequence[Rung], others: Sequence[Path]) -> Iterator[list[str]]:
                     for rival, each in gains.items()
                 ),
             ]
+    for name, mean in (
+        ("median", statistics.median),
+        ("geometric mean", statistics.geometric_mean),
+    ):
+        if rivals:
+            means = [times(mean(each)) if each else "" for each in finished.values()]
+            yield [f"{name}, where no solve was capped", "", "", "", "", *means]

@@ -15,7 +15,7 @@ from tests.oracle.checker import check_allocation
 _REPEATS = 5
 _VERIFYING_SECONDS = 20
 # Long paths give key only over short, clean links.
-_METRO = FibreModel(length_scale=0.1, decay=5e-4, link_fidelity=0.998)
+METRO = FibreModel(length_scale=0.1, decay=5e-4, link_fidelity=0.998)
 
 
 def _surfnet() -> v1.SolveRequest:
@@ -29,7 +29,7 @@ def _surfnet() -> v1.SolveRequest:
 def _networks() -> Iterator[tuple[str, v1.SolveRequest]]:
     yield "SURFnet / 8", _surfnet()
     yield "germany50 / 20", fibre.leximin("sndlib/germany50", 20, 3)
-    yield "TataNld / 20", fibre.leximin("topozoo/TataNld", 20, 0, model=_METRO)
+    yield "TataNld / 20", fibre.leximin("topozoo/TataNld", 20, 0, model=METRO)
 
 
 def _timed(request: v1.SolveRequest, **how: bool) -> tuple[v1.Result, float]:

@@ -1,5 +1,6 @@
 """Timing a solve, and checking its answer."""
 
+import math
 import multiprocessing
 import resource
 import sys
@@ -14,15 +15,19 @@ from bellflow_server import engine
 from tests.oracle.checker import check_allocation
 
 
-def check(request: v1.SolveRequest, result: v1.Result) -> float:
-    """Recompute the allocation and recheck its proof. Returns the seconds that `verify` took."""
+def check(request: v1.SolveRequest, result: v1.Result, time_limit: float | None = None) -> float:
+    """Recompute the allocation and recheck its proof.
+
+    Returns the seconds that `verify` took, or infinity if it did not finish in the time limit.
+    """
     if result.HasField("allocation"):
         check_allocation(request, result.allocation)
     began = time.perf_counter()
-    verdict = verify(request, result, time_limit=None)
-    assert verdict.holds, verdict
-    assert not result.limit
-    return time.perf_counter() - began
+    verdict = verify(request, result, time_limit=time_limit)
+    seconds = time.perf_counter() - began
+    assert not (verdict.failed or result.limit), verdict
+    assert verdict.holds or (time_limit and seconds >= time_limit), verdict
+    return seconds if verdict.holds else math.inf
 
 
 def in_new_process(function: Callable, *arguments: object):
@@ -43,4 +48,6 @@ def duration(seconds: float) -> str:
 
 
 def times(ratio: float) -> str:
+    if ratio == math.inf:
+        return "unfinished"
     return f"{ratio:.2f}" if ratio < 9.995 else f"{float(f'{ratio:.2g}'):,.0f}"

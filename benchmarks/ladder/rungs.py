@@ -14,6 +14,7 @@ class Rung(NamedTuple):
     make: Callable[[int], v1.SolveRequest]  # from a seed
     draws: int
     compared: int = 1000  # the most draws that another checkout solves too
+    cap: float = 90  # seconds for one solve
 
 
 def total_only(kind: str, nodes: int, demands: int, seed: int, **ranges) -> v1.SolveRequest:
@@ -80,4 +81,15 @@ FIBRE = [
     Rung("SURFnet / all 1,225, leximin", lambda _: fibre.all_pairs("topozoo/Surfnet"), 1),
     Rung("germany50 / all 1,225, leximin", lambda _: fibre.all_pairs("sndlib/germany50"), 1),
     Rung("brain / all 14,311, leximin", lambda _: fibre.own_demands("sndlib/brain"), 1, 0),
+]
+# Enough draws of the quicker rungs to tell checkouts apart by a few percent, in about a minute.
+PLAIN = [
+    RANDOM[0],
+    *_pair(200, 20, 21),
+    *_pair(1_000, 50, 9),
+    *_pair(1_000, 200, 3),
+    *_on_fibre("TataNld", "topozoo/TataNld", 50, 3),
+    *_on_fibre("Gabriel 200", "gabriel/200/0", 50, 3),
+    _on_fibre("Gabriel 300", "gabriel/300/0", 100, 3)[-1],
+    _on_fibre("Gabriel 400", "gabriel/400/0", 50, 3)[-1],
 ]
