@@ -4,7 +4,10 @@ import sys
 from dataclasses import dataclass, fields
 
 from bellflow import v1
+from bellflow._shared.marks import mark
 from bellflow.errors import InvalidRequestError, Violation
+
+_CIRCUITS = mark("SWAPPING_CIRCUITS")
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,8 @@ def check_size(
         links = len(problem.network.links)
         demands = len(problem.demands)
         sizes += [
-            ("problem.network.links", links, "links and SWAPPING_CIRCUITS", "max_circuit_links"),
-            ("problem.demands", demands, "demands and SWAPPING_CIRCUITS", "max_circuit_demands"),
+            ("problem.network.links", links, f"links and {_CIRCUITS}", "max_circuit_links"),
+            ("problem.demands", demands, f"demands and {_CIRCUITS}", "max_circuit_demands"),
         ]
     if isinstance(request, v1.SolveRequest):
         longest = max((len(text) for label in request.labels.items() for text in label), default=0)

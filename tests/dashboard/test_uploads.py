@@ -45,8 +45,15 @@ def test_it_gives_the_readers_request_and_notes(http, tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
     notes = []
     request = bellflow.read_request(tmp_path / name, on_note=notes.append)
-    expected = {"request": json.loads(to_json(request)), "notes": notes}
+    expected = {"request": json.loads(to_json(request)), "notes": notes, "marked_texts": []}
     assert convert(http, content, name=name).json() == expected
+
+
+def test_a_note_that_names_a_flag_comes_with_its_marks(http):
+    answer = convert(http, TABLE, name="links.csv", attenuation=0.0002).json()
+    marked = {"".join(each["pieces"]): each["pieces"][1::2] for each in answer["marked_texts"]}
+    assert marked["--attenuation is in dB/km; is 0.0002 in dB/m?"] == ["--attenuation"]
+    assert set(marked) <= set(answer["notes"])
 
 
 def test_options_apply_and_the_request_can_be_solved(http):

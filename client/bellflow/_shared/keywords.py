@@ -164,7 +164,7 @@ def set_one(message: v1.Options | v1.Requirement, **members: float | None) -> No
     # A message would silently keep the last of two members of a oneof.
     given = {name: value for name, value in members.items() if value is not None}
     if len(given) > 1:
-        raise InvalidRequestError(f"give {' or '.join(given)}, not both")
+        raise InvalidRequestError(f"give {' or '.join(map(mark, given))}, not both")
     for name, value in given.items():
         setattr(message, name, value)
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from bellflow import v1
 from bellflow._shared.fallbacks import plan_of
+from bellflow._shared.marks import mark
 from bellflow.errors import InvalidRequestError
 
 WarmStart = v1.Result | v1.Allocation | None
@@ -91,4 +92,4 @@ def list_request(labels: Mapping[str, str] | None, max_solves: int) -> v1.ListSo
 
 def _check_count(name: str, count: int) -> None:
     if not 0 <= count < 2**31:
-        raise InvalidRequestError(f"{name} is {count}; it must be from 0 to {2**31 - 1}")
+        raise InvalidRequestError(f"{mark(name)} is {count}; it must be from 0 to {2**31 - 1}")

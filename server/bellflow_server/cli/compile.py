@@ -21,7 +21,7 @@ def command() -> None:
     if (folder := cache.folder()) is None:
         raise ConfigurationError("there is no cache: set NUMBA_CACHE_DIR to a writable folder")
     engine.compilation.finishes_at_exit = False  # only Ctrl-C leaves it unfinished
-    engine.compilation.on_compiling = lambda: say("Compiling, which takes about a minute.")
+    engine.compilation.on_compiling = lambda: say("Compiling, which takes a minute or two.")
     engine.warm_up()
     if not engine.compilation.is_cached:
         raise ConfigurationError(f"the searches could not be compiled into {folder}")

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import logging
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -128,7 +129,8 @@ class Compilation:
             if self.finishes_at_exit and self._may_compile.is_set() and not was_interrupted:
                 self.looked_up.wait()
                 if not self.finished.is_set() and cache.folder():
-                    print(_FINISHING, file=sys.stderr)
+                    if self._child or not multiprocessing.parent_process():  # once for a pool
+                        print(_FINISHING, file=sys.stderr)
                     self.finish()
         self._is_exiting = True
         with self._busy:  # a thread inside LLVM can crash Python's exit
