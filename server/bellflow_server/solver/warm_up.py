@@ -26,29 +26,29 @@ from bellflow_server.solver.solve import WarmStart, solve
 
 
 def call_every_kernel() -> None:
-    instances = [_one_demand_on(network) for network in _triangles()]
+    instances = [_one_demand_on(network) for network in _rings(3)]
     for instance in instances:
         solve(instance, Tolerance(), Monitor(), WarmStart())
         _price_at_no_cost(instance)
     _call_those_for_larger_problems(instances[0])
-    _solve_with_circuits(instances[0])
+    _solve_with_circuits(_one_demand_on(_rings(4)[0]))
 
 
-def _triangles() -> list[Network]:
+def _rings(size: int) -> list[Network]:
     """One for each search."""
-    nodes = np.arange(3, dtype=np.int32)
-    ones = np.ones(3)
-    settings = Settings(first=np.arange(4, dtype=np.int32), capacity=ones, loss=ones / 10)
+    nodes = np.arange(size, dtype=np.int32)
+    ones = np.ones(size)
+    settings = Settings(first=np.arange(size + 1, dtype=np.int32), capacity=ones, loss=ones / 10)
     purification = Purification(max_rounds=1)
     at_once = Network(
         source=nodes,
         target=np.roll(nodes, 1),
         capacity=ones,
         loss=settings.loss,
-        directed=np.zeros(3, np.bool_),
+        directed=np.zeros(size, np.bool_),
         swap_success=ones,
-        swap_loss=np.zeros(3),
-        node_capacity=np.full(3, math.inf),
+        swap_loss=np.zeros(size),
+        node_capacity=np.full(size, math.inf),
         modes=build_modes(settings, purification),
     )
     nested = dataclasses.replace(at_once, nested=True)
@@ -74,19 +74,19 @@ def _one_demand_on(network: Network) -> Instance:
 
 
 def _solve_with_circuits(instance: Instance) -> None:
-    """The floor calls for a cut-off."""
+    """On a ring of four. The floor calls for cut-offs, and so for a second pass of the design."""
     network = instance.network
     circuits = Circuits(
-        qubits=np.full(3, 2.0),
-        single_interface=np.zeros(3, np.bool_),
-        decay_rate=np.full(3, 0.1),
-        delay=np.zeros(3),
+        qubits=np.full(4, 2.0),
+        single_interface=np.zeros(4, np.bool_),
+        decay_rate=np.full(4, 0.1),
+        delay=np.zeros(4),
         swap_time=0.0,
         mode_time=network.modes.raw_pairs,
-        mode_rounds=np.arange(6, dtype=np.int32) % 2,
+        mode_rounds=np.arange(8, dtype=np.int32) % 2,
     )
     network = dataclasses.replace(network, nested=True, circuits=circuits)
-    floored = dataclasses.replace(instance, network=network, max_loss=np.full(1, 0.3))
+    floored = dataclasses.replace(instance, network=network, max_loss=np.full(1, 0.5))
     solve(floored, Tolerance(), Monitor(), WarmStart())
 
 
