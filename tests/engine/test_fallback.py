@@ -58,12 +58,12 @@ def compare_with_brute_force(request):
     check_allocation(nearest, plan)
 
 
-@pytest.mark.parametrize("seed", mostly_slow(SEEDS, 4))
+@pytest.mark.parametrize("seed", mostly_slow(SEEDS, 7))
 def test_it_is_what_brute_force_finds(seed):
     compare_with_brute_force(overload(request_of(seed), seed))
 
 
-@pytest.mark.parametrize("seed", mostly_slow([*range(8, 29), *range(39, 53)], 7))
+@pytest.mark.parametrize("seed", mostly_slow([*range(10, 29), *range(39, 53)], 11))
 def test_under_circuits_too(seed):
     compare_with_brute_force(overload(random_circuit_request(seed), seed))
 

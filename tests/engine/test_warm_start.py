@@ -64,7 +64,7 @@ def test_a_path_that_its_nodes_identify_is_kept(model, route, orders, demand):
         ("at once", {"nodes": list("ab"), "rate": 0}, "its rate is missing"),
         ("nested", {"nodes": list("axyb")}, "needs a swap_order"),
         ("nested", {"nodes": list("ab"), "link_order": [0]}, "memories do not decay"),
-        ("decay", {"nodes": list("amb")}, "need a link_order"),
+        ("decay", {"nodes": list("amb")}, "needs a link_order"),
     ],
 )
 def test_a_path_that_cannot_be_used_draws_a_warning(model, path, why):

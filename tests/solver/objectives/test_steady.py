@@ -64,7 +64,7 @@ def old_paths_would_do(request, answer, best):
     return not starves and least >= enough > 0
 
 
-@pytest.mark.parametrize("seed", mostly_slow(SEEDS, 5))
+@pytest.mark.parametrize("seed", mostly_slow(SEEDS, 9))
 def test_no_path_is_added_if_brute_force_finds_that_the_old_ones_will_do(seed, monkeypatch):
     monkeypatch.setattr(TUNING, "few_paths", -1)
     request = request_of(seed)
@@ -100,7 +100,7 @@ def test_a_drift_of_one_percent_adds_no_path_and_moves_little(objective, coheren
     assert change(before, result.allocation) < 0.03 * before.total_rate
 
 
-@pytest.mark.parametrize("seed", mostly_slow(range(12), 4))
+@pytest.mark.parametrize("seed", mostly_slow(range(12), 6))
 def test_nor_does_it_add_a_circuit(seed):
     request = larger_circuit_request(seed)
     before = engine.solve(request).allocation
