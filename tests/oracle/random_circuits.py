@@ -33,9 +33,9 @@ def larger_circuit_request(seed):
     """It has 8 to 14 nodes, which is too many for brute force."""
     rng = random.Random(seed)
     count = rng.randint(8, 14)
-    request, names = _network(rng, seed, count, rng.randint(3, count // 2 + 1))
+    request, names = _network(rng, seed, count, rng.randint(count // 2, count))
     problem = request.problem
-    for _ in range(rng.randint(2, 5)):
+    for _ in range(rng.randint(3, 7)):
         source, target = rng.sample(names, 2)
         demand = problem.demands.add(source=source, target=target)
         if rng.random() < 0.3:
