@@ -14,7 +14,8 @@ _MOST_ROUTES = 30
 def random_circuit_request(seed):
     """The objective cycles with the seed, and each run of 4 seeds takes the next mix of models."""
     rng = random.Random(seed)
-    longest = rng.choice([2, 3, 3, 3, 4])  # links in a route
+    # Links in a route. With settings, four take brute force too long.
+    longest = rng.choice([2, 3, 3, 3, 3 if seed & 4 else 4])
     while True:
         request, names = _network(rng, seed, rng.randint(3, 6), rng.randint(0, 3))
         problem = request.problem

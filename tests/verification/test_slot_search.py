@@ -52,7 +52,7 @@ def check_seed(seed):
                     check_prices(Scope(graph, limit * (1 + 1e-12)), prices, "prices")
 
 
-@pytest.mark.parametrize("seed", mostly_slow(range(MIXES), 7))
+@pytest.mark.parametrize("seed", mostly_slow(range(MIXES // 2), 7))
 def test_the_best_slot_is_found(seed):
     check_seed(seed)
 

@@ -2,7 +2,8 @@
 
 _claims takes the claims in turn. _allocation recomputes the allocation from its paths. _prices
 turns each set of prices into an _inequality, once a search (_scope) has found no profitable path.
-_levels and _proportional draw the conclusions. docs/proofs.md gives the argument.
+Under circuits the search is for a profitable slot (_slot_search). _levels and _proportional draw
+the conclusions. docs/proofs.md gives the argument. _scoring lends the arithmetic to `evaluate`.
 """
 
 from bellflow.verification._claims import verify

@@ -1,210 +1,191 @@
 """The best rate of one route, over all its settings, swap trees, manners and cut-offs.
 
-Each stretch of the route has a Pareto front of (time, loss). A rate to beat gives every stretch a
-deadline and a loss that it must keep to, and the higher that rate, the smaller the fronts.
+Each stretch has a Pareto front of (time, loss). Exact fronts run to thousands of points, so the
+search goes from coarse to fine. A pass merges nearby points into their best corner, which bounds
+the rate. A corner that is part of no design above the rate to beat rules out all that it
+dominates, and so the next, finer pass has little left to do.
 """
 
 import bisect
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from operator import itemgetter
 
 from bellflow.verification._physics import Worth
-from bellflow.verification._problem import Problem
 from bellflow.verification._search import CAUTION, check_tree_size
-from bellflow.verification._swaps import CUTOFFS, ENDLESS, Junction, Manner, Pair, junction
+from bellflow.verification._stretches import (
+    SLOWEST,
+    Split,
+    Stretch,
+    is_within,
+    limits_of_parts,
+    pareto_front,
+)
+from bellflow.verification._swaps import CUTOFFS, ENDLESS, Manner, Pair
 from bellflow.verification._verdict import Clock
 
-SLOWEST = 1e290  # a circuit that takes more seconds than this for a pair does not count
-_FIRST_STEP = 0.85  # the first rate to beat, as a share of the bound
+_FIRST_STEP = 0.8  # the first rate to beat, as a share of the bound
+_COARSEST = 0.1  # the share by which the times in a cell may differ, in the first pass
+_REFINEMENT = 8
+_ROUNDING = 1 + 1e-14
 
 
-class Hop(NamedTuple):
-    """A link with a number of rounds of purification. These settle what a circuit holds."""
+@dataclass(slots=True)
+class _Cell:
+    """Nearby points of a front."""
 
-    link: int
-    rounds: int
-
-
-@dataclass(eq=False, slots=True)
-class Stretch:
-    """Consecutive hops of a route. Routes share the stretches that they have in common."""
-
-    nodes: tuple[int, ...]
-    hops: tuple[Hop, ...]
-    splits: list["_Split"]
-    least: Pair  # the least time and the least loss, which no one design need reach together
+    corner: Pair  # as good as any of them
+    real: Pair  # a design that is nearly as good
+    is_useful: bool = False
 
 
-class _Split(NamedTuple):
-    """A place for a stretch's last swap."""
-
-    left: Stretch
-    right: Stretch
-    junction: Junction
-    manners: dict[Manner, bool]  # those allowed, and whether a cut-off is allowed and can help
-    least: Pair
+_Swap = tuple[Split, _Cell, _Cell, Manner, float]  # with its left and right sides, and its cut-off
+_Point = tuple[Pair, _Swap | None]  # what a swap makes of its sides' corners, or a link's own pair
 
 
-class Designer:
-    """`pairs` has the Pareto front of each hop's settings."""
+class _Dominated:
+    """The region beyond a Pareto front."""
 
-    def __init__(self, problem: Problem, pairs: dict[Hop, list[Pair]], clock: Clock) -> None:
-        self._problem = problem
-        self._pairs = pairs
-        self._clock = clock
-        self._stretches: dict[tuple[int, tuple[Hop, ...]], Stretch] = {}
+    def __init__(self, pairs: list[Pair]) -> None:
+        self.front = pareto_front(pairs)
 
-    def stretch(self, nodes: tuple[int, ...], hops: tuple[Hop, ...]) -> Stretch:
-        key = nodes[0], hops
-        if key not in self._stretches:
-            check_tree_size(len(self._stretches) * len(hops), self._clock)
-            splits = [self._split(nodes, hops, at) for at in range(1, len(hops))]
-            pairs = [split.least for split in splits] or self._pairs[hops[0]]
-            self._stretches[key] = Stretch(nodes, hops, splits, least_of(pairs))
-        return self._stretches[key]
-
-    def _split(self, nodes: tuple[int, ...], hops: tuple[Hop, ...], at: int) -> _Split:
-        assert self._problem.hardware
-        left = self.stretch(nodes[: at + 1], hops[:at])
-        right = self.stretch(nodes[at:], hops[at:])
-        place = junction(self._problem, nodes, [hop.link for hop in hops], at)
-        manners = {
-            Manner.LEFT_FIRST: _is_raw(right) and place.left_loss_rate > 0,
-            Manner.RIGHT_FIRST: _is_raw(left) and place.right_loss_rate > 0,
-        }
-        if not self._problem.hardware.single_interface[nodes[at]]:
-            manners[Manner.TOGETHER] = place.left_loss_rate + place.right_loss_rate > 0
-        extremes = [
-            place.join(left.least, right.least, manner, cutoff)
-            for manner, may_cut in manners.items()
-            for cutoff in ((math.inf, CUTOFFS[0]) if may_cut else (math.inf,))
-        ]
-        time, loss = least_of(extremes)
-        return _Split(left, right, place, manners, (min(time, 2 * SLOWEST), loss))
-
-    def front(self, whole: Stretch, limits: Pair) -> list[Pair]:
-        """The Pareto front of the designs whose time and loss are within the limits."""
-        fronts: dict[Stretch, list[Pair]] = {}
-        for stretch, (deadline, most_loss) in reversed(list(_limits_of_parts(whole, limits))):
-            pairs = [] if stretch.splits else self._pairs[stretch.hops[0]]
-            pairs = [pair for pair in pairs if _is_within(pair, (deadline, most_loss))]
-            for split in stretch.splits:
-                if _is_within(split.least, (deadline, most_loss)):
-                    for left in fronts[split.left]:
-                        self._clock.check()
-                        pairs += _joined(split, left, fronts[split.right], deadline, most_loss)
-                    pairs = pareto_front(pairs)
-            fronts[stretch] = pairs
-        return fronts[whole]
-
-
-def _limits_of_parts(whole: Stretch, limits: Pair) -> Iterator[tuple[Stretch, Pair]]:
-    """Each stretch that a design within the limits can have, longest first, with its own limits."""
-    by_length: dict[int, dict[Stretch, Pair]] = defaultdict(dict)
-    by_length[len(whole.hops)][whole] = limits
-    for length in range(len(whole.hops), 0, -1):
-        for stretch, (deadline, most_loss) in by_length[length].items():
-            yield stretch, (deadline, most_loss)
-            for split in stretch.splits:
-                if not _is_within(split.least, (deadline, most_loss)):
-                    continue
-                together = Manner.TOGETHER in split.manners
-                for side, other in ((split.left, split.right), (split.right, split.left)):
-                    other_time, other_loss = other.least
-                    time = split.junction.longest_side(deadline, other_time, together)
-                    loss = most_loss - split.junction.own_loss - other_loss
-                    known = by_length[len(side.hops)]
-                    known_time, known_loss = known.get(side, (time, loss))
-                    known[side] = max(time, known_time), max(loss, known_loss)
-
-
-def _joined(
-    split: _Split, left: Pair, rights: list[Pair], deadline: float, most_loss: float
-) -> Iterator[Pair]:
-    join = split.junction.join
-    spare_loss = most_loss - split.junction.own_loss - left[1]
-    for manner, may_cut in split.manners.items():
-        for right in rights:
-            if right[1] > spare_loss:
-                continue
-            pair = join(left, right, manner, math.inf)
-            if pair[0] > deadline:
-                break  # the rest are slower still
-            longest = ENDLESS * max(left[0], right[0]) if may_cut else 0.0
-            shorter = bisect.bisect(CUTOFFS, longest)
-            while pair[0] <= deadline:
-                if pair[1] <= most_loss:
-                    yield pair
-                if not shorter:
-                    break
-                shorter -= 1
-                pair = join(left, right, manner, CUTOFFS[shorter])
+    def __contains__(self, pair: Pair) -> bool:
+        quicker = bisect.bisect(self.front, pair)
+        return quicker > 0 and self.front[quicker - 1][1] <= pair[1]
 
 
 class RouteRate:
     """An upper bound on worth / time over a route's designs, which tightens until it is exact."""
 
-    def __init__(
-        self, designer: Designer, route: Stretch, worth: Worth | None, max_loss: float
-    ) -> None:
+    def __init__(self, route: Stretch, worth: Worth | None, max_loss: float, clock: Clock) -> None:
         self.route = route
-        self._designer = designer
         self._worth = worth or (lambda loss: 1.0)
         self._max_loss = max_loss
-        time, loss = route.least
-        possible = time <= SLOWEST and loss <= max_loss
-        self.rate = self._worth(loss) / time if possible else 0.0
-        self.pair_time = time  # of the best design, once that is known
-        self.is_exact = not possible or (worth is None and max_loss == math.inf)
+        self._clock = clock
+        self.rate = self._rate_of(route.least)
+        self.pair_time = route.least[0]  # of the best design, once that is known
+        self.is_exact = not self.rate or (worth is None and max_loss == math.inf)
         self._reached = 0.0
         self._step = _FIRST_STEP
+        self._aim_lower()
+
+    def _rate_of(self, pair: Pair) -> float:
+        time, loss = pair
+        return self._worth(loss) / time if time <= SLOWEST and loss <= self._max_loss else 0.0
+
+    def _aim_lower(self) -> None:
+        """The nearer the rate to beat is to the bound, the fewer designs there are to look at."""
+        self._to_beat = max(self._reached, min(self.rate, 1e308) * self._step)
+        self._step *= self._step
+        self._coarseness = _COARSEST
+        self._ruled_out: dict[Stretch, _Dominated] = {}
 
     def tighten(self) -> None:
-        """Finds the best design if it comes near the bound, and otherwise lowers the bound."""
-        to_beat = max(self._reached, min(self.rate, 1e308) * self._step)
-        self._step *= self._step
-        for time, loss in self._designer.front(self.route, self._limits(to_beat)):
-            rate = self._worth(loss) / time
-            if rate > self._reached and time <= SLOWEST and loss <= self._max_loss:
+        """One pass."""
+        points, cells = self._chart()
+        for cell in cells[self.route]:
+            if (rate := self._rate_of(cell.real)) > self._reached:
                 self._reached = rate
-                self.pair_time = time
-        self.rate = max(self._reached, to_beat)
-        self.is_exact = self._reached >= to_beat
+                self.pair_time = cell.real[0]
+        self._to_beat = max(self._to_beat, self._reached)
+        rates = [(self._rate_of(point[0]), point) for point in points[self.route]]
+        better = [(rate, point) for rate, point in rates if rate > self._to_beat * _ROUNDING]
+        if better:
+            self.rate = min(self.rate, max(rate for rate, _ in better))
+            points[self.route] = [point for _, point in better]
+            self._rule_out(points, cells)
+            self._coarseness /= _REFINEMENT
+        else:
+            self.rate = self._to_beat
+            self.is_exact = self._to_beat == self._reached
+            self._aim_lower()
 
-    def _limits(self, to_beat: float) -> Pair:
-        """The most time and the most loss that a design with this rate can have."""
+    def _limits(self) -> Pair:
+        """The most time and the most loss that a design with the rate to beat can have."""
         least_time, low = self.route.least
-        deadline = min(SLOWEST, self._worth(low) / to_beat) if to_beat else SLOWEST
+        deadline = min(SLOWEST, self._worth(low) / self._to_beat) if self._to_beat else SLOWEST
         high = self._max_loss
         for _ in range(12):
             middle = (low + high) / 2
-            is_too_much = self._worth(middle) * CAUTION < to_beat * least_time
+            is_too_much = self._worth(middle) * CAUTION < self._to_beat * least_time
             low, high = (low, middle) if is_too_much else (middle, high)
         return deadline * CAUTION, high * CAUTION
 
+    def _chart(self) -> tuple[dict[Stretch, list[_Point]], dict[Stretch, list[_Cell]]]:
+        """Every stretch's points and cells, shortest stretch first."""
+        limits = self._limits()
+        loss_band = self._coarseness * (limits[1] - self.route.least[1]) / 2
+        points: dict[Stretch, list[_Point]] = {}
+        cells: dict[Stretch, list[_Cell]] = {}
+        for stretch, own_limits in reversed(list(limits_of_parts(self.route, limits))):
+            made: list[_Point] = [(pair, None) for pair in stretch.settings]
+            for split in stretch.splits:
+                for left in cells[split.left] if is_within(split.least, own_limits) else ():
+                    check_tree_size(len(made), self._clock)
+                    made += _joined(split, left, cells[split.right], own_limits)
+            if ruled_out := self._ruled_out.get(stretch):
+                made = [point for point in made if point[0] not in ruled_out]
+            points[stretch] = made
+            cells[stretch] = _merged(made, 1 + self._coarseness, loss_band)
+        return points, cells
 
-def pareto_front(pairs: list[Pair]) -> list[Pair]:
-    """By rising time."""
-    front: list[Pair] = []
-    least_loss = math.inf
-    for pair in sorted(pairs):
-        if pair[1] < least_loss:
-            front.append(pair)
-            least_loss = pair[1]
-    return front
+    def _rule_out(
+        self, points: dict[Stretch, list[_Point]], cells: dict[Stretch, list[_Cell]]
+    ) -> None:
+        """A cell is useful if it makes a point that is not ruled out, so work from the top down."""
+        for stretch in reversed(points):
+            ruled_out = self._ruled_out.get(stretch, _Dominated([]))
+            if stretch is not self.route:
+                useless = [cell.corner for cell in cells[stretch] if not cell.is_useful]
+                ruled_out = self._ruled_out[stretch] = _Dominated(ruled_out.front + useless)
+            for pair, swap in points[stretch]:
+                if swap and pair not in ruled_out:
+                    _, left, right, _, _ = swap
+                    left.is_useful = right.is_useful = True
 
 
-def least_of(pairs: list[Pair]) -> Pair:
-    times, losses = zip(*pairs, strict=True)
-    return min(times), min(losses)
+def _joined(split: Split, left: _Cell, rights: list[_Cell], limits: Pair) -> Iterator[_Point]:
+    deadline, most_loss = limits
+    join = split.junction.join
+    left_time, left_loss = left.corner
+    spare_loss = most_loss - split.junction.own_loss - left_loss
+    for manner, may_cut in split.manners.items():
+        for right in rights:
+            right_time, right_loss = right.corner
+            if right_loss > spare_loss:
+                continue
+            count = bisect.bisect(CUTOFFS, ENDLESS * max(left_time, right_time)) if may_cut else 0
+            for cutoff in (math.inf, *reversed(CUTOFFS[:count])):
+                pair = join(left.corner, right.corner, manner, cutoff)
+                if pair[0] > deadline:
+                    break  # a shorter cut-off is slower still
+                if pair[1] <= most_loss:
+                    yield pair, (split, left, right, manner, cutoff)
 
 
-def _is_within(pair: Pair, limits: Pair) -> bool:
-    return pair[0] <= limits[0] and pair[1] <= limits[1]
+def _merged(points: list[_Point], time_factor: float, loss_band: float) -> list[_Cell]:
+    """A cell's real design is within the factor of its corner's time, and the band of its loss."""
+    groups: list[tuple[Pair, _Point]] = []  # a corner, and the point that stands for it
+    for point in sorted(points, key=itemgetter(0)):
+        time, loss = point[0]
+        if not groups:
+            groups.append((point[0], point))
+            continue
+        (least_time, least_loss), chosen = groups[-1]
+        if loss >= least_loss:
+            continue
+        if time <= least_time * time_factor:
+            groups[-1] = (least_time, loss), point
+        elif loss >= chosen[0][1] - loss_band:
+            groups[-1] = (least_time, loss), chosen
+        else:
+            groups.append((point[0], point))
+    return [_Cell(corner, _real(*point)) for corner, point in groups]
 
 
-def _is_raw(stretch: Stretch) -> bool:
-    return len(stretch.hops) == 1 and not stretch.hops[0].rounds
+def _real(pair: Pair, swap: _Swap | None) -> Pair:
+    if swap is None:
+        return pair
+    split, left, right, manner, cutoff = swap
+    return split.junction.join(left.real, right.real, manner, cutoff)

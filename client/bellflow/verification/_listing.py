@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from bellflow.verification._designs import SLOWEST, Designer, Hop, RouteRate, least_of, pareto_front
+from bellflow.verification._designs import RouteRate
 from bellflow.verification._graph import Adjacency, Graph, Metric
 from bellflow.verification._hardware import Resource
 from bellflow.verification._physics import Worth
 from bellflow.verification._problem import Demand, Problem
 from bellflow.verification._search import CAUTION
+from bellflow.verification._stretches import SLOWEST, Hop, Stretches, least_of, pareto_front
 from bellflow.verification._swaps import Pair
 
 
@@ -34,7 +35,7 @@ class Listing:
         self._worth = worth
         self._max_loss = max_loss
         pairs = _useful_hops(graph)
-        self._designer = Designer(problem, pairs, graph.clock)
+        self._stretches = Stretches(problem, pairs, graph.clock)
         self._rates: dict[tuple[int, tuple[Hop, ...], float], RouteRate] = {}
         self._hops = list(pairs)  # by arc
         self._leaving: Adjacency = [[] for _ in problem.node_ids]
@@ -123,8 +124,8 @@ class Listing:
         """Kept, since a bound that one set of prices has tightened serves the next too."""
         key = route.nodes[0], route.hops, limit
         if key not in self._rates:
-            stretch = self._designer.stretch(route.nodes, route.hops)
-            self._rates[key] = RouteRate(self._designer, stretch, self._worth, limit)
+            stretch = self._stretches.of(route.nodes, route.hops)
+            self._rates[key] = RouteRate(stretch, self._worth, limit, self._clock)
         return self._rates[key]
 
 

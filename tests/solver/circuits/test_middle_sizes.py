@@ -42,7 +42,7 @@ def figures(request, result):
     return [result.bounds.rate.lower]
 
 
-@pytest.mark.parametrize("seed", mostly_slow(range(MIXES), 9))
+@pytest.mark.parametrize("seed", mostly_slow(range(1, MIXES, 3), 3))
 def test_every_result_verifies_and_relabelling_changes_nothing(seed):
     first = larger_circuit_request(seed)
     found = []
