@@ -130,8 +130,8 @@ class Relaxation:
         # Those sums count each hop as below a swap, which a path of one hop is not.
         kept = (before + after <= bands.budget(multiplier)) | (nodes == source) | (nodes == target)
         # In this order the pairs from one node are close together in the tables, which saves time.
-        in_second_copy = nodes[kept] >= self._net.network_nodes
-        return nodes[kept].take(np.lexsort((before[kept], in_second_copy)))
+        outwards = np.lexsort((before, nodes >= self._net.network_nodes))
+        return nodes[outwards[kept[outwards]]].astype(np.int32)
 
     def _corridor(self, active: ActiveDemands, nodes: Ints, allowed: Bools) -> Corridor:
         source, target = active.source.item(), active.target.item()
