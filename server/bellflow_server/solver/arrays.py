@@ -11,7 +11,8 @@ _MOST_FOR_ONE_THREAD = 10_000  # in OpenBLAS
 
 
 def indices_of(mask: NDArray[Any]) -> Ints:
-    return mask.nonzero()[0].astype(np.int32)
+    # Scanning floats for zeros takes several times as long as converting them and scanning that.
+    return mask.astype(np.bool_, copy=False).nonzero()[0].astype(np.int32)
 
 
 def dot(first: NDArray[Any], second: NDArray[Any]) -> float:

@@ -20,6 +20,7 @@ from bellflow_server.solver.model import (
     Floats,
     Flow,
     Instance,
+    Ints,
     Network,
     ResourceKind,
     Slot,
@@ -73,26 +74,34 @@ def tally(instance: Instance, flows: Sequence[Flow]) -> Tally:
     paths = _merged(flows) if network.circuits else flows
     traces = [trace_of(instance, flow) for flow in paths]
     demand_rates = np.zeros(instance.demand_count)
-    link_load = np.zeros(network.link_count)
-    node_load = np.zeros(network.node_count)
-    urgent_load = np.zeros(network.link_count if decay else 0)
-    raw_rate = 0.0
+    # These are by hop, over all the paths.
+    hop_modes: list[int] = []
+    pairs: list[float] = []
+    opens: list[bool] = []
     for flow, trace in zip(paths, traces, strict=True):
         demand_rates[flow.demand] += flow.rate * trace.worth
-        for hop, mode in enumerate(trace.modes):
-            link = trace.links[hop]
-            survival = trace.survival[hop]
-            pairs = flow.rate / survival if survival else math.inf
-            load = pairs * network.modes.load.item(mode)
-            raw_pairs = pairs * network.modes.raw_pairs.item(mode)
-            link_load[link] += load
-            node_load[trace.nodes[hop]] += raw_pairs
-            node_load[trace.nodes[hop + 1]] += raw_pairs
-            raw_rate += raw_pairs
-            if decay:
-                openings = decay.mode_openings.item(mode) if hop == trace.link_order[0] else 0.0
-                urgent_load[link] += load * (1 - openings)
+        hop_modes += trace.modes
+        pairs += [flow.rate / chance if chance else math.inf for chance in trace.survival]
+        if decay:
+            opens += [hop == trace.link_order[0] for hop in range(len(trace.modes))]
+    modes = np.array(hop_modes, np.int64)
+    links = network.modes.link[modes]
+    loads = network.modes.load[modes] * pairs
+    raw_pairs = network.modes.raw_pairs[modes] * pairs
+    link_load = _sum_by(links, loads, network.link_count)
+    node_load = _sum_by(network.source[links], raw_pairs, network.node_count)
+    node_load += _sum_by(network.target[links], raw_pairs, network.node_count)
+    urgent_load = np.empty(0)
+    if decay:
+        urgent = loads * (1 - decay.mode_openings[modes] * opens)
+        urgent_load = _sum_by(links, urgent, network.link_count)
+    raw_rate = float(raw_pairs.sum())
     return Tally(paths, traces, demand_rates, link_load, node_load, urgent_load, raw_rate)
+
+
+def _sum_by(groups: Ints, values: Floats, count: int) -> Floats:
+    # With no values, bincount returns integers.
+    return np.bincount(groups, values, count).astype(np.float64, copy=False)
 
 
 def trace_of(instance: Instance, flow: Flow) -> Trace:
