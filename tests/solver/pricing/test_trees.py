@@ -9,7 +9,7 @@ from bellflow.verification import verify
 from bellflow_server import engine
 from bellflow_server.generate import random_request
 from bellflow_server.solver.pricing.interface import NO_RECORDS
-from bellflow_server.solver.pricing.trees import chart_search
+from bellflow_server.solver.pricing.trees import chart_filler, chart_search
 from bellflow_server.solver.pricing.trees.routes import RouteFinder
 from bellflow_server.solver.tuning import TUNING
 from tests.oracle.checker import check_allocation
@@ -68,7 +68,7 @@ def test_no_cap_on_depth_hides_the_best_tree():
 
 def test_a_chart_that_outgrows_its_labels_says_so(monkeypatch):
     monkeypatch.setattr(TUNING, "few_chart_labels", 16)
-    monkeypatch.setattr(chart_search, "MOST_LABELS", 64)
+    monkeypatch.setattr(chart_filler, "MOST_LABELS", 64)
     request = random_request("erdos-renyi", 30, 0, problem="max-total-rate")
     request.problem.network.swapping = v1.Swapping.SWAPPING_NESTED
     result = engine.solve(request)

@@ -55,7 +55,7 @@ class Retuner:
             self._charge = self._charge / 8 if self._charge >= 8 * TUNING.least_charge else 0.0
         found = search.most_profitable(query, in_use)
         if not len(found.records):
-            self._charge = self._most_charge  # the next tariff is of a new question
+            self._charge = self._most_charge  # the next duals are those of a new question
         return found._replace(records=np.concatenate([retuned, found.records]))
 
     def _charged(self, query: Query) -> Query:

@@ -6,8 +6,8 @@ finds profitable paths:
 
 1. Good trees on promising routes.
 2. The cheapest way to join each pair of nodes. That is exact where loss does not matter.
-3. Each pair's Pareto front, for all the demands at once. Once that proves hard, it is done for one
-   demand at a time, within what a relaxation allows.
+3. Each pair's Pareto front, for all the demands at once. Once that proves hard, it is done for each
+   demand on its own, within what a Lagrangian relaxation allows.
 
 A search seeks each demand's most profitable path or, `by_loss`, its profitable path of least loss.
 """
@@ -15,13 +15,13 @@ A search seeks each demand's most profitable path or, `by_loss`, its profitable 
 import abc
 import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
-from typing import NamedTuple, TypeVar
+import time
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from bellflow_server.solver.measures import worth
 from bellflow_server.solver.model import Floats, Flow, Ints
 from bellflow_server.solver.pricing import threads
 from bellflow_server.solver.pricing.interface import (
@@ -33,29 +33,21 @@ from bellflow_server.solver.pricing.interface import (
     Shortfall,
     TooManyLabels,
 )
-from bellflow_server.solver.pricing.kernels.earnings import Earnings
+from bellflow_server.solver.pricing.trees.chart_filler import ChartFiller
 from bellflow_server.solver.pricing.trees.kernels.chart import (
-    ActiveDemands,
-    Chart,
     PricingGraph,
-    new_chart,
-    with_labels,
 )
 from bellflow_server.solver.pricing.trees.kernels.cheapest import (
     limit_from_outside,
     settle_cheapest,
 )
-from bellflow_server.solver.pricing.trees.kernels.corridors import least_losses, limit_to_corridors
 from bellflow_server.solver.pricing.trees.kernels.depths import (
-    LagrangianBounds,
     limit_to_bounds,
     no_bounds,
 )
-from bellflow_server.solver.pricing.trees.kernels.harvest import profitable_labels
 from bellflow_server.solver.pricing.trees.relaxation import Relaxation, Relaxed
 from bellflow_server.solver.tuning import TUNING
 
-_Answer = TypeVar("_Answer")
 _Limits = Floats | float  # by pair of nodes, or one for all
 
 
@@ -67,17 +59,13 @@ class _ForOne(NamedTuple):
     is_exact: bool
 
 
-class ChartSearch(abc.ABC):
-    """A subclass says what the chart is drawn on, how labels join, and how they become paths."""
+class ChartSearch(ChartFiller):
+    """Chooses which passes to make. A subclass adds the first step."""
 
     def __init__(self, setup: Setup, net: PricingGraph, source: Ints, target: Ints) -> None:
-        """`source` and `target` are the demands' ends in the pricing graph."""
-        self._setup = setup
-        self._net = net
-        self._source = source
-        self._target = target
-        self._chart = self._new_chart()
+        super().__init__(setup, net, source, target)
         self._copies: list[ChartSearch] = []  # for other threads, each with a chart of its own
+        self._seconds = np.zeros(len(source))  # by demand: what its last search on its own took
         is_loop = setup.instance.network.source == setup.instance.network.target
         self._dropped_modes = set(np.flatnonzero(is_loop[setup.hardware.modes.link]).tolist())
         self._no_bounds = no_bounds()
@@ -87,16 +75,6 @@ class ChartSearch(abc.ABC):
     @abc.abstractmethod
     def _on_promising_routes(self, query: Query, in_use: Sequence[Flow]) -> Ints:
         """Records of the profitable paths that are quick to find."""
-
-    @abc.abstractmethod
-    def _settle_fronts(
-        self, chart: Chart, prices: Floats, resolution: float, bounds: LagrangianBounds
-    ) -> bool:
-        """Fill the chart, within its limits. False if it has too little room."""
-
-    @abc.abstractmethod
-    def _record(self, labels: Ints, query: Query) -> Ints:
-        """Records of the paths that these labels stand for; see `profitable_labels`."""
 
     def fill(
         self, shortfall: Shortfall, least_loss: Floats, limits: Floats, by_gain: bool
@@ -154,7 +132,7 @@ class ChartSearch(abc.ABC):
         return query._replace(demands=query.demands[profit[query.demands] > 0]), profit
 
     def _search_exactly(self, query: Query, by_loss: bool) -> Found:
-        """Follows `_search_cheapest`."""
+        """The chart must hold the labels from `_search_cheapest`."""
         least_loss = self._least_loss
         active = self._active(query)
         self._run_with_room(lambda chart: limit_from_outside(chart, self._net, least_loss, active))
@@ -169,15 +147,18 @@ class ChartSearch(abc.ABC):
         if not self._relaxation:
             self._relaxation = Relaxation(self._net, self._least_times(), self._setup.threads.stop)
         demands = query.demands.tolist()
-        waiting = iter(demands)
+        # The slowest go first, so that the threads end at about the same time.
+        waiting = iter(sorted(demands, key=lambda demand: -self._seconds[demand]))
         answers: dict[int, _ForOne] = {}
 
         def take_turns(search: ChartSearch) -> None:
             for demand in waiting:
+                began = time.perf_counter()
                 own = query._replace(demands=np.array([demand], np.int32))
                 answers[demand] = search._search_for_one(
                     own, shared_most_cost, by_loss, TUNING.patient_labels
                 )
+                self._seconds[demand] = time.perf_counter() - began
 
         tasks = [partial(take_turns, search) for search in self._for_threads(len(demands))]
         self._setup.threads.run(tasks, brief=False)
@@ -243,98 +224,6 @@ class ChartSearch(abc.ABC):
         earnings = self._earnings(own)
         return self._relaxation.tighten(own.prices, active, earnings, least_loss, most_cost)
 
-    def _search_briefly(self, query: Query, bounds: LagrangianBounds) -> bool:
-        """Whether the exact search came to its end with a few labels for each demand."""
-        few_labels = TUNING.brief_labels_each * len(query.demands) + TUNING.brief_labels
-        try:
-            self._search_fronts(query, 0.0, bounds, few_labels)
-        except TooManyLabels:
-            return False
-        return True
-
-    def _limit_to_corridors(self, prices: Floats, active: ActiveDemands) -> None:
-        net = self._net
-        least_loss = self._least_loss
-        lengths = prices**net.exponent
-        self._run(lambda: limit_to_corridors(self._chart, net, least_loss, lengths, active))
-
-    def _search_fronts(
-        self,
-        query: Query,
-        resolution: float,
-        bounds: LagrangianBounds,
-        most_labels: int = MOST_LABELS,
-    ) -> None:
-        # A chart has labels for pairs of nodes where a path search has them for nodes.
-        most_labels = min(most_labels, query.most_labels * TUNING.chart_labels_a_path_label)
-        self._run_with_room(
-            lambda chart: self._settle_fronts(chart, query.prices, resolution, bounds),
-            most_labels,
-        )
-
-    def _harvest(self, query: Query, by_loss: bool = False) -> tuple[Ints, Floats]:
-        """The best profitable paths in the chart. By demand, the best's profit or its loss."""
-        labels, merits = profitable_labels(
-            self._chart, self._net, self._active(query), self._earnings(query), by_loss
-        )
-        score = np.full(len(query.values), math.inf if by_loss else 0.0)
-        score[query.demands] = merits
-        return self._record(labels, query) if len(labels) else NO_RECORDS, score
-
     def _least_times(self) -> Floats:
         """By pair of nodes, the least time of any label. This may overwrite the chart."""
         return np.empty((0, 0))
-
-    @cached_property
-    def _least_loss(self) -> Floats:
-        """Between all pairs of nodes."""
-        return self._run(lambda: least_losses(self._net, self._setup.threads.stop))
-
-    @cached_property
-    def _best_worth(self) -> Floats:
-        """By demand, the worth of a pair of the least loss."""
-        losses = self._least_loss[self._source, self._target].tolist()
-        return np.array([worth(self._setup.hardware.measure, loss) for loss in losses])
-
-    def _earnings(self, query: Query) -> Earnings:
-        return Earnings(self._setup.hardware.measure, query.pair_price, 1.0)
-
-    def _active(self, query: Query) -> ActiveDemands:
-        demands = query.demands
-        values = query.values[demands]
-        return ActiveDemands(
-            demand=demands,
-            source=self._source[demands],
-            target=self._target[demands],
-            value=values,
-            limit=query.limits[demands],
-            most_income=np.maximum(values * self._best_worth[demands] - query.pair_price, 0.0),
-        )
-
-    def _new_chart(self) -> Chart:
-        empty = new_chart(len(self._net.swap_loss), self._setup.threads.stop)
-        return with_labels(empty, TUNING.few_chart_labels)
-
-    def _run(self, task: Callable[[], _Answer]) -> _Answer:
-        few_nodes = len(self._net.swap_loss) <= TUNING.brief_chart_nodes
-        few_labels = len(self._chart.pointers) <= 4 * TUNING.few_chart_labels
-        return self._setup.threads.run([task], brief=few_nodes and few_labels)[0]
-
-    def _run_with_room(self, task: Callable[[Chart], bool], most_labels: float = math.inf) -> None:
-        """Repeat a task with more labels until it says that it had enough."""
-        most_labels = int(min(max(most_labels, 2 * len(self._net.graph.out_arcs)), MOST_LABELS))
-        while not self._run(lambda: task(_with_at_most(self._chart, most_labels))):
-            if len(self._chart.pointers) >= most_labels:
-                raise TooManyLabels
-            self._chart = with_labels(self._chart, 4 * len(self._chart.pointers))
-
-
-def _with_at_most(chart: Chart, labels: int) -> Chart:
-    """The same chart, with room for no more labels than this."""
-    if len(chart.pointers) <= labels:
-        return chart
-    return chart._replace(
-        totals=chart.totals[:labels],
-        pointers=chart.pointers[:labels],
-        heap=chart.heap[: labels + 1],
-    )

@@ -131,7 +131,8 @@ class Relaxation:
         kept = (before + after <= bands.budget(multiplier)) | (nodes == source) | (nodes == target)
         # In this order the pairs from one node are close together in the tables, which saves time.
         outwards = np.lexsort((before, nodes >= self._net.network_nodes))
-        return nodes[outwards[kept[outwards]]].astype(np.int32)
+        within: Ints = nodes[outwards[kept[outwards]]]
+        return within
 
     def _corridor(self, active: ActiveDemands, nodes: Ints, allowed: Bools) -> Corridor:
         source, target = active.source.item(), active.target.item()
