@@ -75,9 +75,10 @@ class SolverTuning:
     first_routes: int = 4
     # Where searches are held to fewer labels, this many count as one route, or one node of HiGHS's.
     labels_a_route: int = 128
-    # A route is first designed only until its rate is known to the first share, and its earnings
-    # to the second share of a slot's price.
-    rough_design: float = 0.03
+    # A listed route is designed only until its bound is within one of these shares of its rate,
+    # the next once that brings nothing new. Or else until its earnings are known to this share of
+    # a slot's price.
+    design_gaps: tuple[float, ...] = (0.6, 0.03)
     rough_earnings: float = 0.01
     # The value of the extra prices on all the rows of a packing, as a share of its relaxation's.
     packing_perturbation: float = 0.005

@@ -165,7 +165,6 @@ class SlotPricer(Pricer):
         by_rate = indices_of(routes.lower * reachable[routes.demand])
         by_rate = by_rate[np.argsort(-routes.lower[by_rate], kind="stable")]
         best = by_rate[np.unique(routes.demand[by_rate], return_index=True)[1]]
-        routes.refine(best)
         return list(best[:, None])
 
     def _is_nearly_tight(self, question: Question, slot: Ints) -> bool:

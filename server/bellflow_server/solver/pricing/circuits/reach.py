@@ -14,6 +14,8 @@ from bellflow_server.solver.pricing.circuits.search import MOST_ROUTES
 from bellflow_server.solver.pricing.interface import TooManyLabels
 from bellflow_server.solver.tuning import TUNING
 
+_ANY_DESIGN = 1e300  # as a gap
+
 
 class Reach:
     """`least_loss` is by demand. It starts with no waiting counted, and rises as more is known."""
@@ -64,7 +66,7 @@ class Reach:
         listed = self._graph.list_routes(demand, 1.0, limit, free, -math.inf, size, size)
         while True:
             for route in routes.add(demand, listed.routes, listed.rate, listed.loss).tolist():
-                routes.refine(np.array([route]), gap=TUNING.rough_design)
+                routes.refine(np.array([route]), gap=_ANY_DESIGN)
                 if routes.lower[route]:
                     self._reached[demand] = routes.best_design(route).loss
                     return

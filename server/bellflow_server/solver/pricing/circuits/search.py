@@ -81,22 +81,25 @@ class SlotSearch:
             by_row = self._relaxation.prices(question.values)
             self.row_prices[question.name] = by_row
             listing = self._list(question, by_row, 0.0, size, size)
-            designs = self._routes.lower.copy()
-            profits = self._estimate(question, listing, 0.0)
-            most_profit = listing.unlisted.copy()
-            np.maximum.at(most_profit, self._routes.demand[listing.routes], profits)
-            bound = dot(by_row, self._graph.capacity)
-            bound += dot(most_profit, self._graph.most_circuits)
+            question.on_bound(self._bound(question, listing, by_row))
+            has_grown = any(self._design_more(question, listing, gap) for gap in TUNING.design_gaps)
+            question.on_bound(bound := self._bound(question, listing, by_row))
             if bound <= question.price:
                 return []
-            question.on_bound(bound)
-            if (profits > 0).any() and (self._routes.lower > designs).any():
+            if has_grown:
                 if slots := self._guess(question):
                     return slots
             elif listing.unlisted.any():
                 size = next(sizes)
             else:
                 return self._close_gap(question, by_row, bound)
+
+    def _design_more(self, question: Question, listing: _Listing, gap: float) -> bool:
+        """Returns whether some route that may have a profit got a better design."""
+        before = self._routes.lower[listing.routes]
+        self._estimate(question, listing, 0.0, gap)
+        is_better = self._routes.lower[listing.routes] > before
+        return bool((is_better & (self._profits(question, listing) > 0)).any())
 
     def _close_gap(self, question: Question, by_row: Floats, bound: float) -> list[Ints]:
         """A slot earns at most `bound` less the deficit of any one of its routes."""
@@ -123,7 +126,7 @@ class SlotSearch:
         """
         routes = self._routes
         listing = self._promising(question, listing, least_profit)
-        self._estimate(question, listing, least_profit)
+        self._estimate(question, listing, least_profit, TUNING.design_gaps[-1])
         while True:
             candidates = self._promising(question, listing, least_profit).routes
             if slots := self._guess(question):
@@ -212,23 +215,36 @@ class SlotSearch:
         every = np.concatenate(found)
         return _Listing(every, prices_of(routes.holdings, every, by_row), unlisted)
 
-    def _estimate(self, question: Question, listing: _Listing, least_profit: float) -> Floats:
-        """Design the routes roughly, as far as they may have this profit. Returns their profits."""
+    def _estimate(
+        self, question: Question, listing: _Listing, least_profit: float, gap: float
+    ) -> None:
+        """Design the routes roughly, as far as they may have this profit."""
         routes = self._routes
         values = question.values[routes.demand[listing.routes]]
         bars = (listing.prices + least_profit) / values
         slacks = TUNING.rough_earnings * question.price / values
-        routes.refine(listing.routes, bars, TUNING.rough_design, slacks)
-        profits: Floats = values * routes.upper[listing.routes] - listing.prices
+        routes.refine(listing.routes, bars, gap, slacks)
+
+    def _profits(self, question: Question, listing: _Listing) -> Floats:
+        """At their upper rates."""
+        values = question.values[self._routes.demand[listing.routes]]
+        profits: Floats = values * self._routes.upper[listing.routes] - listing.prices
         return profits
+
+    def _bound(self, question: Question, listing: _Listing, by_row: Floats) -> float:
+        """On what a slot earns. The listing is of all routes that may have a profit."""
+        most_profit = listing.unlisted.copy()
+        demands = self._routes.demand[listing.routes]
+        np.maximum.at(most_profit, demands, self._profits(question, listing))
+        return dot(by_row, self._graph.capacity) + dot(most_profit, self._graph.most_circuits)
 
     def _promising(self, question: Question, listing: _Listing, least_profit: float) -> _Listing:
         """Less the routes that lack this profit, and those that another can always replace."""
         routes = self._routes
         graph = self._graph
         demands = routes.demand[listing.routes]
-        earnings = question.values[demands] * routes.upper[listing.routes]
-        places = indices_of((earnings - listing.prices > least_profit) & (earnings > 0))
+        has_profit = self._profits(question, listing) > least_profit
+        places = indices_of(has_profit & (routes.upper[listing.routes] > 0))
         places = places[np.lexsort((-routes.lower[listing.routes[places]], demands[places]))]
         kept = [np.empty(0, np.int32)]
         for group in np.split(places, np.flatnonzero(np.diff(demands[places])) + 1):

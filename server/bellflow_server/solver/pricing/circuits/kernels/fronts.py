@@ -57,6 +57,7 @@ class Fronts(NamedTuple):
     first: Ints  # by stretch; the last entry is the number of cells
     edge: Floats  # the time at which the cell starts
     allowed: Floats  # the most loss that is of use from that time on; it never rises
+    earlier_loss: Floats  # the least of any label in an earlier cell, as the inside pass fills them
     time: Floats
     loss: Floats  # inf if the cell has no label
     real_time: Floats  # the representative's
@@ -88,6 +89,7 @@ def empty_fronts(first: Ints) -> Fronts:
         first,
         np.zeros(size),
         np.full(size, -math.inf),
+        np.full(size, math.inf),
         np.zeros(size),
         np.full(size, math.inf),
         np.zeros(size),
@@ -180,11 +182,37 @@ def _cell_at(fronts: Fronts, stretch: int, time: float) -> int:
 
 
 @inner_kernel
+def _is_of_use(fronts: Fronts, cell: int, loss: float) -> bool:
+    return bool(loss <= fronts.allowed[cell] and loss < fronts.earlier_loss[cell])
+
+
+@inner_kernel
+def _offer(fronts: Fronts, cell: int, time: float, loss: float, quickest: bool) -> bool:
+    """Returns whether the design now represents the cell, as its purest or its `quickest`."""
+    fronts.time[cell] = min(fronts.time[cell], max(time, fronts.edge[cell]))
+    fronts.loss[cell] = min(fronts.loss[cell], loss)
+    later = cell + 1
+    while fronts.allowed[later] > -math.inf and loss < fronts.earlier_loss[later]:
+        fronts.earlier_loss[later] = loss
+        later += 1
+    # Until the stretch is finished, the real figures are those of the representative's label.
+    if quickest:
+        represents = (time, loss) < (fronts.real_time[cell], fronts.real_loss[cell])
+    else:
+        represents = (loss, time) < (fronts.real_loss[cell], fronts.real_time[cell])
+    if represents:
+        fronts.real_time[cell] = time
+        fronts.real_loss[cell] = loss
+    return bool(represents)
+
+
+@inner_kernel
 def _offer_joins(
     fronts: Fronts, stretch: int, swap: _Swap, middle: int, left: int, right: int, quickest: bool
-) -> None:
-    """Join two labels in every way. A representative is its cell's purest, or its `quickest`."""
+) -> float:
+    """Join two labels in every way. Returns a loss past which no slower pair of sides is of use."""
     base_loss = fronts.loss[left] + fronts.loss[right] + swap.fixed_loss
+    quickest_cell = -1
     for way in range(swap.first_way, RIGHT_FIRST + 1):
         longest = _longest_cutoff(fronts, way, left, right)
         cutoff = NO_CUTOFF
@@ -193,26 +221,21 @@ def _offer_joins(
                 swap, way, _side(fronts, left, cutoff), _side(fronts, right, cutoff)
             )
             cell = _cell_at(fronts, stretch, time)
-            if base_loss > fronts.allowed[cell]:
+            if quickest_cell < 0:
+                quickest_cell = cell
+            if not _is_of_use(fronts, cell, base_loss):
                 break  # a shorter cut-off is slower still
             loss = base_loss + waiting_loss
-            if loss <= fronts.allowed[cell]:
-                # Until the stretch is finished, the real figures are the representative's label.
-                if quickest:
-                    represents = (time, loss) < (fronts.real_time[cell], fronts.real_loss[cell])
-                else:
-                    represents = (loss, time) < (fronts.real_loss[cell], fronts.real_time[cell])
-                if represents:
-                    fronts.real_time[cell] = time
-                    fronts.real_loss[cell] = loss
-                    fronts.left[cell] = left
-                    fronts.right[cell] = right
-                    fronts.middle[cell] = middle
-                    fronts.way[cell] = way
-                    fronts.cutoff[cell] = cutoff
-                fronts.time[cell] = min(fronts.time[cell], max(time, fronts.edge[cell]))
-                fronts.loss[cell] = min(fronts.loss[cell], loss)
+            if _is_of_use(fronts, cell, loss) and _offer(fronts, cell, time, loss, quickest):
+                fronts.left[cell] = left
+                fronts.right[cell] = right
+                fronts.middle[cell] = middle
+                fronts.way[cell] = way
+                fronts.cutoff[cell] = cutoff
             cutoff = min(cutoff - 1, longest) if waiting_loss else -1
+        if cutoff == NO_CUTOFF:
+            break  # no later way is quicker
+    return float(min(fronts.allowed[quickest_cell], fronts.earlier_loss[quickest_cell]))
 
 
 @inner_kernel
@@ -246,20 +269,21 @@ def inside_pass(chain: Chain, fronts: Fronts, stretch: int, quickest: bool) -> i
         for cell in range(first[stretch], first[stretch + 1]):
             fronts.time[cell] = fronts.real_time[cell] = fronts.real_loss[cell] = math.inf
         most_loss = fronts.allowed[first[stretch]]
-        for middle in range(start + 1, stop if most_loss >= 0 else 0):
+        for turn in range(stop - start - 1 if most_loss >= 0 else 0):
+            # From the centre outwards, since balanced trees dominate most of the others.
+            middle = (start + stop + 1) // 2 + (turn // 2 if turn % 2 == 0 else -(turn + 1) // 2)
             swap = _swap_at(chain, start, middle, stop)
             lefts = chain.stretch[start, middle]
             rights = chain.stretch[middle, stop]
             for left in range(wide(first[lefts]), first[lefts + 1]):
-                if fronts.loss[left] <= most_loss:
-                    for right in range(wide(first[rights]), first[rights + 1]):
-                        if fronts.loss[left] + fronts.loss[right] <= most_loss:
-                            _offer_joins(fronts, stretch, swap, middle, left, right, quickest)
-                            joins += 1
-        least_loss = math.inf
+                useful = most_loss
+                end = first[rights + 1] if fronts.loss[left] <= useful else 0
+                for right in range(wide(first[rights]), end):
+                    if fronts.loss[left] + fronts.loss[right] + swap.fixed_loss <= useful:
+                        useful = _offer_joins(fronts, stretch, swap, middle, left, right, quickest)
+                        joins += 1
         for cell in range(wide(first[stretch]), first[stretch + 1]):
-            if fronts.loss[cell] < least_loss:
-                least_loss = fronts.loss[cell]
+            if fronts.loss[cell] < fronts.earlier_loss[cell]:
                 tabulate(fronts, cell)
                 _work_out_representative(chain, fronts, stretch, cell)
             else:
@@ -274,9 +298,10 @@ def _allowed_under(
 ) -> float:
     """Raise `most` to the loss that the scratch row may have, as one side of this swap."""
     probe = wide(fronts.first[-1])
+    most_allowed = fronts.allowed[fronts.first[parent]]  # with this sibling or any slower one
     for other in range(wide(fronts.first[sibling]), fronts.first[sibling + 1]):
         base_loss = fronts.loss[other] + swap.fixed_loss
-        if not fronts.allowed[fronts.first[parent]] > most + base_loss:
+        if not most_allowed > most + base_loss:
             continue
         left, right = (probe, other) if is_left else (other, probe)
         for way in range(swap.first_way, RIGHT_FIRST + 1):
@@ -286,12 +311,17 @@ def _allowed_under(
                 time, waiting_loss = _join(
                     swap, way, _side(fronts, left, cutoff), _side(fronts, right, cutoff)
                 )
+                allowed = fronts.allowed[_cell_at(fronts, parent, time)]
+                if way == swap.first_way and cutoff == NO_CUTOFF:
+                    most_allowed = allowed
                 # Widened, since subtracting losses rounds otherwise than adding them did.
-                room = fronts.allowed[_cell_at(fronts, parent, time)] * (1 + 1e-15) - base_loss
+                room = allowed * (1 + 1e-15) - base_loss
                 if room <= most:
                     break
                 most = max(most, room - waiting_loss)
                 cutoff = min(cutoff - 1, longest) if waiting_loss else -1
+            if cutoff == NO_CUTOFF:
+                break
     return most
 
 
