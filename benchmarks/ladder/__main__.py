@@ -5,6 +5,7 @@ import argparse
 from bellflow_server import engine
 from benchmarks.ladder import (
     around,
+    circuits,
     climb,
     decay,
     hard_cases,
@@ -28,6 +29,7 @@ TABLES = {
     "node-pairs": repeaters.node_pair_rows,
     "gains": repeaters.gain_rows,
     "decay": decay.rows,
+    "circuits": circuits.rows,
     "k-shortest": rivals.k_shortest_rows,
     "paper": rivals.paper_rows,
     "hard": hard_cases.rows,

@@ -46,6 +46,23 @@ def line(problem: v1.Problem, event: v1.Progress) -> str:
     return f"{text} ({event.elapsed_seconds:.1f} s)"
 
 
+def advice_if_long(problem: v1.Problem, options: v1.Options) -> str:
+    """How to get an answer sooner. Empty if the solve has a time limit already."""
+    if options.HasField("time_limit"):
+        return ""
+    by_fidelity = problem.objective <= v1.Objective.OBJECTIVE_MAX_FIDELITY
+    if by_fidelity and not (options.epsilon or options.delta):
+        tolerance = "--epsilon 0.05"
+    elif not options.rate_tolerance:
+        tolerance = "--rate-tolerance 0.05"
+    else:
+        tolerance = "a wider tolerance"
+    return (
+        "This may take long. Ctrl-C gives the best plan so far. To get one sooner next time, give "
+        f"{tolerance} or --time-limit SECONDS."
+    )
+
+
 def final_bounds(problem: v1.Problem, known: v1.Bounds) -> str:
     """A sentence on a solve that did not reach the optimum. Empty if nothing is known."""
     text = _bounds(problem, known, rate_goal(problem))

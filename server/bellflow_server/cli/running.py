@@ -18,6 +18,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 Event = TypeVar("Event")
 Outcome = TypeVar("Outcome")
 
+_LONG_SECONDS = 10
+
 
 def run_options(command: F) -> F:
     """Add --time-limit, --plot and --json."""
@@ -51,10 +53,20 @@ def check_output(flags: dict[str, Any], flag: str, out: str) -> None:
         raise FormatError(f"{out}: {flag} would overwrite the input")
 
 
-def progress_of(problem: v1.Problem, quiet: bool) -> Callable[[v1.Progress], str] | None:
-    """What `wait` needs to show a solve. Each streamed allocation gets a line that stays."""
+def progress_of(
+    problem: v1.Problem, quiet: bool, options: v1.Options | None = None
+) -> Callable[[v1.Progress], str] | None:
+    """What `wait` needs to show a solve. Each streamed allocation gets a line that stays.
+
+    Give the `options` of a solve of our own, so that a long one can suggest how to shorten it.
+    """
+    advice = progress.advice_if_long(problem, options) if options and sys.stderr.isatty() else ""
 
     def describe(event: v1.Progress) -> str:
+        nonlocal advice
+        if advice and event.elapsed_seconds > _LONG_SECONDS:
+            print(advice, file=sys.stderr)
+            advice = ""
         if event.HasField("allocation"):
             took = progress.duration(event.elapsed_seconds)
             # Not `say`: only a print goes above the live line.

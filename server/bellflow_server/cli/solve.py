@@ -59,7 +59,7 @@ def command(
     _label_with_file(request, flags["file"])
 
     with connect(**connection) as client:
-        describe = running.progress_of(request.problem, quiet=as_json)
+        describe = running.progress_of(request.problem, as_json, request.options)
         result = running.follow(client.stream_solve(request), describe)
 
     try:

@@ -168,17 +168,11 @@ def _longest_cutoff(fronts: Fronts, way: int, left: int, right: int) -> int:
 
 
 @inner_kernel
-def _cell_at(fronts: Fronts, stretch: int, time: float) -> int:
-    """A time before the first edge is in the first cell."""
-    low = wide(fronts.first[stretch])
-    high = wide(fronts.first[stretch + 1])
-    while high - low > 1:
-        half = (low + high) // 2
-        if fronts.edge[half] <= time:
-            low = half
-        else:
-            high = half
-    return low
+def _cell_at(edge: Floats, cell: int, last: int, time: float) -> int:
+    """Looking from `cell` on. A time before the first edge is in the first cell."""
+    while cell < last and edge[cell + 1] <= time:
+        cell += 1
+    return cell
 
 
 @inner_kernel
@@ -212,16 +206,18 @@ def _offer_joins(
 ) -> float:
     """Join two labels in every way. Returns a loss past which no slower pair of sides is of use."""
     base_loss = fronts.loss[left] + fronts.loss[right] + swap.fixed_loss
-    quickest_cell = -1
+    last = fronts.first[stretch + 1] - 1
+    quickest_cell = wide(fronts.first[stretch])
     for way in range(swap.first_way, RIGHT_FIRST + 1):
         longest = _longest_cutoff(fronts, way, left, right)
         cutoff = NO_CUTOFF
+        cell = quickest_cell
         while cutoff >= 0:
             time, waiting_loss = _join(
                 swap, way, _side(fronts, left, cutoff), _side(fronts, right, cutoff)
             )
-            cell = _cell_at(fronts, stretch, time)
-            if quickest_cell < 0:
+            cell = _cell_at(fronts.edge, cell, last, time)
+            if way == swap.first_way and cutoff == NO_CUTOFF:
                 quickest_cell = cell
             if not _is_of_use(fronts, cell, base_loss):
                 break  # a shorter cut-off is slower still
@@ -298,24 +294,26 @@ def _allowed_under(
 ) -> float:
     """Raise `most` to the loss that the scratch row may have, as one side of this swap."""
     probe = wide(fronts.first[-1])
-    most_allowed = fronts.allowed[fronts.first[parent]]  # with this sibling or any slower one
+    last = fronts.first[parent + 1] - 1
+    quickest_cell = wide(fronts.first[parent])  # with this sibling, or any slower one
     for other in range(wide(fronts.first[sibling]), fronts.first[sibling + 1]):
         base_loss = fronts.loss[other] + swap.fixed_loss
-        if not most_allowed > most + base_loss:
+        if not fronts.allowed[quickest_cell] > most + base_loss:
             continue
         left, right = (probe, other) if is_left else (other, probe)
         for way in range(swap.first_way, RIGHT_FIRST + 1):
             longest = _longest_cutoff(fronts, way, left, right)
             cutoff = NO_CUTOFF
+            cell = quickest_cell
             while cutoff >= 0:
                 time, waiting_loss = _join(
                     swap, way, _side(fronts, left, cutoff), _side(fronts, right, cutoff)
                 )
-                allowed = fronts.allowed[_cell_at(fronts, parent, time)]
+                cell = _cell_at(fronts.edge, cell, last, time)
                 if way == swap.first_way and cutoff == NO_CUTOFF:
-                    most_allowed = allowed
+                    quickest_cell = cell
                 # Widened, since subtracting losses rounds otherwise than adding them did.
-                room = allowed * (1 + 1e-15) - base_loss
+                room = fronts.allowed[cell] * (1 + 1e-15) - base_loss
                 if room <= most:
                     break
                 most = max(most, room - waiting_loss)
