@@ -48,8 +48,6 @@ class SolverTuning:
 
     # Steady re-solves: a tolerance on rates, with a warm start.
 
-    # Under leximin, a demand gets new paths if the old ones give under this share of its due.
-    least_share_on_old_paths: float = 0.5
     # When paths are added, this share of the spare tolerance is left for later changes.
     tolerance_left: float = 0.5
     # A new path counts as much as moving this share of all the rate.

@@ -70,8 +70,9 @@ def test_a_cutoff_meets_what_builds_cannot():
     request.problem.network.swapping = v1.Swapping.SWAPPING_CIRCUITS
     request.problem.objective = v1.Objective.OBJECTIVE_MAX_TOTAL_RATE
     (path,) = solve_and_verify(request).allocation.demands[0].paths
-    assert 6.6 <= path.rate < 20 / 3
-    assert path.swaps[0].cutoff == 0.5
+    assert path.swaps[0].cutoff == 0.2
+    in_time = 1 - math.exp(-2)
+    assert path.rate == pytest.approx(10 * 2 * in_time / (1 + 2 * in_time), rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", mostly_slow(range(12), 4))

@@ -21,6 +21,7 @@ from tests.oracle import cases
 from tests.oracle.checker import check_allocation
 from tests.oracle.random_cases import random_models
 from tests.oracle.random_cases import random_request as small_request
+from tests.oracle.random_circuits import larger_circuit_request
 from tests.oracle.random_decay import random_decay_request
 
 KINDS = ("paper", "traps", "nodes", "settings", "nested", "measures", "decay")
@@ -104,6 +105,11 @@ def test_the_warm_up_calls_every_kernel_as_solves_do():
         for seed in range(0, 124, 3):
             engine.solve(small_request(seed, **random_models(seed)))
             engine.solve(random_decay_request(seed))
+        for seed in range(0, 64, 5):
+            request = larger_circuit_request(seed)
+            request.warm_start.CopyFrom(engine.solve(request).allocation)
+            request.options.rate_tolerance = 0.05
+            engine.solve(request)
     assert warmed
     assert [name for name, _ in seen - warmed] == []
 

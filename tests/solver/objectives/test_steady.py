@@ -59,9 +59,8 @@ def old_paths_would_do(request, answer, best):
     if answer.mean_rate is not None:
         serves_all = [rate > 0 for rate in rates] == [rate > 0 for rate in answer.rates]
         return serves_all and geometric_mean(rates, weights) >= enough
-    starves = any(rate < 0.55 * due for rate, due in zip(rates, answer.rates, strict=True))
     least = min(rate / weight for rate, weight in zip(rates, weights, strict=True))
-    return not starves and least >= enough > 0
+    return least >= enough > 0
 
 
 @pytest.mark.parametrize("seed", mostly_slow(SEEDS, 9))
@@ -144,12 +143,12 @@ def test_when_paths_must_be_added_they_are_few(objective):
     assert len(added(result)) == 1
 
 
-@pytest.mark.parametrize(("capacity", "adds"), [(5, False), (50, True)])
+@pytest.mark.parametrize("capacity", [5, 50])
 @pytest.mark.parametrize("least", [1, 0])
-def test_under_leximin_a_demand_gets_new_paths_if_it_would_have_under_half(least, capacity, adds):
+def test_under_leximin_only_the_least_rate_calls_for_new_paths(least, capacity):
     request = parallel("max_min_fair", [10], [10, capacity])
     request.problem.network.links.add(source="x", target="y", capacity=least, werner=0.9)
     request.problem.demands.add(source="x", target="y")
     request.warm_start.demands.add(id="1").paths.add(links=["2"], rate=1)
     # If the least rate is 0, the tolerance holds for the next.
-    assert bool(added(solve(request))) == (adds or not least)
+    assert bool(added(solve(request))) == (not least)

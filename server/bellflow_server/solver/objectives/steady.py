@@ -64,7 +64,7 @@ class SteadyChoice:
             )
 
     def _starves_no_demand(self, old: Allocation) -> bool:
-        """Leximin's tolerance speaks of the least rate only, which may even be 0."""
+        """Leximin's tolerance speaks of the least rate. If that must be 0, it holds for the next."""
         best = self._best
         possible = best.allocation.demand_rates
         served = possible > 0
@@ -72,9 +72,7 @@ class SteadyChoice:
             return True
         weight = self._requirement.instance.weight
         least = (possible / weight)[served].min() * (1 - best.tolerance.on_rate)
-        share = min(TUNING.least_share_on_old_paths, 1 - best.tolerance.on_rate)
-        enough = np.maximum(least * weight, share * possible)
-        return bool((old.demand_rates >= enough)[served].all())
+        return bool((old.demand_rates >= least * weight)[served].all())
 
     def _nearest_master(self, tolerance_left: float) -> DistanceMaster:
         """Over the allocations that leave this share of what `best` has to spare."""

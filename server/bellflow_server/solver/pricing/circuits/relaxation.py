@@ -37,7 +37,8 @@ class Relaxation:
         self._lp.add_rows(
             np.full(rows, -math.inf), graph.capacity * (1 + eased), empty_vectors(rows)
         )
-        is_held = np.concatenate([np.ones(graph.links), graph.is_limited])
+        is_held = np.ones(rows)
+        is_held[graph.links :] = graph.is_limited
         self._even_prices: Floats = is_held / graph.capacity / is_held.sum()
 
     def prices(self, values: Floats) -> Floats:
