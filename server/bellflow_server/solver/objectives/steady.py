@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from bellflow_server.solver.master.column_pool import Allocation
 from bellflow_server.solver.master.distance_master import DistanceMaster
 from bellflow_server.solver.model import Flow
@@ -64,7 +62,7 @@ class SteadyChoice:
             )
 
     def _starves_no_demand(self, old: Allocation) -> bool:
-        """Leximin's tolerance speaks of the least rate. If that must be 0, it holds for the next."""
+        """The tolerance is on leximin's least rate. If that must be 0, it holds for the next."""
         best = self._best
         possible = best.allocation.demand_rates
         served = possible > 0
