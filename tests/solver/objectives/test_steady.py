@@ -102,6 +102,10 @@ def test_a_drift_of_one_percent_adds_no_path_and_moves_little(objective, coheren
 @pytest.mark.parametrize("seed", mostly_slow(range(12), 6))
 def test_nor_does_it_add_a_circuit(seed):
     request = larger_circuit_request(seed)
+    requirement = request.problem.requirement
+    if requirement.min_rate:  # some demand may have no path
+        requirement.total_rate = requirement.min_rate
+        requirement.ClearField("min_rate")
     before = engine.solve(request).allocation
     request.warm_start.CopyFrom(before)
     request.options.rate_tolerance = request.options.epsilon = 0.05
