@@ -97,6 +97,13 @@ def test_least(links, server):
     assert [point["least"]["swap-success"] for point in points] == [least, None]
 
 
+def test_a_tolerance_is_for_each_point(server):
+    flags = ("scan", SURFNET, "--vary", "min-rate=100", "--server", server.address)
+    [exact], [rough] = (answer(*flags, *more)["points"] for more in ((), ("--delta", 0.5)))
+    assert (exact["status"], rough["status"]) == ("STATUS_OPTIMAL", "STATUS_WITHIN_TOLERANCE")
+    assert 0.5 * exact["fidelity"] <= rough["fidelity"] <= exact["fidelity"]
+
+
 def test_the_time_limit_is_for_each_solve(server):
     flags = ("scan", SURFNET, "--time-limit", 1e-9, "--server", server.address)
     [point] = answer(*flags, "--vary", "coherence-time=1")["points"]

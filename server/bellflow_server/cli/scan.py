@@ -18,7 +18,7 @@ from bellflow_server.cli.command import GroupedCommand
 from bellflow_server.cli.connect import connect, take_connection
 from bellflow_server.cli.inputs import request_options, seconds
 from bellflow_server.cli.many import open_pool, progress_bar
-from bellflow_server.cli.solve_flags import load_problem
+from bellflow_server.cli.solve_flags import load_problem, tolerance_options
 
 _NAMES = {field.replace("_", "-"): each for field, each in PARAMETERS.items()}
 _EXAMPLES = """
@@ -53,6 +53,7 @@ def _parse_vary(
 
 @click.command("scan", cls=GroupedCommand, epilog=_EXAMPLES)
 @request_options
+@tolerance_options
 @click.option(
     "--vary",
     multiple=True,

@@ -42,8 +42,7 @@ def _utf8(text: str) -> str:
     return text
 
 
-_OPTIONS: list[Callable[[Any], Any]] = [
-    request_options,
+_TOLERANCES: list[Callable[[Any], Any]] = [
     click.option(
         "--epsilon", type=float, metavar="E", help="Stop once loss <= (1 + E) x the optimum."
     ),
@@ -56,6 +55,18 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         metavar="R",
         help="Stop once rates >= (1 - R) x the optimum, and drop the paths that carry least.",
     ),
+]
+
+
+def tolerance_options(command: F) -> F:
+    for option in reversed(_TOLERANCES):
+        command = option(command)
+    return command
+
+
+_OPTIONS: list[Callable[[Any], Any]] = [
+    request_options,
+    tolerance_options,
     click.option(
         "--method",
         type=click.Choice(["paths", "expanded-graph"]),
@@ -100,22 +111,22 @@ def solve_options(command: F) -> F:
 
 
 def load_problem(flags: dict[str, Any], time_limit: float | None = None) -> v1.SolveRequest:
-    """The request that the flags of `request_options` make."""
+    """The request that the flags of `request_options` make, with any of `tolerance_options`."""
     request = load_request(**flags)
     click.get_current_context().meta[PROBLEM] = request.problem
-    set_options(request.options, time_limit=time_limit)
+    set_options(
+        request.options,
+        epsilon=flags.get("epsilon"),
+        delta=flags.get("delta"),
+        rate_tolerance=flags.get("rate_tolerance"),
+        time_limit=time_limit,
+    )
     return request
 
 
 def load_solve(flags: dict[str, Any], time_limit: float | None = None) -> v1.SolveRequest:
     request = load_problem(flags, time_limit)
-    set_options(
-        request.options,
-        epsilon=flags["epsilon"],
-        delta=flags["delta"],
-        rate_tolerance=flags["rate_tolerance"],
-        method=flags["method"],
-    )
+    set_options(request.options, method=flags["method"])
     if flags["rules"] is not None:
         _check_node(flags["rules"], request.problem.network)
         request.options.include_rules = True
