@@ -20,6 +20,11 @@ class Circuit(NamedTuple):
     trace: Trace
 
 
+def is_up(network: Network, circuit: Circuit) -> bool:
+    """Whether all its links make pairs. One that is down must not spoil the rest of its slots."""
+    return circuit.trace.pair_time < math.inf and bool(network.capacity[circuit.trace.links].all())
+
+
 def in_slots(
     network: Network, circuits: Sequence[Circuit], timetable: v1.Timetable
 ) -> tuple[list[Flow], int]:

@@ -15,7 +15,7 @@ from bellflow._shared.wording import counted, quote
 from bellflow_server.engine.path_ids import id_of_message
 from bellflow_server.engine.shifted_ids import find_shifts
 from bellflow_server.engine.to_instance import CheckedRequest
-from bellflow_server.engine.warm_slots import Circuit, in_slots
+from bellflow_server.engine.warm_slots import Circuit, in_slots, is_up
 from bellflow_server.solver.check import trace_of
 from bellflow_server.solver.circuit_timing import CUTOFFS, Choice
 from bellflow_server.solver.model import Flow
@@ -54,6 +54,8 @@ def read(request: v1.SolveRequest, checked: CheckedRequest) -> Earlier:
     reader = _PathReader(checked)
     usable = reader.usable_paths(renamed)
     checked.warnings.extend(shifts.warnings() + reader.warnings())
+    if checked.instance.network.circuits:
+        usable = [each for each in usable if is_up(checked.instance.network, each)]
     lost = sum(len(demand.paths) for demand in given.demands) - len(usable)
     flows = [path.flow for path in usable]
     if checked.instance.network.circuits:
