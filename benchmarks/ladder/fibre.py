@@ -14,7 +14,12 @@ FIBRE = FibreModel(length_scale=0.3, decay=5e-4)
 @functools.cache
 def _network(name: str, single_click: int | None, model: FibreModel) -> v1.Network:
     source = f"topohub:{name}"
-    return read_network(source, fibre=model, single_click=single_click, on_note=lambda _: None)
+    network = read_network(source, fibre=model, single_click=single_click, on_note=lambda _: None)
+    # Older checkouts refuse these fields, and no solver reads them.
+    network.ClearField("fibre_model")
+    for link in network.links:
+        link.ClearField("fibre")
+    return network
 
 
 def leximin(

@@ -107,16 +107,14 @@ def _sum_by(groups: Ints, values: Floats, count: int) -> Floats:
 def trace_of(instance: Instance, flow: Flow) -> Trace:
     network = instance.network
     modes = flow.modes(network).tolist()
-    swap_order = flow.swap_order(network).tolist()
-    links = [network.modes.link.item(mode) for mode in modes]
+    swap_order = flow.swap_order(network).tolist() if network.nested else []
+    links = list(map(network.modes.link.item, modes))
     nodes, joined = _follow(network, instance.source.item(flow.demand), links)
     valid = joined and nodes[-1] == instance.target.item(flow.demand)
 
-    loss = network.modes.loss.item(modes[0])
-    success = [1.0]  # by position; the source does not swap
-    for hop in range(1, len(modes)):
-        loss += network.swap_loss.item(nodes[hop]) + network.modes.loss.item(modes[hop])
-        success.append(network.swap_success.item(nodes[hop]))
+    swapping = nodes[1:-1]
+    loss = sum(map(network.modes.loss.item, modes)) + sum(map(network.swap_loss.item, swapping))
+    success = [1.0, *map(network.swap_success.item, swapping)]  # by position, from the source
     if network.circuits:
         choices = list(map(Choice.of_word, flow.choices(network).tolist()))
         timing = timing_of(network, nodes, modes, swap_order, choices)

@@ -70,11 +70,14 @@ class Copies:
         self._finish = finish
         self._builtins = builtins
         self.made: dict[Function, Function] = {}
+        self._whole: dict[Function, Function] = {}  # those whose callees are made too
         self._lock = threading.Lock()
 
     def of(self, function: Function) -> Any:
-        with self._lock:  # or another thread could call a half-made copy
-            return self._copy(function)
+        if function not in self._whole:
+            with self._lock:  # or another thread could call a half-made copy
+                self._whole[function] = self._copy(function)
+        return self._whole[function]
 
     def _copy(self, function: Function) -> Function:
         if function not in self.made:
