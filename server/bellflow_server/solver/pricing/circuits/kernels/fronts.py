@@ -31,8 +31,8 @@ LEFT_FIRST = 1
 RIGHT_FIRST = 2
 # A cut-off of more than this many mean times changes nothing in the first twelve digits.
 _LONGEST_USEFUL_CUTOFF = 30
-# A pass returns after about this many joins, so that limits are heeded.
-_JOINS_A_CALL = 2_000_000
+# A pass returns after about this many pairs of labels, so that limits are heeded.
+_JOINS_A_CALL = 50_000
 
 
 class Chain(NamedTuple):

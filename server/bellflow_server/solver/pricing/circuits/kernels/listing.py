@@ -22,6 +22,8 @@ from bellflow_server.solver.pricing.kernels.records import with_room
 
 # Sums in another order can differ by this share.
 _ROUNDING = 1e-13
+# A listing cannot be interrupted, so it ends once its routes' hops cubed add up to this.
+_MOST_WORK = 300_000_000
 
 
 class Sums(NamedTuple):
@@ -59,7 +61,7 @@ class Listed(NamedTuple):
     rate: Floats  # by route: a bound on its rate
     loss: Floats  # and one on its loss
     unlisted: float  # no other route has more profit
-    is_full: bool  # the labels ran out
+    is_full: bool  # it ran out of labels, or of work
 
 
 @inner_kernel
@@ -113,7 +115,9 @@ def list_routes(
     made = 1
     count = 0
     unlisted = request.least_profit
-    while queued and count < request.most_routes and made + len(arcs.head) <= len(labels.arc):
+    work = 0
+    most_labels = len(labels.arc) - len(arcs.head)
+    while queued and count < request.most_routes and made <= most_labels and work < _MOST_WORK:
         profit = -heap[0, 0]
         label = int(heap[0, 2])
         queued = drop_first(heap, queued)
@@ -131,6 +135,7 @@ def list_routes(
             earlier = labels.parent[earlier]
 
         if node == request.target:
+            work += hops**3
             time = _quickest_time(route[-hops:], arcs, nodes)
             rates[count] = worth(request.measure, sums.loss[label]) / time * (1 + _ROUNDING)
             losses[count] = sums.loss[label] * (1 - _ROUNDING)
