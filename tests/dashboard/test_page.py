@@ -238,7 +238,7 @@ def test_nothing_overflows(page, show, width):
     show(example("surfnet"))
     button(page, "Edit request").click()
     expect(button(page, "Solve")).to_be_visible()
-    for part in ("html", "#choose-file", "#workbench"):
+    for part in ("html", "#choose-file", "#workbench", "#demands"):
         assert page.locator(part).evaluate("part => part.scrollWidth <= part.clientWidth"), part
 
 

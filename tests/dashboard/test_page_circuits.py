@@ -1,7 +1,5 @@
 """Circuits and their timetable, on the page."""
 
-import json
-
 import pytest
 
 from bellflow import v1
@@ -119,9 +117,6 @@ def test_a_nodes_qubits_or_interface_are_a_bottleneck_and_can_be_upgraded(page, 
         request["problem"]["requirement"] = {"min_rate": 15}
         show(request)
         assert ["Node hub", limit] in [row[:2] for row in cells(page, "#bottlenecks")]
-    case = {"nodes": ["hub"], "solved": True, "rate": 20}
-    body = f"event: sweep\ndata: {json.dumps({'sweep': {'factor': 2, 'cases': [case]}})}\n\n"
-    page.route("**/v1/sweep", lambda route: route.fulfill(body=body))
     button(page, "Find upgrades").click()
     button(page, "Qubits of hub").click()
     request, result = started_by(page, http, button(page, "Solve with this upgrade").click)

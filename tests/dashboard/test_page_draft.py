@@ -129,6 +129,7 @@ def test_a_draft_too_large_to_keep_says_so_beforehand(page):
 def test_what_is_counted_changes_how_demands_are_read(page, http, command):
     in_bits = "from,to,min_rate (kbps)\na,b,900\n"
     load(page, in_bits)
+    expect(page.locator("#notes")).to_contain_text("if it is secret key, give “Count”")
     field(page, "Count").select_option(label="Secret key")
     expect(field(page, "At least, a → b")).to_have_value("900000")
     wanted = command(LINKS, in_bits, "--measure", "secret-key")

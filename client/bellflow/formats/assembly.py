@@ -9,7 +9,7 @@ from pathlib import Path
 from bellflow import v1
 from bellflow._shared import notation
 from bellflow._shared.files import DataFrame, Source, name_of, naming
-from bellflow._shared.marks import mark
+from bellflow._shared.marks import Marked, mark
 from bellflow._shared.wording import shown, some, suggestion
 from bellflow.errors import FormatError
 from bellflow.formats import circuit_options, detect, doubts
@@ -68,7 +68,11 @@ def noting(source: Source | DataFrame, context: ReadContext) -> ReadContext:
     if not isinstance(source, DataFrame) and not str(source).startswith("topohub:"):
         source = Path(source).name
     name = name_of(source)
-    return dataclasses.replace(context, note=lambda text: context.note(f"{name}: {text}"))
+
+    def note(text: str) -> None:
+        context.note(f"{name}: {Marked(text).with_marks}")
+
+    return dataclasses.replace(context, note=note)
 
 
 def read_topology(

@@ -11,7 +11,7 @@ from bellflow._shared.marks import mark
 from bellflow._shared.wording import counted, some
 from bellflow.errors import FormatError
 from bellflow.formats import click_settings
-from bellflow.formats.core import link_fibre
+from bellflow.formats.core import link_fibre, vocabulary
 from bellflow.formats.core.columns import flag
 from bellflow.formats.core.context import ReadContext
 from bellflow.formats.core.fibre import FibreModel, great_circle
@@ -222,7 +222,9 @@ def _estimate(topology: Topology, first: int, context: ReadContext) -> tuple[flo
 
 
 def _unread_lengths(context: ReadContext) -> str:
-    """Advice on the ignored columns that may hold the lengths, the likeliest first."""
-    names = sorted(context.unread[:20], key=lambda name: resemblance(name, "links") != "length")
-    flags = " or ".join(flag(name, "length") for name in names[:3])
+    """Advice on the ignored columns that may hold the lengths. A demand's field is not one."""
+    names = context.unread[:20]
+    likely = [name for name in names if resemblance(name, "links") == "length"]
+    unknown = [name for name in names if not vocabulary.meaning(name, "demands")]
+    flags = " or ".join(flag(name, "length") for name in (likely or unknown)[:3])
     return f"if an ignored column holds the lengths, give {flags}, or else " if flags else ""

@@ -18,6 +18,12 @@ export function svg(tag, attributes = {}, ...children) {
   return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
+export function smallButton(words, act, attributes = {}) {
+  const button = html("button", { class: "small", type: "button", ...attributes }, words);
+  button.addEventListener("click", act);
+  return button;
+}
+
 /** Leaves equal text alone, so that a selection survives and a screen reader stays quiet. */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;

@@ -67,7 +67,7 @@ export function drawScene(scene, toPixel, { width, height }) {
     litLayers,
     layer("nodes", [...litNodes], dot, 5 * size),
     layer("bottlenecks", lit.filter((link) => blocked.has(link)), diamond, size),
-    layer("ends lit", litEnds, ring(6.5), 2),
+    layer(colours.size ? "ends" : "ends lit", litEnds, ring(6.5), 2),
     layer("marked", marked, ring(9), 3),
     nodeNames(new Set([...marked, ...named]), bold, toPixel, clutter(scene, toPixel), { width, height }),
   );

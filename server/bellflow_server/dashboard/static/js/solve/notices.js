@@ -1,5 +1,5 @@
 // What must be said about a solve: why it is infeasible, stopped or failed, and its warnings.
-import { byId, html } from "../dom.js";
+import { byId, html, smallButton } from "../dom.js";
 import * as format from "../format.js";
 import { aboutRequest } from "../messages.js";
 import { shortfall } from "../network.js";
@@ -19,17 +19,11 @@ function notice(tone, title, text, items = []) {
   );
 }
 
-function button(words, act, label) {
-  const element = html("button", { class: "small writes", type: "button", "aria-label": label }, words);
-  element.addEventListener("click", act);
-  return element;
-}
-
 function infeasibility(solve, solveWith) {
   const { request, network, result } = solve;
   const element = notice("bad", "No allocation meets the requirement", aboutRequest(result.explanation?.summary, network), remedies(solve, solveWith));
   const findFallback = () => solveWith({ ...request, options: { ...request.options, fallback: true } }, "fallback");
-  if (!request.options?.fallback) element.append(button("Find a fallback", findFallback));
+  if (!request.options?.fallback) element.append(smallButton("Find a fallback", findFallback, { class: "small writes" }));
   return element;
 }
 
@@ -54,7 +48,10 @@ function shortfalls({ request, network, allocation, unit }) {
 /** Each remedy for decay, with a button that solves with it. */
 function remedies({ request, network, result }, solveWith) {
   const { coherence_factor: longer, capacity_factor: quicker, slow_links: ids = [], urgent_share: share } = result.explanation?.decay ?? {};
-  const remedy = (words, change) => [format.capitalised(words), button("Try", () => solveWith(change(), words), `Try: ${words}`)];
+  const remedy = (words, change) => [
+    format.capitalised(words),
+    smallButton("Try", () => solveWith(change(), words), { class: "small writes", "aria-label": `Try: ${words}` }),
+  ];
   const slow = ids.map((id) => network.linkById.get(id));
   return [
     longer && remedy(`coherence times ×${format.number(longer)}`, () => withCoherenceTimes(request, longer)),

@@ -70,7 +70,7 @@ function drawTable(solve, run) {
   };
   const rate = (each) => (isInfeasible(each) ? html("span", { class: "badge bad" }, "Infeasible") : figure(each.rate, each.rate_gain, format.number));
   const columns = [
-    [kind === UPGRADES ? `Grown ×${format.number(run?.factor)}` : "Without", name],
+    [kind === UPGRADES ? `${solve.network.hasCircuits ? "Capacity or qubits" : "Capacity"} ×${format.number(run?.factor)} on` : "Without", name],
     cases.some((each) => each.fidelity) && ["Worst fidelity", (each) => figure(each.fidelity, each.fidelity_gain, format.fidelity)],
     [`Rate (${solve.unit})`, rate],
   ];

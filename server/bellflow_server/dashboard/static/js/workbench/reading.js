@@ -3,6 +3,7 @@ import * as api from "../api.js";
 import { aboutFile } from "../messages.js";
 import { withNetwork, withNodes } from "../requests.js";
 import { fileOfRequest, toUpload } from "./files.js";
+import { keysOf } from "./request.js";
 
 const GRID_PREFIX = "w="; // how the id of a single-click setting starts
 
@@ -50,14 +51,9 @@ function withoutGrid(file) {
   return { ...file, request: withNetwork(file.request, { links: plain }) };
 }
 
-/** A request's demands, each with a key by which the user's edits find it again if its row moves. */
 function keyed({ problem: { demands = [] } }, origin) {
-  const counts = new Map();
-  return demands.map((demand) => {
-    const name = JSON.stringify([origin, demand.id, demand.source, demand.target]);
-    counts.set(name, (counts.get(name) ?? 0) + 1);
-    return { key: `${name} ${counts.get(name)}`, demand };
-  });
+  const keys = keysOf(demands.map(({ id, source, target }) => [origin, id, source, target]));
+  return demands.map((demand, index) => ({ key: keys[index], demand }));
 }
 
 /** What `readDraft` would give for a network that is a request already, and has no option. */

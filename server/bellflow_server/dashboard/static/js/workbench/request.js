@@ -4,15 +4,17 @@ import { indexProblem } from "../network.js";
 import { withFailures } from "../requests.js";
 import { fieldsOf, withFields } from "./fields.js";
 
-/** Each link's ends, and its place among those with the same ends. It finds the link again if rows move. */
-export function linkKeys({ problem }) {
+/** A key for each row, by which the user's edits find it again if it moves: what names it, and its place among those alike. */
+export function keysOf(names) {
   const counts = new Map();
-  return (problem.network?.links ?? []).map(({ source, target }) => {
-    const ends = JSON.stringify([source, target].sort());
-    counts.set(ends, (counts.get(ends) ?? 0) + 1);
-    return `${ends} ${counts.get(ends)}`;
+  return names.map((name) => {
+    const text = JSON.stringify(name);
+    counts.set(text, (counts.get(text) ?? 0) + 1);
+    return `${text} ${counts.get(text)}`;
   });
 }
+
+export const linkKeys = ({ problem }) => keysOf((problem.network?.links ?? []).map(({ source, target }) => [source, target].sort()));
 
 /** The demands as they were read or added, each with its key. */
 export function listedDemands({ read, added, removed }) {

@@ -1,17 +1,11 @@
 // Shows the draft's files: their reading options, the readers' notes, and why a file could not be read.
-import { byId, html, setText, setValue } from "../dom.js";
+import { byId, html, setText, setValue, smallButton } from "../dom.js";
 import { draft, edit, editFileOptions, isKept, update, watch } from "./draft.js";
 import { ownFiles } from "./files.js";
 import { readAgain, refreshReading } from "./loading.js";
 
 const sharedControls = byId("shared-options").querySelectorAll("[name]");
 const usualConstants = [...byId("fibre-model").elements].map((control) => [control, control.placeholder]);
-
-function button(words, act) {
-  const element = html("button", { class: "small", type: "button" }, words);
-  element.addEventListener("click", act);
-  return element;
-}
 
 function remove(file) {
   const others = (files) => files.filter((each) => each !== file);
@@ -28,14 +22,14 @@ function optionsOf(file) {
   fieldset.dataset.id = file.id;
   fieldset.querySelector("legend").append(`${file.name} `, html("span", { class: "unit" }, role));
   for (const label of fieldset.querySelectorAll(".of-demands")) label.hidden = isNodes || (isNetwork && !draft.ownDemands);
-  if (!isUnread && !isNetwork) fieldset.append(button("Remove this file", () => remove(file)));
+  if (!isUnread && !isNetwork) fieldset.append(smallButton("Remove this file", () => remove(file)));
   fieldset.addEventListener("input", ({ target: { name, value } }) => editFileOptions(file, { [name]: value }));
   return fieldset;
 }
 
 function showFiles() {
   const files = [...ownFiles(draft), ...draft.unread];
-  setText(byId("reading-files"), files.length ? `for ${new Intl.ListFormat("en").format(files.map(({ name }) => name))}` : "");
+  setText(byId("reading-files"), files.length ? `for ${new Intl.ListFormat("en-GB").format(files.map(({ name }) => name))}` : "");
   byId("file-options").replaceChildren(...files.map(optionsOf));
   showOptions();
 }
@@ -57,7 +51,7 @@ function showOptions() {
 /** A button for each column name that a file's error advises. */
 function offers(file) {
   return file.advised.map((pair) =>
-    button(`Read ${pair.replace(/=(\w+)$/, " as $1")}`, () => {
+    smallButton(`Read ${pair.replace(/=(\w+)$/, " as $1")}`, () => {
       editFileOptions(file, { column: [draft.fileOptions[file.id]?.column, pair].filter(Boolean).join(", ") });
       readAgain();
     }),
@@ -67,7 +61,7 @@ function offers(file) {
 function showErrors() {
   const { fault, unread, read, name } = draft;
   const errors = unread.map((file) => {
-    const forget = button("Forget this file", () => update({ unread: draft.unread.filter((each) => each !== file) }));
+    const forget = smallButton("Forget this file", () => update({ unread: draft.unread.filter((each) => each !== file) }));
     return [html("p", {}, file.error), html("div", { class: "row" }, offers(file), forget)];
   });
   const outcome = read ? `Not used: ${unread.map((file) => file.name).join(", ")}. What stands below is still ${name}.` : "A file of demands or nodes needs its network: drop that first, or both at once.";
