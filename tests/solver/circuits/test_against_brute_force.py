@@ -25,4 +25,5 @@ def test_the_worked_cases_pass_both_checkers(case):
 @pytest.mark.parametrize("seed", mostly_slow(range(MIXES), 7))
 def test_every_mix(seed):
     request = random_circuit_request(seed)
+    request.options.include_rules = True
     solve_and_compare(request, brute_force.solve(request))
