@@ -143,6 +143,11 @@ def test_the_gap_under_each_objective():
     assert starved.feasible and (starved.value, starved.gap) == (0, 1)
 
 
+def test_an_empty_plan_gets_a_note():
+    evaluation = evaluate(square(), [])
+    assert evaluation.gap == 1 and evaluation.notes == ("The plan has no path with a rate.",)
+
+
 def test_an_infeasible_request_has_no_optimum():
     evaluation = evaluate(square(goal={"total_rate": 30}), [("a > b > c", 5)])
     assert evaluation.violations == ("It delivers 5, under the total_rate of 30.",)
@@ -174,10 +179,11 @@ def test_circuits_take_turns_unless_their_slots_say_otherwise():
     assert evaluate(request, rows).violations == (
         "The slots' shares of the time add up to 1.3, past 1.",
     )
-    assert evaluate(request, [row | {"slots": 1} for row in rows]).feasible
+    assert evaluate(request, [rows[0] | {"slots": 1}, rows[1] | {"slots": "1.0"}]).feasible
     rows[1]["nodes"] = "b > c"
     assert evaluate(request, [row | {"slots": 1, "slot_shares": 1} for row in rows]).violations == (
-        "Slot 1 needs 2 qubits at node 'b', which has 1.",
+        "Slot 1 needs 2 qubits at node 'b', which has 1: "
+        "it has the path a > b (the row at index 0), the path b > c (the row at index 1).",
         "The path b > c (the row at index 1) needs 2 of the time for its rate, "
         "but its slots have 1.",
     )

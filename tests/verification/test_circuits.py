@@ -116,11 +116,13 @@ def test_circuits_share_no_link_and_no_single_interface():
     request = build_request(network, [("a", "b"), ("b", "a")], objective="max_min_fair")
     result = engine.solve(request)
     slot(result, 0).path_ids.append(path(result, 1).id)
-    shared = [fault.partition(" needs ")[2] for fault in verify(request, result).failed]
+    shared = [
+        fault.partition(" needs ")[2].partition(":")[0] for fault in verify(request, result).failed
+    ]
     assert shared == [
-        "link '0' ('a' to 'b') for 2 circuits.",
-        "the single interface of node 'a' for 2 circuits.",
-        "the single interface of node 'b' for 2 circuits.",
+        "link '0' ('a' to 'b') for 2 circuits",
+        "the single interface of node 'a' for 2 circuits",
+        "the single interface of node 'b' for 2 circuits",
     ]
 
 

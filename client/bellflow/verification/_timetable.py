@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bellflow import v1
+from bellflow._shared.wording import some
 from bellflow.verification._hardware import Resource
 from bellflow.verification._problem import Problem
 from bellflow.verification._route import Route
@@ -45,13 +46,20 @@ def timetable_violations(problem: Problem, routes: list[Route], turns: Turns) ->
     assert problem.hardware
     for number, slot in enumerate(turns.slots, start=1):
         held: Counter[Resource] = Counter()
+        holders: dict[Resource, list[str]] = defaultdict(list)
         for route in slot:
             assert route.circuit
             held.update(route.circuit.holds)
-        holder = slot[0].name if len(slot) == 1 else f"slot {number}"
+            for resource in route.circuit.holds:
+                holders[resource].append(route.name)
         for resource, count in held.items():
             if count > problem.hardware.supply(resource):
-                yield f"{holder} needs {_shortage(problem, resource, count)}"
+                shortage = _shortage(problem, resource, count)
+                first, *others = holders[resource]
+                if others:
+                    yield f"slot {number} needs {shortage}: it has {some([first, *others])}"
+                else:
+                    yield f"{first} needs {shortage}"
     for route in routes:
         given = sum(turns.shares[route.path.id])
         if not at_most(route.busy_share, given):

@@ -40,6 +40,8 @@ def read_plan(source: PlanSource, problem: v1.Problem, context: ReadContext) -> 
             route = printable(shorten(" > ".join(path.nodes), _LONGEST_ROUTE))
             name = f"the path {route} ({row.place})"
             planned.append(PlannedPath(name, demand, path, choices.slots(row)))
+    if not planned:
+        context.note("the plan has no path with a rate")
     ids = {each.path.id for each in planned}
     if "" in ids or len(ids) < len(planned):
         for number, each in enumerate(planned, start=1):

@@ -47,7 +47,7 @@ class Choices:
     def slots(self, row: PlanRow) -> dict[str, float | None]:
         if not self._applies(row, self._as_circuits, "slots"):
             return {}
-        names = [row.label("slots", item) for item in row.items("slots")]
+        names = row.words("slots")
         if len(set(names)) < len(names):
             row.refuse("slots", "it must name each slot once")
         if not row.gives("slot_shares"):
@@ -152,7 +152,7 @@ class Choices:
             place = f"{row.place}: together"
             return [quantities.truth(item, place) for item in row.items("together", len(inner))]
         if row.gives("sides"):
-            words = [row.label("sides", item).lower() for item in row.items("sides", len(inner))]
+            words = [word.lower() for word in row.words("sides", len(inner))]
             if not set(words) <= _SIDES.keys():
                 row.refuse("sides", "each word must be together or in-turn")
             return [_SIDES[word] for word in words]

@@ -25,7 +25,9 @@ class PlanRow(NamedTuple):
         if isinstance(cell, Unusable):
             raise FormatError(f"{self.place}: {column}: {cell.cause}")
         if isinstance(cell, str) and cell.startswith(("(", "[")) and len(cell) < _LONGEST_LIST:
-            with contextlib.suppress(ValueError, SyntaxError, TypeError, MemoryError):
+            with contextlib.suppress(
+                ValueError, SyntaxError, TypeError, MemoryError, RecursionError
+            ):
                 cell = ast.literal_eval(cell)
         if isinstance(cell, list | tuple):
             return [quantities.plain(item) for item in cell]
@@ -58,8 +60,12 @@ class PlanRow(NamedTuple):
         unit = self.unit if column == "rate" else ""
         return quantities.number(value, quantity, f"{self.place}: {column}", unit, self.decimal)
 
+    def words(self, column: str, count: int | None = None) -> list[str]:
+        """In a column with gaps, pandas writes 1 as 1.0."""
+        return [self.label(column, item).removesuffix(".0") for item in self.items(column, count)]
+
     def whole_numbers(self, column: str, count: int) -> list[int]:
-        words = [self.label(column, item) for item in self.items(column, count)]
+        words = self.words(column, count)
         if not all(word.isdecimal() and len(word) < 10 for word in words):
             self.refuse(column, "it must hold whole numbers, parted by spaces")
         return [int(word) for word in words]
