@@ -196,6 +196,14 @@ def test_a_plan_can_be_scored_under_another_model():
     assert "no use for the plan's swap_order" in evaluation.notes[0]
 
 
+def test_an_evaluated_plan_serves_as_a_warm_start():
+    request = chain(swapping="SWAPPING_NESTED")
+    plan = [{"nodes": "a > b > c > d > e", "rate": 25, "swap_order": "3 1 2"}]
+    request.warm_start.CopyFrom(evaluate(request, plan).allocation)
+    result = engine.solve(request)
+    assert not result.changes and bellflow.verify(request, result).holds
+
+
 GOOD = {"nodes": "a > b > c", "rate": 1}
 
 

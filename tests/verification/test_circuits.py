@@ -139,6 +139,16 @@ def test_hints_neither_make_nor_break_a_proof(objective, factor):
     assert_rejected(request, result, "profitable slot")
 
 
+def test_a_circuit_with_a_new_cutoff_is_a_new_path():
+    request, earlier = solved()
+    request.warm_start.CopyFrom(earlier.allocation)
+    request.problem.demands[0].min_fidelity = 0.977
+    result = engine.solve(request)
+    assert path(result, 0).swaps != path(earlier, 0).swaps and verify(request, result).holds
+    next(each for each in result.changes if not each.old_rate).old_rate = path(earlier, 0).rate
+    assert_rejected(request, result, "the old rate")
+
+
 def test_a_false_infeasibility_fails():
     request, _ = solved()
     request.problem.requirement.min_rate = 20

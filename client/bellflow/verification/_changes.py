@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from bellflow import v1
 from bellflow._shared.marks import mark_demand
+from bellflow.verification._physics import nested_swaps
 from bellflow.verification._problem import Problem
 from bellflow.verification._route import Route
 from bellflow.verification._verdict import FlawError, agree, check_figure
@@ -120,4 +121,8 @@ def _identity(demand: str, path: v1.Path, by_nodes: bool) -> Hashable:
     names = [demand, *(path.links or path.nodes)]
     if by_nodes:
         names = [*path.nodes, *("" if name.isdecimal() else name for name in names)]
-    return tuple(names), tuple(unusual), tuple(path.swap_order), tuple(path.link_order)
+    order = tuple(path.swap_order)
+    is_tree = sorted(order) == list(range(1, len(order) + 1))
+    tree = frozenset(nested_swaps(order)) if is_tree else order  # several orders give one tree
+    swaps = tuple((swap.together, swap.cutoff) for swap in path.swaps)
+    return tuple(names), tuple(unusual), tree, tuple(path.link_order), swaps
