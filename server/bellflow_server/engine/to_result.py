@@ -11,6 +11,7 @@ from bellflow_server.engine.rules import write_plans
 from bellflow_server.engine.to_allocation import write_allocation
 from bellflow_server.engine.to_instance import CheckedRequest
 from bellflow_server.engine.to_timetable import write_packing_prices
+from bellflow_server.solver.arrays import indices_of
 from bellflow_server.solver.check import find_fault, tally
 from bellflow_server.solver.model import (
     Limit,
@@ -126,8 +127,9 @@ def _write_prices(message: v1.Prices, checked: CheckedRequest, prices: Prices) -
         (ResourceKind.NODE, message.nodes, checked.node_ids.__getitem__),
         (ResourceKind.URGENT, message.urgent_links, checked.names.link_id),
     ):
-        for index in by_kind[kind].nonzero()[0].tolist():
-            field.add(id=id_of(index), value=by_kind[kind].item(index))
+        of_kind = by_kind[kind]
+        for index in indices_of(of_kind).tolist():
+            field.add(id=id_of(index), value=of_kind.item(index))
     if network.circuits:
         message.slot_price = by_kind[ResourceKind.TIME].item(0)
         write_packing_prices(message, checked, prices)

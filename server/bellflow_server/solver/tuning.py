@@ -14,7 +14,8 @@ class SolverTuning:
 
     # With more columns than this in use, interior point with crossover beats a cold simplex.
     many_columns: int = 500
-    # For this many rounds a refutation is priced in full, as its exact objective is worth having.
+    # A refutation uses Farley's bound only after this many rounds, since its exact objective helps
+    # to choose the next threshold.
     few_rounds: int = 4
 
     # Dual stabilisation (master/stabilization.py). A perturbation is the value of the extra prices
@@ -181,9 +182,9 @@ class SolverTuning:
     few_chart_labels: int = 2**13
     # On this many nodes, work with few labels is too brief to need watching.
     brief_chart_nodes: int = 150
-    # On this many, the cheapest labels cost less than the rounds that they save.
+    # On up to this many, finding the cheapest labels in every round saves more than it costs.
     small_chart_nodes: int = 80
-    # Where a path search may have so many labels, a chart may have this many times more.
+    # A chart may have this many labels for each one that a path search is allowed.
     chart_labels_a_path_label: int = 4
     # The bands of loss in a coarse search.
     bands: int = 160
@@ -193,7 +194,7 @@ class SolverTuning:
     # price.
     route_charge: float = 0.05
 
-    # Relaxations, which bound one demand's trees at a time.
+    # Lagrangian relaxations, which bound one demand's trees at a time.
 
     # An exact search is tried with this many labels, and this many more for each demand, before a
     # relaxation is begun or tightened.
@@ -201,7 +202,8 @@ class SolverTuning:
     brief_labels_each: int = 500
     # After the last relaxation it gets this many. It gets more only if no demand has found a path.
     patient_labels: int = 2**16
-    # A corridor of more nodes is not relaxed, since its tables take 600 bytes for each pair.
+    # A corridor of more nodes is not relaxed, since its tables take 250 bytes for each pair.
+    # A chart of more nodes is not copied for other threads.
     most_relaxed_nodes: int = 600
     # After these numbers of multipliers, the search is tried again.
     search_after: tuple[int, ...] = (1, 3, 7)

@@ -36,8 +36,8 @@ from bellflow_server.solver.pricing.trees.kernels.corridors import (
     PADDING,
     campbell_exponent,
 )
-from bellflow_server.solver.pricing.trees.kernels.depths import LagrangianBounds
 from bellflow_server.solver.pricing.trees.kernels.harvest import profitable_labels
+from bellflow_server.solver.pricing.trees.kernels.lagrangian import LagrangianBounds
 from bellflow_server.solver.pricing.trees.kernels.link_orders import record_builds
 from bellflow_server.solver.pricing.trees.kernels.local_search import improve_builds
 from bellflow_server.solver.pricing.trees.kernels.timed_fronts import settle_timed_fronts

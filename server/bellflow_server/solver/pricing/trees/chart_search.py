@@ -41,7 +41,7 @@ from bellflow_server.solver.pricing.trees.kernels.cheapest import (
     limit_from_outside,
     settle_cheapest,
 )
-from bellflow_server.solver.pricing.trees.kernels.depths import (
+from bellflow_server.solver.pricing.trees.kernels.lagrangian import (
     limit_to_bounds,
     no_bounds,
 )

@@ -19,13 +19,15 @@ from bellflow_server.solver.pricing.kernels.earnings import Earnings
 from bellflow_server.solver.pricing.trees.kernels.chart import ActiveDemands, PricingGraph
 from bellflow_server.solver.pricing.trees.kernels.corridors import PADDING
 from bellflow_server.solver.pricing.trees.kernels.depths import (
+    least_sums,
+    rest_of_route,
+    share_budget,
+)
+from bellflow_server.solver.pricing.trees.kernels.lagrangian import (
     RULED_OUT,
     Corridor,
     LagrangianBounds,
-    least_sums,
     no_bounds,
-    rest_of_route,
-    share_budget,
 )
 from bellflow_server.solver.tuning import TUNING
 

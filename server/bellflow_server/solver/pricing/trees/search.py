@@ -12,9 +12,9 @@ from bellflow_server.solver.pricing.trees.dead_ends import without_dead_ends
 from bellflow_server.solver.pricing.trees.kernels.best_tree import Costs, add_best_trees
 from bellflow_server.solver.pricing.trees.kernels.chart import Chart, PricingGraph
 from bellflow_server.solver.pricing.trees.kernels.corridors import campbell_exponent
-from bellflow_server.solver.pricing.trees.kernels.depths import LagrangianBounds
 from bellflow_server.solver.pricing.trees.kernels.fronts import settle_fronts
 from bellflow_server.solver.pricing.trees.kernels.harvest import record_routes
+from bellflow_server.solver.pricing.trees.kernels.lagrangian import LagrangianBounds
 from bellflow_server.solver.pricing.trees.kernels.waits import NO_WAITS
 from bellflow_server.solver.pricing.trees.routes import RouteFinder
 

@@ -35,7 +35,7 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
     take_cheapest,
     unlink,
 )
-from bellflow_server.solver.pricing.trees.kernels.depths import LagrangianBounds, may_help
+from bellflow_server.solver.pricing.trees.kernels.lagrangian import LagrangianBounds, may_help
 from bellflow_server.solver.pricing.trees.kernels.waits import join
 
 
