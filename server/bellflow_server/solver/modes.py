@@ -66,7 +66,7 @@ def decaying_modes(
 ) -> tuple[Modes, Decay]:
     """The same modes, where the first pair of a round decays while the second is made."""
     share = memories.urgent_share
-    # Urgent requests share the link, and come in bursts. docs/model.md derives this factor.
+    # Urgent requests share the link, and come in bursts. docs/decay.md derives this factor.
     slowdown = (1 - share) / (1 - 2 * share)
     raw_time = np.minimum(slowdown / settings.capacity, LONGEST_TIME)
     pair_rate = np.repeat(memories.link_rate, np.diff(settings.first))
