@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bellflow.verification._dead_ends import dead_ends
 from bellflow.verification._problem import Demand, Problem
 from bellflow.verification._verdict import Clock
 from bellflow.verification._ways import Way
@@ -28,7 +29,8 @@ class ArcPrices(NamedTuple):
 class Graph:
     """An arc is one way to run a link that is up, between nodes with capacity above 0.
 
-    Both directions of an undirected link share their arcs. A way that another beats has no arc.
+    Both directions of an undirected link share their arcs. A way that another beats has no arc,
+    and under nested swapping nor has a link to a dead end.
     """
 
     def __init__(self, problem: Problem, clock: Clock) -> None:
@@ -39,7 +41,9 @@ class Graph:
         self.arc_link: list[int] = []
         self.arc_way: list[Way] = []
         self.first_arc = [0]  # by link; its arcs end where the next link's begin
-        room = problem.node_capacity
+        room = list(problem.node_capacity)
+        for node in dead_ends(problem) if problem.nested else ():
+            room[node] = 0.0
         for link, (source, target, directed) in enumerate(problem.link_ends):
             if not link % 256:
                 clock.check()

@@ -121,13 +121,19 @@ def decaying_segments(graph: Graph, losses: Losses, prices: ArcPrices) -> Segmen
     decays at the least rate of any pair or faster.
     """
     metric = losses.metric
-    count = len(graph.entering)
+    kept = {node for node, arcs in enumerate(graph.entering) if arcs}
+    kept.update(node for node, arcs in enumerate(graph.leaving) if arcs)
+    kept.update(end for demand in graph.problem.demands for end in (demand.source, demand.target))
+    nodes = sorted(kept)
+    stop = {node: place for place, node in enumerate(nodes)}
+    count = len(nodes)
     _search.check_tree_size(count**2, graph.clock)
     least_rate = losses.decay.least_loss_rate if losses.decay else 0.0
     swap_time = losses.decay.swap_time if losses.decay else 0.0
     between: dict[Ends, list[Segment]] = defaultdict(list)
-    for head, arcs in enumerate(graph.entering):
-        for tail, arc in arcs:
+    for head, node in enumerate(nodes):
+        for neighbour, arc in graph.entering[node]:
+            tail = stop[neighbour]
             way = graph.arc_way[arc]
             time = way.time if losses.decay else 0.0
             cost = prices.plain[arc] + prices.urgent[arc]
@@ -138,18 +144,23 @@ def decaying_segments(graph: Graph, losses: Losses, prices: ArcPrices) -> Segmen
             if way.opening_share < 1:
                 cost += prices.urgent[arc] * (1 - way.opening_share)
             between[tail, count + head].append(Segment(cost, metric.arcs[arc]))
+    chances = _chances(graph)
     return Segments(
-        nodes=list(range(count)) * 2,
-        chances=_chances(graph) * 2,
-        swap_losses=[loss + least_rate * swap_time for loss in metric.swaps] * 2,
+        nodes=nodes * 2,
+        chances=[chances[node] for node in nodes] * 2,
+        swap_losses=[metric.swaps[node] + least_rate * swap_time for node in nodes] * 2,
         between=dict(between),
         directed=True,
-        ends_of=lambda demand: (demand.source, count + demand.target),
+        ends_of=lambda demand: (stop[demand.source], count + stop[demand.target]),
         revisits_ends=True,
         clock=graph.clock,
     )
 
 
 def _chances(graph: Graph) -> list[float]:
+    """By node; 0 if it never swaps, or if no arc leads to it."""
     problem = graph.problem
-    return [q * able for q, able in zip(problem.swap_success, problem.can_swap, strict=True)]
+    return [
+        chance if problem.can_swap[node] and graph.entering[node] else 0.0
+        for node, chance in enumerate(problem.swap_success)
+    ]
