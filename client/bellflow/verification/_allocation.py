@@ -112,15 +112,6 @@ def _check_path_figures(problem: Problem, routes: list[Route], max_loss: float) 
         raise FlawError("no path is marked as the worst")
 
 
-def _check_max_rates(problem: Problem, rates: list[float]) -> None:
-    for demand, rate in zip(problem.demands, rates, strict=True):
-        if rate * (1 - RATE_TOLERANCE) > demand.max_rate:
-            raise FlawError(
-                f"{mark_demand(demand.id)} gets {rate:.9g}, "
-                f"over its max_rate of {demand.max_rate:.9g}"
-            )
-
-
 def _check_worth(problem: Problem, route: Route) -> None:
     path = route.path
     if problem.worth or path.worth or path.id:  # format version 1 has neither worths nor ids

@@ -27,9 +27,7 @@ from bellflow_server.solver.pricing.trees.kernels.chart import (
 )
 from bellflow_server.solver.pricing.trees.kernels.corridors import least_losses, limit_to_corridors
 from bellflow_server.solver.pricing.trees.kernels.harvest import profitable_labels
-from bellflow_server.solver.pricing.trees.kernels.lagrangian import (
-    LagrangianBounds,
-)
+from bellflow_server.solver.pricing.trees.kernels.lagrangian import LagrangianBounds
 from bellflow_server.solver.tuning import TUNING
 
 _Answer = TypeVar("_Answer")
