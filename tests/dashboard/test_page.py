@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from itertools import pairwise
 
 import pytest
@@ -86,6 +87,9 @@ def test_an_ended_solve_shows_its_history_map_and_result(page, show, grpc_client
         expect(page.locator(f"#bounds .dot.{side}")).to_have_count(len(moves))
     used = result.allocation.links
     assert strokes(page, "#network [class^=use-]") == len(used)
+    shades = Counter(min(4, int(5 * (use.load / use.capacity))) for use in used)
+    assert {shade: strokes(page, f"#network .use-{shade}") for shade in shades} == shades
+    assert len(shades) > 1
     assert strokes(page, "#network .idle") == 68 - len(used)
     assert strokes(page, "#network .bottlenecks") == sum(use.shadow_price > 0 for use in used) > 0
     free = [use for use in used if use.saturated and not use.shadow_price]
@@ -257,6 +261,8 @@ def test_the_mean_that_was_maximised_is_shown(page, show):
     problem["demands"].append({"source": "a", "target": "d"})
     show({"problem": problem})
     expect(page.locator("#tiles")).to_contain_text("rate6pairs/sLeaves out 1 demand")
+    button(page, "Find upgrades").click()
+    expect(page.locator("#sweep-note")).to_contain_text("6 pairs/s, which leaves out 1 demand")
 
 
 def test_enum_values_of_a_later_release_are_shown_as_unknown(page, dashboard):

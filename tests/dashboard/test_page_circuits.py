@@ -50,7 +50,8 @@ def test_the_testbed_is_solved_a_slot_chosen_and_the_downloads_verified(
     bars = page.locator("#timetable .bar")
     expect(bars).to_have_count(sum(len(paths[id].nodes) for s in slots for id in s.path_ids))
 
-    place = max(range(len(slots)), key=lambda place: len(slots[place].path_ids))
+    swap_counts = [sum(len(paths[id].swaps) for id in slot.path_ids) for slot in slots]
+    place = swap_counts.index(max(swap_counts))
     running = [paths[id] for id in slots[place].path_ids]
     columns.nth(place).click()
     expect(page.locator(LIT)).to_have_count(len(running))
@@ -63,7 +64,7 @@ def test_the_testbed_is_solved_a_slot_chosen_and_the_downloads_verified(
     notes = page.locator("#paths .choice").all_text_contents()
     assert notes.count("together") == sum(swap.together for swap in swaps) > 0
     cutoffs = [f"cut-off {1000 * swap.cutoff:g} ms" for swap in swaps if swap.cutoff]
-    assert sorted(note for note in notes if "cut-off" in note) == sorted(cutoffs)
+    assert sorted(note for note in notes if "cut-off" in note) == sorted(cutoffs) != []
 
     page.get_by_label("The timetable's rows").select_option(label="By demand")
     expect(bars).to_have_count(sum(len(slot.path_ids) for slot in slots))

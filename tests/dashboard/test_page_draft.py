@@ -164,6 +164,14 @@ def test_files_may_come_at_once_and_demands_are_not_doubled_unsaid(page, http, c
     expect(size).to_have_text("other.csv: 1 link, 1 demand")
 
 
+def test_demands_that_came_before_their_network_are_not_discarded_unsaid(page):
+    drop(page, "demands.csv", DEMANDS)
+    expect(page.locator("#source-error")).to_contain_text("needs its network")
+    drop(page, "links.csv", LINKS)
+    expect(page.locator("#request-size")).to_have_text("links.csv: 4 links, 0 demands")
+    expect(page.locator("#source-news")).to_contain_text("Left out: demands.csv")
+
+
 def test_a_file_that_changed_on_disk_is_asked_for_again(page, http, command, tmp_path):
     file = tmp_path / "saved.csv"
     file.write_text(LINKS)

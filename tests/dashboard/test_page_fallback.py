@@ -30,6 +30,9 @@ def test_a_fallback_says_who_falls_short_and_heeds_priorities(page, show, http):
     expect(page.locator("#notices li")).to_have_text([sentence])
     rows = [[row[0], *row[2:5]] for row in cells(page, "#rates")[1:]]
     assert rows == [["a → c", "20", "80", "60"], ["a → b", "80", "80", "–"]]
+    for width in (390, 1130, 1280):
+        page.set_viewport_size({"width": width, "height": 900})
+        assert page.locator("#rates").evaluate("part => part.scrollWidth <= part.clientWidth")
     choose(page, "#network-card", "b")
     expect(page.locator("#rules")).to_contain_text("Swap, to join a and c")
 

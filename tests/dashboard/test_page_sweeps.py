@@ -3,6 +3,7 @@
 # ruff: noqa: RUF001 (the page writes real dashes and minus signs)
 
 import json
+import re
 
 import pytest
 
@@ -79,9 +80,10 @@ def test_upgrades_for_a_missed_floor_show_how_far_they_miss_it(page, show):
     show(request)
     button(page, "Find upgrades").click()
     expect(page.locator("#sweep-note")).to_contain_text("Choose a row")
-    for name, *_ in cells(page, "#sweep"):
-        assert "short of its floor of 0.97" in name
-        assert "At most 0" not in name
+    names = [row[0] for row in cells(page, "#sweep")]
+    gaps = [float(re.search(r"(\S+) short of its floor of 0.97", name)[1]) for name in names]
+    assert gaps and gaps == sorted(gaps)
+    assert not any("At most 0" in name for name in names)
 
 
 def test_a_ranking_that_hit_its_limit_does_not_say_that_nothing_helps(page, show):

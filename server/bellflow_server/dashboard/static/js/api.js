@@ -12,7 +12,7 @@ function keepMarks(answer) {
 }
 
 /** The server's refusal, with the name of a gRPC status code; or DISCONNECTED. */
-export class ApiError extends Error {
+class ApiError extends Error {
   constructor({ code, message, violations = [], marked_texts }) {
     super(message);
     keepMarks({ marked_texts });

@@ -18,6 +18,8 @@ export function svg(tag, attributes = {}, ...children) {
   return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
+export const badge = (tone, words) => html("span", { class: `badge ${tone}` }, words);
+
 export function smallButton(words, act, attributes = {}) {
   const button = html("button", { class: "small", type: "button", ...attributes }, words);
   button.addEventListener("click", act);
@@ -39,6 +41,9 @@ export function setNotice(element, text) {
   element.hidden = !text;
 }
 
+/** A labelled control's name, without its unit. */
+export const labelText = (control) => control.parentElement.firstChild.textContent.trim();
+
 /** Each cell carries its heading, for a narrow window in which the rows are stacked. */
 export function table(headings, rows) {
   for (const { cells } of rows) [...cells].forEach((cell, column) => (cell.dataset.heading = headings[column]));
@@ -57,7 +62,9 @@ export function row(cells, attributes = {}) {
   return html("tr", attributes, cells.map((cell) => html("td", {}, cell)));
 }
 
-export const jsonFile = (message, name, indent = 0) => new File([JSON.stringify(message, null, indent), "\n"], name, { type: "application/json" });
+export function jsonFile(message, name, indent = 0) {
+  return new File([JSON.stringify(message, null, indent), "\n"], name, { type: "application/json" });
+}
 
 export function download(file) {
   const link = html("a", { href: URL.createObjectURL(file), download: file.name });
@@ -76,6 +83,21 @@ export function oncePerFrame(draw) {
       draw();
     });
   };
+}
+
+/** A button in a list, of which one can be chosen. Its `key` finds it again once the list is redrawn. */
+export function choiceButton(key, isChosen, content, attributes = {}) {
+  return html("button", { type: "button", tabindex: -1, "aria-pressed": isChosen, "data-key": key, ...attributes }, content);
+}
+
+/** Redraws a list of those buttons. The focus stays where it was, and Tab stops at the chosen one. */
+export function replaceChoices(container, content) {
+  const focused = container.contains(document.activeElement) && document.activeElement.dataset.key;
+  container.replaceChildren(content);
+  const buttons = [...container.querySelectorAll("button")];
+  const stop = container.querySelector("[aria-pressed=true]") ?? buttons[0];
+  if (stop) stop.tabIndex = 0;
+  buttons.find((button) => button.dataset.key === focused)?.focus({ preventScroll: true });
 }
 
 /** Makes a long list one stop for Tab, with the arrow keys moving inside it. */

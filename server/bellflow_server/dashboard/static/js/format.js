@@ -1,4 +1,4 @@
-// Numbers and enums, in words. ProtoJSON leaves zeros out, so a missing number is 0.
+// Numbers and enums, in words. ProtoJSON may leave a zero out, so a missing number is 0.
 // A newer client's request may hold an enum value that no table here has.
 import { nodesDecay } from "./network.js";
 
@@ -25,6 +25,9 @@ export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 const ORDINALS = new Intl.PluralRules("en", { type: "ordinal" });
 export const ordinal = (n) => `${n}${{ one: "st", two: "nd", few: "rd" }[ORDINALS.select(n)] ?? "th"}`;
 
+/** Joins the sentences that apply. The others are false or empty. */
+export const sentences = (all) => all.filter(Boolean).join(" ");
+
 export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 export const PAIRS = "pairs/s";
@@ -49,6 +52,9 @@ export function shorten(text, length) {
   const characters = [...text];
   return characters.length > length ? `${characters.slice(0, length - 1).join("")}…` : text;
 }
+
+/** As in "a.csv, b.csv and c.csv". */
+export const names = (files) => new Intl.ListFormat("en-GB").format(new Set(files.map(({ name }) => name)));
 
 export function labels(map = {}) {
   return Object.entries(map).map(([key, value]) => `${key}=${value}`).sort().join(" · ");
@@ -104,7 +110,9 @@ export function objective({ objective: value, demands = [], requirement = {} }) 
   const [name, plain, weighted] = OBJECTIVES[value] ?? second;
   const noun = demands.some(({ weight = 1 }) => weight !== 1) ? weighted : plain;
   if (OBJECTIVES[value]) return { name, noun, bound: "rate", rateNoun: noun };
-  if (value && value !== "OBJECTIVE_MAX_FIDELITY") return { name: `objective ${value}`, noun: `unknown objective ${value}`, bound: "rate", rateNoun: noun };
+  if (value && value !== "OBJECTIVE_MAX_FIDELITY") {
+    return { name: `objective ${value}`, noun: `unknown objective ${value}`, bound: "rate", rateNoun: noun };
+  }
   return { name: "best fidelity", noun: "worst fidelity", bound: "fidelity", rateNoun: `${noun} at this fidelity` };
 }
 

@@ -1,16 +1,15 @@
 // The server marks the fields and flags that its messages name. The page names the controls that stand for them.
 import { markedTexts } from "./api.js";
-import { byId } from "./dom.js";
+import { byId, labelText } from "./dom.js";
 
 const DEMAND_FIELD = /^problem\.demands\[(\d+)\]\.(\w+)$/;
 const LINK_FIELD = /^problem\.network\.links\[(\d+)\]\./;
 
 export const DEMAND_COLUMNS = { min_rate: "At least", max_rate: "At most", min_fidelity: "Floor", weight: "Weight", priority: "Priority" };
 
-/** A control's label, without its unit. */
 function labelOf(within, name) {
-  const label = within.querySelector(`label > [name="${CSS.escape(name)}"]`)?.parentElement;
-  return label && `“${label.firstChild.textContent.trim()}”`;
+  const control = within.querySelector(`label > [name="${CSS.escape(name)}"]`);
+  return control && `“${labelText(control)}”`;
 }
 
 function controlFor(field, { demands = [], links = [] }) {

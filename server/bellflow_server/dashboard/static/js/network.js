@@ -60,6 +60,7 @@ export function indexProblem({ network = {}, demands = [], requirement = {} }) {
     links,
     linkById: new Map(links.map((link) => [link.id, link])),
     demands: pairs,
+    demandById: new Map(pairs.map((demand) => [demand.id, demand])),
     required: requirement.total_rate ?? 0,
     floor: floorOf(requirement),
     decays: network.coherence_time !== undefined || nodesDecay(network),
@@ -90,13 +91,18 @@ export function describeUse({ linkById, nodeById, hasCircuits }, allocation = {}
   const limits = new Map();
   for (const [kind, index] of [["link", linkById], ["node", nodeById]]) {
     for (const { id, load = 0, capacity, saturated, shadow_price: price, busy_share: busy } of allocation[`${kind}s`] ?? []) {
-      loads.set(index.get(id), { load, share: busy ?? load / capacity });
-      if (saturated && !fallback) limits.set(index.get(id), { price, isOnlyFull: hasCircuits || price === 0, urgent: !hasCircuits && load < FULL * capacity });
+      loads.set(index.get(id), { load, share: busy || load / capacity });
+      if (!saturated || fallback) continue;
+      const urgent = !hasCircuits && load < FULL * capacity;
+      limits.set(index.get(id), { price, urgent, isOnlyFull: hasCircuits || price === 0 });
     }
     for (const id of explanation[`bottleneck_${kind}s`] ?? []) limits.set(index.get(id), {});
   }
   for (const part of ["qubits", "interfaces"]) {
-    for (const id of explanation[`bottleneck_${part}`] ?? []) limits.set(nodeById.get(id), { ...limits.get(nodeById.get(id)), [part]: true });
+    for (const id of explanation[`bottleneck_${part}`] ?? []) {
+      const node = nodeById.get(id);
+      limits.set(node, { ...limits.get(node), [part]: true });
+    }
   }
   for (const id of explanation.decay?.slow_links ?? []) limits.set(linkById.get(id), { slow: true });
   return { loads, limits: new Map([...limits].sort(([, a], [, b]) => (b.price ?? 0) - (a.price ?? 0))) };

@@ -26,7 +26,8 @@ export function failedIndexes({ problem, labels }) {
 export function withFailures(request, indexes) {
   const earlier = failedLinks(request.labels);
   if (!earlier.size && !indexes.length) return request;
-  const links = (request.problem.network?.links ?? []).map((link, index) => ({ ...link, capacity: link.capacity || earlier.get(index)?.capacity || 0 }));
+  const restored = (link, index) => ({ ...link, capacity: link.capacity || earlier.get(index)?.capacity || 0 });
+  const links = (request.problem.network?.links ?? []).map(restored);
   const indexed = indexProblem({ network: { links } }).links;
   const failed = indexes.map((index) => indexed[index]).filter(({ capacity }) => capacity > 0);
   for (const { index } of failed) links[index].capacity = 0;

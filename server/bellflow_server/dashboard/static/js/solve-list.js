@@ -1,5 +1,5 @@
 // The list of running and recent solves.
-import { arrowKeys, byId, html } from "./dom.js";
+import { arrowKeys, badge, byId, html } from "./dom.js";
 import * as format from "./format.js";
 import { linkTo } from "./route.js";
 import { otherLabels, titleOf } from "./titles.js";
@@ -18,7 +18,7 @@ function describe(solve) {
   return [
     html("strong", { title: `${titleOf(solve)}\n${solve.solve_id}` }, titleOf(solve)),
     html("span", { class: "hint" }, time, ` · ${format.duration(solve.elapsed_seconds)}`),
-    html("span", { class: `badge ${tone}` }, words),
+    badge(tone, words),
     html("span", { class: "hint labels", title: about }, about),
   ];
 }

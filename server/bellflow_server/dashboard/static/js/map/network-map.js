@@ -43,7 +43,9 @@ export class NetworkMap {
    * The links in `lit` and the nodes in `litEnds` stand out, in any `colours` that links have. `marked` nodes are
    * ringed, and `wanted` demands are drawn as arcs. `gained` and `lost` are the links that carry more and less than before.
    */
-  show(network, { loads = new Map(), limits = new Map(), lit = [], litEnds = [], colours = new Map(), marked = [], wanted = [], gained = [], lost = [] }) {
+  show(network, layers) {
+    const { loads = new Map(), limits = new Map(), colours = new Map() } = layers;
+    const { lit = [], litEnds = [], marked = [], wanted = [], gained = [], lost = [] } = layers;
     if (network !== this.#scene?.network) this.#adopt(network);
     const full = new Set([...limits.keys()].filter((item) => limits.get(item).isOnlyFull));
     const blocked = new Set([...limits.keys()].filter((item) => !full.has(item)));
@@ -86,14 +88,18 @@ export class NetworkMap {
   }
 
   #explain() {
-    const { network, links, loads, blocked, full, lit, litEnds, colours, down, wanted, gained, lost } = this.#scene;
+    const { network, links, lit, litEnds, colours } = this.#scene;
     const notes = [network.geographic ? "" : "Laid out by hop count, for want of coordinates."];
     if (links.length < network.links.length) {
       notes.push(`Only what is used is drawn: ${format.number(links.length)} of ${format.number(network.links.length)} links.`);
     } else if (links.length > IDLE_IN_VIEW_UP_TO) notes.push("Only some links are drawn until you zoom in.");
     setText(this.#container.querySelector(".map-note"), notes.join(" ").trim());
-    const counts = { loads: loads.size, blocked: blocked.size, full: full.size, lit: !colours.size && lit.length + litEnds.length, down: down.length, wanted: wanted.length, gained: gained.length, lost: lost.length };
-    for (const key of this.#container.querySelectorAll("[data-key]")) key.hidden = !counts[key.dataset.key];
+    // The legend has an entry for each layer that is not empty. While a slot is chosen, only its circuits have colours.
+    const layers = colours.size ? { ...this.#scene, loads: [], full: [], lit: [] } : { ...this.#scene, lit: [...lit, ...litEnds] };
+    for (const entry of this.#container.querySelectorAll("[data-key]")) {
+      const layer = layers[entry.dataset.key];
+      entry.hidden = !(layer.size ?? layer.length);
+    }
   }
 
   #draw() {
@@ -139,9 +145,10 @@ export class NetworkMap {
     const lines = [item.name ?? item.id];
     const { load = 0, share = 0 } = loads.get(item) ?? {};
     const capacity = `${format.number(item.capacity)} pairs/s`;
+    const taken = `${network.hasCircuits ? "held for " : ""}${format.percent(share)}`;
     if (item.capacity === 0) lines.push("Down");
     else if (item.capacity && !loads.size) lines.push(capacity);
-    else if (item.capacity) lines.push(`${format.number(load)} of ${capacity} (${network.hasCircuits ? "held for " : ""}${format.percent(share)})`);
+    else if (item.capacity) lines.push(`${format.number(load)} of ${capacity} (${taken})`);
     if (item.source) lines.push(`Fidelity ${format.fidelity(item.fidelity ?? (1 + 3 * (item.werner ?? Math.exp(-item.loss))) / 4)}`);
     if (item.fibre?.length) lines.push(`${format.number(item.fibre.length)} km`);
     if (item.delay) lines.push(`Delay ${format.seconds(item.delay)}`);

@@ -5,6 +5,7 @@ import { between, course, distance, endsOf, shapes } from "./shapes.js";
 
 const CULL_ABOVE = 2000; // links; fewer are cheap to draw, in view or not
 const ALL_NAMES_UP_TO = 70; // nodes in view
+const UNLIT_NAMES_UP_TO = 15; // nodes in view, while something is lit
 const END_NAMES_UP_TO = 44;
 const DOTS_UP_TO = 1500; // nodes in view; more would drown the links' shades
 const SHADES = 5;
@@ -37,7 +38,7 @@ export function drawScene(scene, toPixel, { width, height }) {
   const litNodes = new Set([...litEnds, ...lit.flatMap(endsOf)]);
   const base = svg(
     "g",
-    { class: litNodes.size ? "dimmed" : undefined },
+    { class: colours.size ? "dimmed grey" : litNodes.size ? "dimmed" : undefined },
     layer("gained", gained, line, 11 * thickness),
     layer("lost", lost, line, 11 * thickness),
     layer(loads.size ? "idle" : "idle bare", idle.filter((_, index) => index % stride === 0), line, 1.2 * size),
@@ -55,6 +56,7 @@ export function drawScene(scene, toPixel, { width, height }) {
   const visibleEnds = nodes.filter((node) => ends.has(node));
   let named = nodes.length <= ALL_NAMES_UP_TO ? nodes : visibleEnds.length <= END_NAMES_UP_TO ? visibleEnds : [];
   if (litNodes.size) named = (litNodes.size <= 30 ? [...litNodes] : litEnds).filter(inView);
+  if (nodes.length <= UNLIT_NAMES_UP_TO) named = [...named, ...nodes];
   const bold = new Set([...marked, ...(litNodes.size ? litEnds : ends)]);
   const litLayers = [...Map.groupBy(lit, (link) => colours.get(link))].map(([colour, alike]) => {
     const element = layer("lit", alike, line, 2 + 2.5 * size);

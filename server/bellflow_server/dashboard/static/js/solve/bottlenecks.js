@@ -8,7 +8,8 @@ const MAX_ROWS = 100;
 /** What of a link or a node is short, under circuits. */
 function partOf({ item, qubits, interfaces }) {
   if (item.source) return "Its time";
-  return format.capitalised([qubits && `its ${format.count(item.qubits, "qubit")}`, interfaces && "its single interface"].filter(Boolean).join(" and ") || "–");
+  const parts = [qubits && `its ${format.count(item.qubits, "qubit")}`, interfaces && "its single interface"];
+  return format.capitalised(parts.filter(Boolean).join(" and ") || "–");
 }
 
 export function showBottlenecks({ limits }, { network, objective, result, unit }) {
@@ -35,6 +36,6 @@ export function showBottlenecks({ limits }, { network, objective, result, unit }
   ];
   setText(byId("bottlenecks-title"), isInfeasible ? "Bottlenecks" : "Full links and nodes");
   byId("bottlenecks").replaceChildren(tableOf(columns, all.slice(0, MAX_ROWS)));
-  setText(byId("bottlenecks-note"), notes.filter(Boolean).join(" "));
+  setText(byId("bottlenecks-note"), format.sentences(notes));
   byId("bottlenecks-card").hidden = !all.length;
 }

@@ -1,5 +1,5 @@
 // What moved from the allocation that a solve started from.
-import { byId, html, row, setText, table } from "../dom.js";
+import { badge, byId, html, row, setText, table } from "../dom.js";
 import * as format from "../format.js";
 import { pathsOf } from "../network.js";
 import { UNFINISHED_START } from "../titles.js";
@@ -36,7 +36,7 @@ function changeRow({ path, before, after }, network) {
   let name = path ? route(path, network) : "An earlier path";
   if (path && howItRuns(path)) name = html("details", {}, html("summary", {}, name), html("p", { class: "hint" }, howItRuns(path)));
   const rates = html("div", {}, `${format.number(before)} → ${format.number(after)}`);
-  return row([name, [html("span", { class: `badge ${tone}` }, words), rates]]);
+  return row([name, [badge(tone, words), rates]]);
 }
 
 export function showChanges(solve) {
@@ -47,22 +47,25 @@ export function showChanges(solve) {
   const sameUnit = format.unit(old.measure) === unit;
   const rows = [...Map.groupBy(changes.slice(0, MAX_ROWS), ({ demand }) => demand)].flatMap(([id, group]) => {
     const rates = [old, allocation].map(({ demands = [] }) => format.number(demands.find((demand) => demand.id === id)?.rate));
-    const name = network.demands.find((demand) => demand.id === id)?.name ?? id;
-    return [row([name, sameUnit && `${rates.join(" → ")} ${unit}`], { class: "group" }), ...group.map((change) => changeRow(change, network))];
+    const name = network.demandById.get(id)?.name ?? id;
+    const heading = row([name, sameUnit && `${rates.join(" → ")} ${unit}`], { class: "group" });
+    return [heading, ...group.map((change) => changeRow(change, network))];
   });
   const move = (field, show) => {
     const [before, after] = [old, allocation].map((plan) => show(plan[field]));
     return before === after ? `stays at ${after}` : `goes from ${before} to ${after}`;
   };
-  const sentences = [changes.length ? `${format.count(changes.length, "path")} moved.` : "No path moved."];
-  if (old.total_rate && sameUnit) {
-    sentences.push(`The total rate ${move("total_rate", format.number)} ${unit}.`);
-    if (allocation.total_rate) sentences.push(`The worst fidelity ${move("min_fidelity", format.fidelity)}.`);
-  }
-  if (labels[UNFINISHED_START]) sentences.push("The earlier solve was stopped before its optimum, so any gain may come from solving further, and not from the change.");
-  if (result.limit) sentences.push("This solve was stopped before its optimum, so any loss may come from that, and not from the change.");
-  if (changes.length > MAX_ROWS) sentences.push(`The ${MAX_ROWS} largest changes are listed.`);
-  setText(byId("changes-note"), sentences.join(" "));
+  const isComparable = old.total_rate && sameUnit;
+  const note = format.sentences([
+    changes.length ? `${format.count(changes.length, "path")} moved.` : "No path moved.",
+    isComparable && `The total rate ${move("total_rate", format.number)} ${unit}.`,
+    isComparable && allocation.total_rate && `The worst fidelity ${move("min_fidelity", format.fidelity)}.`,
+    labels[UNFINISHED_START] &&
+      "The earlier solve was stopped before its optimum, so any gain may come from solving further, and not from the change.",
+    result.limit && "This solve was stopped before its optimum, so any loss may come from that, and not from the change.",
+    changes.length > MAX_ROWS && `The ${MAX_ROWS} largest changes are listed.`,
+  ]);
+  setText(byId("changes-note"), note);
   byId("changes").replaceChildren(table(["Demand and path", unit !== format.PAIRS ? "Paths in pairs/s" : "Rate (pairs/s)"], rows));
   byId("changes").hidden = !rows.length;
 }

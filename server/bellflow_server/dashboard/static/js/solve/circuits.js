@@ -15,12 +15,16 @@ export function indexTimetable({ demands = [], timetable = {} } = {}) {
   if (!timetable.slots) return undefined;
   const circuits = new Map();
   demands.forEach(({ paths = [] }, demand) => {
-    for (const path of paths) circuits.set(path.id, { path, demand, letter: letterOf(circuits.size), colour: colourOf(circuits.size), slots: [] });
+    for (const path of paths) {
+      const index = circuits.size;
+      circuits.set(path.id, { path, demand, letter: letterOf(index), colour: colourOf(index), slots: [] });
+    }
   });
   const { period = 0 } = timetable;
   let before = 0; // the share of the time that earlier slots take
   const slots = timetable.slots.map(({ share, path_ids: ids }, index) => {
-    const slot = { number: index + 1, before, share, start: before * period, end: (before + share) * period, circuits: ids.map((id) => circuits.get(id)) };
+    const times = { start: before * period, end: (before + share) * period };
+    const slot = { number: index + 1, before, share, ...times, circuits: ids.map((id) => circuits.get(id)) };
     for (const circuit of slot.circuits) circuit.slots.push(slot.number);
     before += share;
     return slot;

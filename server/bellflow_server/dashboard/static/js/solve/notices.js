@@ -21,7 +21,8 @@ function notice(tone, title, text, items = []) {
 
 function infeasibility(solve, solveWith) {
   const { request, network, result } = solve;
-  const element = notice("bad", "No allocation meets the requirement", aboutRequest(result.explanation?.summary, network), remedies(solve, solveWith));
+  const summary = aboutRequest(result.explanation?.summary, network);
+  const element = notice("bad", "No allocation meets the requirement", summary, remedies(solve, solveWith));
   const findFallback = () => solveWith({ ...request, options: { ...request.options, fallback: true } }, "fallback");
   if (!request.options?.fallback) element.append(smallButton("Find a fallback", findFallback, { class: "small writes" }));
   return element;
@@ -40,9 +41,10 @@ function shortfalls({ request, network, allocation, unit }) {
   const fair = request.problem.requirement?.fair_rates ?? [];
   const first = fair.findIndex((required, place) => shortfall(sorted[place], required) || shortfall(required, sorted[place]));
   if (first >= 0 && sorted[first] < fair[first]) short.unshift([`The ${format.ordinal(first + 1)} least rate`, sorted[first], fair[first]]);
-  return short.map(([name, rate, required]) =>
-    `${name} is ${format.number(required - rate)} ${unit} short: it gets ${format.shareMet(rate / required)} of ${format.number(required)}.`,
-  );
+  return short.map(([name, rate, required]) => {
+    const share = format.shareMet(rate / required);
+    return `${name} is ${format.number(required - rate)} ${unit} short: it gets ${share} of ${format.number(required)}.`;
+  });
 }
 
 /** Each remedy for decay, with a button that solves with it. */
@@ -53,9 +55,10 @@ function remedies({ request, network, result }, solveWith) {
     smallButton("Try", () => solveWith(change(), words), { class: "small writes", "aria-label": `Try: ${words}` }),
   ];
   const slow = ids.map((id) => network.linkById.get(id));
+  const slowLinks = format.count(slow.length, "slow link");
   return [
     longer && remedy(`coherence times ×${format.number(longer)}`, () => withCoherenceTimes(request, longer)),
-    quicker && remedy(`capacity ×${format.number(quicker)} on ${format.count(slow.length, "slow link")}`, () => withCapacities(request, slow, quicker)),
+    quicker && remedy(`capacity ×${format.number(quicker)} on ${slowLinks}`, () => withCapacities(request, slow, quicker)),
     share && remedy(`urgent share ${format.number(share)}`, () => withNetwork(request, { urgent_share: share })),
   ].filter(Boolean);
 }
@@ -82,7 +85,10 @@ export function showNotices(solve, solveWith) {
   if (error) notices.push(notice("bad", "The solve failed", worded(error.message)));
   if (refusal) notices.push(notice("bad", refusal.title, worded(refusal.message)));
   if (result.status === "STATUS_INFEASIBLE") notices.push(infeasibility(solve, solveWith));
-  if (result.fallback) notices.push(notice("warn", "The plan below is a fallback", "It is the best for the nearest request that can be met.", shortfalls(solve)));
+  if (result.fallback) {
+    const text = "It is the best for the nearest request that can be met.";
+    notices.push(notice("warn", "The plan below is a fallback", text, shortfalls(solve)));
+  }
   if (result.status === "STATUS_WITHIN_TOLERANCE" && (result.bounds?.rate || request.options?.rate_tolerance)) {
     notices.push(notice("quiet", "Within tolerance", unproved(solve)));
   }

@@ -1,5 +1,5 @@
 // Each demand's rate against what it required.
-import { arrowKeys, byId, html, row, table } from "../dom.js";
+import { arrowKeys, badge, byId, choiceButton, html, replaceChoices, row, setText, table } from "../dom.js";
 import * as format from "../format.js";
 import { shortfall } from "../network.js";
 
@@ -28,12 +28,17 @@ function worstFidelity({ paths = [] } = {}) {
   return paths.length ? format.fidelity(paths.at(-1).fidelity) : NONE;
 }
 
+const shortBy = (rate, required) => (shortfall(rate, required) ? badge("bad", format.number(required - rate)) : NONE);
+
 export function showRates({ request, network, allocation, result, chosen, unit }, choose) {
   const { demands, required } = network;
   const rateOf = (index) => allocation?.demands?.[index].rate ?? 0;
   const full = demands.reduce((most, demand, index) => Math.max(most, demand.required, rateOf(index)), 0);
-  const shortBy = (rate, least) => (result?.fallback ? [shortfall(rate, least) ? html("span", { class: "badge bad" }, format.number(least - rate)) : NONE] : []);
-  const figures = (rate, least) => [allocation ? format.number(rate) : NONE, least ? format.number(least) : NONE, ...shortBy(rate, least)];
+  const figures = (rate, least) => [
+    allocation ? format.number(rate) : NONE,
+    least ? format.number(least) : NONE,
+    ...(result?.fallback ? [shortBy(rate, least)] : []),
+  ];
   const blamed = faults(result?.explanation);
   const isFlagged = ({ id, index, required: least }) => blamed.has(id) || Boolean(result?.fallback && shortfall(rateOf(index), least));
   const wanted = byId("demand-filter").value.toLowerCase();
@@ -42,9 +47,9 @@ export function showRates({ request, network, allocation, result, chosen, unit }
     .sort((a, b) => isFlagged(b) - isFlagged(a));
 
   const rows = matches.slice(0, MAX_ROWS).map(({ id, index, name, required: least }) => {
-    const attributes = { type: "button", title: name, tabindex: -1, "aria-pressed": index === chosen, "data-index": index };
-    const last = blamed.has(id) ? html("span", { class: "badge bad" }, blamed.get(id)) : worstFidelity(allocation?.demands?.[index]);
-    const line = row([html("button", attributes, name), allocation && meter(rateOf(index), least, full), ...figures(rateOf(index), least), last]);
+    const button = choiceButton(index, index === chosen, name, { title: name });
+    const last = blamed.has(id) ? badge("bad", blamed.get(id)) : worstFidelity(allocation?.demands?.[index]);
+    const line = row([button, allocation && meter(rateOf(index), least, full), ...figures(rateOf(index), least), last]);
     line.addEventListener("click", () => choose(index));
     return line;
   });
@@ -52,20 +57,18 @@ export function showRates({ request, network, allocation, result, chosen, unit }
   const worst = total ? format.fidelity(allocation.min_fidelity) : NONE;
   const sum = ["All demands", allocation && meter(total, required, Math.max(total, required)), ...figures(total, required), worst];
 
-  const focused = container.contains(document.activeElement) && document.activeElement.dataset.index;
   const headings = ["Demand", "", "Rate", "Required", ...(result?.fallback ? ["Short by"] : []), "Fidelity"];
-  container.replaceChildren(table(headings, [row(sum, { class: "total" }), ...rows]));
-  const stop = container.querySelector("[aria-pressed=true]") ?? container.querySelector("button");
-  if (stop) stop.tabIndex = 0;
-  if (focused) container.querySelector(`[data-index="${focused}"]`)?.focus({ preventScroll: true });
+  replaceChoices(container, table(headings, [row(sum, { class: "total" }), ...rows]));
 
-  const notes = [allocation ? "A tick marks what was required. Choose a demand to light its paths." : ""];
-  if (!matches.length) notes[0] = "No demand matches.";
-  if (matches.length > MAX_ROWS) notes.push(`These are ${MAX_ROWS} of ${format.number(matches.length)}; filter to find the rest.`);
   const fair = request.problem.requirement?.fair_rates;
-  if (fair) notes.push(`The sorted rates must be lexicographically at least ${format.shorten(fair.map(format.number).join("; "), 80)}.`);
-  byId("rates-unit").textContent = unit;
-  byId("rates-note").textContent = notes.join(" ").trim();
+  const note = format.sentences([
+    matches.length ? allocation && "Choose a demand to light its paths." : "No demand matches.",
+    matches.length > MAX_ROWS && `These are ${MAX_ROWS} of ${format.number(matches.length)}; filter to find the rest.`,
+    fair && `The sorted rates must be lexicographically at least ${format.shorten(fair.map(format.number).join("; "), 80)}.`,
+  ]);
+  setText(byId("rates-unit"), unit);
+  setText(byId("rates-note"), note);
+  byId("rates-key").hidden = !container.querySelector(".tick");
   byId("demand-filter").hidden = demands.length <= 10;
 }
 

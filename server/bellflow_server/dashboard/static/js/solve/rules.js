@@ -34,7 +34,10 @@ function instructions({ generate = [], purify = [], swap = [], deliver = [] }, s
       openings && remark(`Openings: ${format.number(openings)} pairs/s, for at most ${format.count(builds, "build")} at once`),
     ]),
     ...worded(purify, "attempts/s", ({ link, round }) => `Purify with ${peerOn(link, solve)}, round ${round}`),
-    ...worded(swap, "attempts/s", (rule) => [`Swap, to join ${rule.left} and ${rule.right}`, (decays || hasCircuits) && remark(howSidesAreMade(rule))]),
+    ...worded(swap, "attempts/s", (rule) => [
+      `Swap, to join ${rule.left} and ${rule.right}`,
+      (decays || hasCircuits) && remark(howSidesAreMade(rule)),
+    ]),
     ...worded(deliver, "pairs/s", (rule) => `Deliver, shared with ${rule.peer}`),
   ];
 }
@@ -67,11 +70,11 @@ function noteFor({ request, result, allocation, error }, paths, { memories, slot
   if (!result || !allocation) return "There is no allocation, so there are no rules.";
   if (!request.options?.include_rules) return "This solve did not ask for rules.";
   if (!paths) return "No path uses this node, so it has nothing to do.";
-  return [
+  return format.sentences([
     memories && `Memories needed: ${format.number(memories)}. A build makes one delivered pair, and an opening starts it.`,
     slots && "A circuit's rules hold only in its slots, and their rates are means over the period.",
     (paths > MAX_PATHS || slots?.length > MAX_SLOTS) && "Only the first are listed. The downloaded result has them all.",
-  ].filter(Boolean).join(" ");
+  ]);
 }
 
 export function showRules(solve) {

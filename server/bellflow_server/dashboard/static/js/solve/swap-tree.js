@@ -122,6 +122,7 @@ function pathAsTree(path, network) {
   const ground = swaps.length ? 9 + LEVEL * swaps.at(-1).level : 8;
   const x = (position) => (places[Math.floor(position)] + places[Math.ceil(position)]) / 2;
   const y = (level) => ground - LEVEL * level;
+  const below = (line) => ground + 16 + LINE * line;
   const height = ground + 8 + LINE * (nameLines + Math.max(...notes.map(({ length }) => length)));
   const label = `${route(path, network)}. ${howItRuns(path)}`.trim();
   return svg(
@@ -145,10 +146,10 @@ function pathAsTree(path, network) {
     ]),
     names.flatMap((lines, position) => [
       svg("circle", { cx: x(position), cy: ground, r: 3.5 }),
-      ...lines.map((words, line) => svg("text", { class: line ? "choice" : undefined, x: x(position), y: ground + 16 + LINE * line }, words)),
+      ...lines.map((words, line) => svg("text", { class: line ? "choice" : undefined, x: x(position), y: below(line) }, words)),
     ]),
     notes.flatMap((lines, index) =>
-      lines.map((words, line) => svg("text", { class: "hop", x: x(index + 0.5), y: ground + 16 + LINE * (nameLines + line) }, words)),
+      lines.map((words, line) => svg("text", { class: "hop", x: x(index + 0.5), y: below(nameLines + line) }, words)),
     ),
   );
 }

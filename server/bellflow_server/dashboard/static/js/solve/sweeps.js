@@ -1,5 +1,5 @@
 // What failures would cost and upgrades would bring, as a table whose rows light the map.
-import { arrowKeys, byId, html, setNotice, setText, tableOf } from "../dom.js";
+import { arrowKeys, badge, byId, choiceButton, html, replaceChoices, setNotice, setText, tableOf } from "../dom.js";
 import * as format from "../format.js";
 import { aboutRequest } from "../messages.js";
 import { leftOutOfMean, nameOfItem } from "../network.js";
@@ -42,16 +42,15 @@ function nameOf(each, network) {
 /** Infeasible cases are ranked by the share that can be met. Where that is 0, the reason says by how much a floor is missed. */
 function remarkOn(each, { network, unit }) {
   const { limit, cut_off: cutOff, achievable_share: share, achievable_total_rate: total, position } = each;
-  const demand = (id) => network.demands.find((demand) => demand.id === id)?.name ?? id;
-  const remarks = [
+  const demand = (id) => network.demandById.get(id)?.name ?? id;
+  return format.sentences([
     limit && `${format.limit(limit)}.`,
     cutOff && `Cuts off ${someOf(cutOff.map(demand))}.`,
     share > 0 && `${format.shareMet(share)} of the required rates can be met.`,
     total > 0 && `At most ${format.atMost(total)} ${unit} in all.`,
     !share && !cutOff && aboutRequest(each.reason, network),
     position > 0 && `The ${format.ordinal(position + 1)} least rate is the first to move.`,
-  ];
-  return remarks.filter(Boolean).join(" ");
+  ]);
 }
 
 function figure(value, gain, write) {
@@ -62,31 +61,29 @@ function figure(value, gain, write) {
 
 function drawTable(solve, run) {
   const cases = (run?.cases ?? []).filter((each) => each.solved).slice(0, MAX_ROWS);
-  const focused = container.contains(document.activeElement) && document.activeElement.dataset.key;
   const name = (each) => {
     const pressed = Boolean(solve.litCase) && keyOf(each) === keyOf(solve.litCase);
-    const button = html("button", { type: "button", tabindex: -1, "aria-pressed": pressed, "data-key": keyOf(each) }, nameOf(each, solve.network));
+    const button = choiceButton(keyOf(each), pressed, nameOf(each, solve.network));
     return [button, html("div", { class: "hint" }, remarkOn(each, solve))];
   };
-  const rate = (each) => (isInfeasible(each) ? html("span", { class: "badge bad" }, "Infeasible") : figure(each.rate, each.rate_gain, format.number));
+  const rate = (each) => (isInfeasible(each) ? badge("bad", "Infeasible") : figure(each.rate, each.rate_gain, format.number));
+  const grown = solve.network.hasCircuits ? "Capacity or qubits" : "Capacity";
   const columns = [
-    [kind === UPGRADES ? `${solve.network.hasCircuits ? "Capacity or qubits" : "Capacity"} ×${format.number(run?.factor)} on` : "Without", name],
+    [kind === UPGRADES ? `${grown} ×${format.number(run?.factor)} on` : "Without", name],
     cases.some((each) => each.fidelity) && ["Worst fidelity", (each) => figure(each.fidelity, each.fidelity_gain, format.fidelity)],
     [`Rate (${solve.unit})`, rate],
   ];
-  container.replaceChildren(cases.length ? tableOf(columns, cases) : "");
+  replaceChoices(container, cases.length ? tableOf(columns, cases) : "");
   container.querySelectorAll("tbody tr").forEach((line, index) => {
     line.addEventListener("click", () => actions.light(line.querySelector("[aria-pressed=true]") ? undefined : cases[index]));
   });
-  const buttons = [...container.querySelectorAll("button")];
-  const stop = container.querySelector("[aria-pressed=true]") ?? buttons[0];
-  if (stop) stop.tabIndex = 0;
-  buttons.find((button) => button.dataset.key === focused)?.focus({ preventScroll: true });
 }
 
 function describeBase({ base }, { allocation, objective, request, unit }) {
-  if (isInfeasible(base) && kind !== UPGRADES) return "The request is infeasible already, so failures cannot be ranked.";
-  if (isInfeasible(base)) return `As it is, the request is infeasible: ${format.shareMet(base.achievable_share)} of the required rates can be met.`;
+  if (isInfeasible(base)) {
+    if (kind !== UPGRADES) return "The request is infeasible already, so failures cannot be ranked.";
+    return `As it is, the request is infeasible: ${format.shareMet(base.achievable_share)} of the required rates can be met.`;
+  }
   if (base?.rate === undefined) return "";
   const rate = `${format.number(base.rate)} ${unit}`;
   const omitted = leftOutOfMean(request.problem, allocation);
@@ -100,7 +97,8 @@ function warningOn(run) {
   const cause = run.state === "stopped" ? "Stopped before the end" : run.limit && format.limit(run.limit);
   if (!cause) return "";
   if (run.cases.some((each) => each.solved)) return `${cause}, so cases may be missing.`;
-  return `${cause}, and no case had been ranked by then. That does not show that ${kind === UPGRADES ? "no upgrade helps" : "every failure is harmless"}.`;
+  const conclusion = kind === UPGRADES ? "no upgrade helps" : "every failure is harmless";
+  return `${cause}, and no case had been ranked by then. That does not show that ${conclusion}.`;
 }
 
 function noteOn(run, solve) {
@@ -108,15 +106,16 @@ function noteOn(run, solve) {
   if (run.state === "running") return run.total ? `Solving: ${format.number(run.done)} of ${format.number(run.total)}.` : "Starting…";
   const listed = run.cases.filter((each) => each.solved).length;
   const spared = run.cases.length - listed;
-  return [
+  const newWarnings = (run.warnings ?? []).filter((warning) => !solve.result.warnings?.includes(warning));
+  return format.sentences([
     describeBase(run, solve),
     solve.result.status === "STATUS_WITHIN_TOLERANCE" && "A ranking needs exact optima, so the request's tolerance is unused.",
     kind === UPGRADES && run.status === "STATUS_OPTIMAL" && !listed && `No upgrade by ×${format.number(run.factor)} helps.`,
     spared > 0 && `Not in use, so free to fail: ${format.number(spared)}.`,
     listed > MAX_ROWS && `The first ${MAX_ROWS} of ${format.number(listed)}.`,
     listed > 0 && "Choose a row to light it on the map.",
-    ...(run.warnings ?? []).filter((warning) => !solve.result.warnings?.includes(warning)).map((warning) => aboutRequest(warning, solve.network)),
-  ].filter(Boolean).join(" ");
+    ...newWarnings.map((warning) => aboutRequest(warning, solve.network)),
+  ]);
 }
 
 export function showSweeps(solve) {

@@ -23,7 +23,8 @@ function fidelityTile({ allocation, objective, history, network, result }) {
   const mean = network.hasCircuits ? "An estimate of the mean" : "A lower bound on the mean";
   const notes = [network.decays && mean, network.floor && `Floor ${format.fidelity(network.floor)}`];
   const note = notes.filter(Boolean).join(". ") || "No common floor";
-  return tile(result?.fallback ? "Fallback's worst fidelity" : "Worst fidelity", value === undefined ? NONE : format.fidelity(value), "", note);
+  const name = result?.fallback ? "Fallback's worst fidelity" : "Worst fidelity";
+  return tile(name, value === undefined ? NONE : format.fidelity(value), "", note);
 }
 
 function rateTile({ allocation, network, result, unit }) {
@@ -48,7 +49,10 @@ function achievableTile({ result: { explanation = {} }, network: { demands }, re
   const { achievable_total_rate: total, achievable_share: share } = explanation;
   const least = new Set(demands.map(({ required }) => required));
   const [each] = least;
-  if (total !== undefined) return tile("Achievable total", format.atMost(total), unit, each || least.size > 1 ? "With the minimum rates met" : "At most");
+  if (total !== undefined) {
+    const hasMinimums = each || least.size > 1;
+    return tile("Achievable total", format.atMost(total), unit, hasMinimums ? "With the minimum rates met" : "At most");
+  }
   const { total_rate: sum, fair_rates: fair } = request.problem.requirement ?? {};
   if (share !== undefined && least.size === 1 && each && !sum && !fair) {
     return tile("Achievable for each", format.atMost(share * each), unit, `${format.number(each)} ${unit} required`);

@@ -1,5 +1,5 @@
 // When each circuit runs: time across, a row for each node or demand, and a colour for each circuit.
-import { arrowKeys, byId, html, setText, tableOf } from "../dom.js";
+import { arrowKeys, byId, choiceButton, html, replaceChoices, setText, tableOf } from "../dom.js";
 import * as format from "../format.js";
 import { timeChart } from "../charts/time-chart.js";
 import { circuitMark } from "./circuits.js";
@@ -13,26 +13,26 @@ function rowsOf({ slots, circuits }, network, kind) {
   const rowOf = (name, has) => ({ name, bySlot: slots.map((slot) => slot.circuits.filter(has)) });
   if (kind === "demands") return network.demands.slice(0, MAX_ROWS).map(({ name, index }) => rowOf(name, ({ demand }) => demand === index));
   const used = new Set([...circuits.values()].flatMap(({ path }) => path.nodes));
-  return network.nodes.filter(({ id }) => used.has(id)).slice(0, MAX_ROWS).map(({ id }) => rowOf(id, ({ path }) => path.nodes.includes(id)));
+  const nodes = network.nodes.filter(({ id }) => used.has(id));
+  return nodes.slice(0, MAX_ROWS).map(({ id }) => rowOf(id, ({ path }) => path.nodes.includes(id)));
 }
 
 export const describeSlot = ({ number, start, end }) => `Slot ${number}: ${format.seconds(start)} to ${format.seconds(end)}`;
 
 function slotButton(slot, isChosen, choose) {
   const words = `${describeSlot(slot)}, ${format.percent(slot.share)} of the time`;
-  const attributes = { type: "button", tabindex: -1, title: words, "aria-label": words, "aria-pressed": isChosen, "data-number": slot.number };
-  const button = html("button", attributes, html("span", {}, String(slot.number)));
+  const button = choiceButton(slot.number, isChosen, html("span", {}, String(slot.number)), { title: words, "aria-label": words });
   button.addEventListener("click", () => choose(isChosen ? undefined : slot));
   return button;
 }
 
 function noteOn({ slots }, slot, rowCount) {
   const idle = 1 - slots.reduce((sum, { share }) => sum + share, 0);
-  return [
+  return format.sentences([
     slot ? `${describeSlot(slot)}, which is ${format.percent(slot.share)} of the time.` : "Choose a slot to light its circuits on the map.",
     !slot && idle > 1e-4 && `Nothing runs for the last ${format.percent(idle)} of the time.`,
     rowCount === MAX_ROWS && `At most ${MAX_ROWS} rows are drawn.`,
-  ].filter(Boolean).join(" ");
+  ]);
 }
 
 export function showTimetable({ timetable, network, slot }, choose) {
@@ -40,10 +40,7 @@ export function showTimetable({ timetable, network, slot }, choose) {
   if (!timetable) return;
   const { slots, circuits, period } = timetable;
   const rows = rowsOf(timetable, network, byId("timetable-rows").value);
-  const focused = container.contains(document.activeElement) && document.activeElement.dataset.number;
-  container.replaceChildren(timeChart(timetable, rows, (each) => slotButton(each, each === slot, choose)));
-  (container.querySelector("[aria-pressed=true]") ?? container.querySelector("button")).tabIndex = 0;
-  if (focused) container.querySelector(`[data-number="${focused}"]`)?.focus({ preventScroll: true });
+  replaceChoices(container, timeChart(timetable, rows, (each) => slotButton(each, each === slot, choose)));
 
   const columns = [
     ["Circuit", (circuit) => [circuitMark(circuit), route(circuit.path, network)]],

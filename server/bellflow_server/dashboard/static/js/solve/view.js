@@ -93,7 +93,8 @@ function absorb(into, { request, progress, result }) {
     into.objective = format.objective(request.problem);
     into.unit = format.unit(request.problem.measure);
     into.node = into.id === successor.id ? into.network.nodeById.get(successor.nodeId) : undefined;
-    into.summary = { solve_id: into.id, labels: request.labels, objective: request.problem.objective, link_count: into.network.links.length };
+    const { labels, problem: { objective } } = request;
+    into.summary = { solve_id: into.id, labels, objective, link_count: into.network.links.length };
     return;
   }
   const { bounds, allocation } = progress ?? result;

@@ -111,7 +111,8 @@ watch(["read", "failed", "added", "removed"], () => {
   byId("draft").hidden = !draft.read;
   if (!draft.read) return;
   network = networkOf(draft);
-  setText(byId("request-size"), `${baseName()}: ${format.count(network.links.length, "link")}, ${format.count(network.demands.length, "demand")}`);
+  const size = `${format.count(network.links.length, "link")}, ${format.count(network.demands.length, "demand")}`;
+  setText(byId("request-size"), `${baseName()}: ${size}`);
   showTable();
   showMap();
 });

@@ -1,5 +1,5 @@
 // The form of the goal and the model.
-import { byId, html, setText, setValue } from "../dom.js";
+import { byId, html, labelText, setText, setValue } from "../dom.js";
 import * as format from "../format.js";
 import { nodesDecay } from "../network.js";
 import { draft, edit, editFields, watch } from "./draft.js";
@@ -38,16 +38,18 @@ function show() {
 
 /** Throws if a field should hold a number and does not. A browser's own number field would turn "100ms" into 100 unasked. */
 export function checkNumbers(within) {
-  for (const { inputMode, disabled, value, ariaLabel, parentElement } of within.elements) {
+  for (const control of within.elements) {
+    const { inputMode, disabled, value } = control;
     if (inputMode !== "decimal" || disabled || Number.isFinite(Number(value))) continue;
-    const label = ariaLabel ?? parentElement.firstChild.textContent.trim();
+    const label = control.ariaLabel ?? labelText(control);
     throw new Error(`“${label}” is '${value}'; it must be a number such as 0.001 or 1e-3, with no unit or comma.`);
   }
 }
 
 /** What the user has changed, in a few words each, for a title. */
 export function describeFields() {
-  const changed = [...controls].filter(({ name, value, disabled }) => name in draft.fields && !disabled && value.trim() !== draft.opened[name]);
+  const touched = [...controls].filter(({ name, disabled }) => name in draft.fields && !disabled);
+  const changed = touched.filter(({ name, value }) => value.trim() !== draft.opened[name]);
   return changed.map(({ value, dataset: { short }, selectedOptions }) => {
     if (!value.trim()) return `no ${short}`;
     return selectedOptions ? (selectedOptions[0].dataset.short ?? selectedOptions[0].text.toLowerCase()) : `${short} ${value.trim()}`;

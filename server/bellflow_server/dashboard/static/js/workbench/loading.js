@@ -1,5 +1,6 @@
 // What the user asks to have read: examples, earlier requests, dropped files, and the same files again.
 import { byId, setNotice, setText } from "../dom.js";
+import * as format from "../format.js";
 import { aboutFile } from "../messages.js";
 import { draft, editFileOptions, update } from "./draft.js";
 import { listExamples, readExample } from "./examples.js";
@@ -33,14 +34,16 @@ function inTurn(task = () => {}) {
   return queue;
 }
 
-const tell = (news) => setNotice(byId("source-news"), news);
+const news = byId("source-news");
+const clearNews = () => setNotice(news, "");
+const tell = (text) => setNotice(news, `${news.textContent}\n${text}`.trim());
 
 /** Reads the files again if a choice has changed how they are read. `draft.fault` then says why, if that failed. */
 export const refreshReading = () => inTurn();
 
 export function loadRequest(request, name) {
   return inTurn(async () => {
-    tell("");
+    clearNews();
     update({ unread: [] });
     await openRequest(request, name);
   });
@@ -50,7 +53,7 @@ export function loadRequest(request, name) {
 export function loadExample(chosen) {
   return inTurn(async () => {
     const { request, name, fields } = await readExample(chosen);
-    tell("");
+    clearNews();
     update({ unread: [] });
     await openRequest(request, name, { example: name, fields });
   });
@@ -90,6 +93,8 @@ async function openAll(files, kinds, options, isNew) {
   }
   const networkId = networks.length > 1 ? await whichNetwork(networks) : networks[0]?.id;
   if (networkId === "") return;
+  const forgotten = draft.unread.filter(({ name }) => !files.some((file) => file.name === name));
+  if (forgotten.length) tell(`Left out: ${format.names(forgotten)}, which could not be read earlier. Drop again what you still need.`);
   update({ unread: [] });
   for (const file of files.toSorted((a, b) => (b.id === networkId) - (a.id === networkId))) {
     const isOther = networkId && file.id !== networkId;
@@ -101,7 +106,7 @@ async function openAll(files, kinds, options, isNew) {
 /** Takes the browser's Files. */
 export function loadFiles(originals, kinds = ANY_KIND) {
   return inTurn(async () => {
-    tell("");
+    clearNews();
     const files = await Promise.all(originals.map(copyOf));
     for (const file of files) {
       const earlier = [...draft.unread, ...ownFiles(draft)].find(({ name }) => name === file.name);
@@ -115,10 +120,13 @@ export function loadFiles(originals, kinds = ANY_KIND) {
 /** Tries the files that could not be read, and reads the others with the options as they now are. */
 export function readAgain() {
   return inTurn(async () => {
+    clearNews();
     const changed = [];
-    for (const file of [...ownFiles(draft), ...draft.unread]) if (await hasChangedOnDisk(file)) changed.push(file.name);
-    const advice = "A page may not open a file by itself, so this is still the earlier copy. Drop or choose the file again; your edits are kept.";
-    tell(changed.length ? `Changed on disk: ${[...new Set(changed)].join(", ")}. ${advice}` : "");
+    for (const file of [...ownFiles(draft), ...draft.unread]) if (await hasChangedOnDisk(file)) changed.push(file);
+    if (changed.length) {
+      tell(`Changed on disk: ${format.names(changed)}. Drop or choose it again; your edits are kept.`);
+      tell("A page may not open a file by itself, so until then it uses the earlier copy.");
+    }
     if (draft.unread.length) await openAll(draft.unread, ANY_KIND, draft.options, false);
   });
 }

@@ -1,5 +1,6 @@
 // Shows the draft's files: their reading options, the readers' notes, and why a file could not be read.
 import { byId, html, setText, setValue, smallButton } from "../dom.js";
+import * as format from "../format.js";
 import { draft, edit, editFileOptions, isKept, update, watch } from "./draft.js";
 import { ownFiles } from "./files.js";
 import { readAgain, refreshReading } from "./loading.js";
@@ -29,7 +30,7 @@ function optionsOf(file) {
 
 function showFiles() {
   const files = [...ownFiles(draft), ...draft.unread];
-  setText(byId("reading-files"), files.length ? `for ${new Intl.ListFormat("en-GB").format(files.map(({ name }) => name))}` : "");
+  setText(byId("reading-files"), files.length ? `for ${format.names(files)}` : "");
   byId("file-options").replaceChildren(...files.map(optionsOf));
   showOptions();
 }
@@ -64,7 +65,9 @@ function showErrors() {
     const forget = smallButton("Forget this file", () => update({ unread: draft.unread.filter((each) => each !== file) }));
     return [html("p", {}, file.error), html("div", { class: "row" }, offers(file), forget)];
   });
-  const outcome = read ? `Not used: ${unread.map((file) => file.name).join(", ")}. What stands below is still ${name}.` : "A file of demands or nodes needs its network: drop that first, or both at once.";
+  const outcome = read
+    ? `Not used: ${format.names(unread)}. What stands below is still ${name}.`
+    : "A file of demands or nodes needs its network: drop that first, or both at once.";
   const parts = [fault && html("p", {}, fault), ...errors.flat(), unread.length > 0 && html("p", {}, outcome)].filter(Boolean);
   byId("source-error").replaceChildren(...parts);
   byId("source-error").hidden = !parts.length;
@@ -79,7 +82,8 @@ function showNotes() {
 /** How the draft's files were read, in a few words each, for a title. */
 export function describeReading() {
   const constants = [...byId("fibre-model").elements].filter(({ value }) => value.trim());
-  return [...constants.map(({ name, value }) => `${name.replaceAll("_", " ")} ${value.trim()}`), ...draft.nodeFiles.map(({ name }) => name)];
+  const settings = constants.map(({ name, value }) => `${name.replaceAll("_", " ")} ${value.trim()}`);
+  return [...settings, ...draft.nodeFiles.map(({ name }) => name)];
 }
 
 byId("shared-options").addEventListener("input", ({ target: { name, value } }) => edit({ options: { ...draft.options, [name]: value } }));
