@@ -10,7 +10,7 @@ from bellflow_server.cli.terminal import say
 @click.command("batch")
 @click.argument("source", metavar="REQUESTS.jsonl")
 @click.option("--out", required=True, metavar="RESULTS.jsonl", help="The file to write or resume.")
-@click.option("--time-limit", type=float, metavar="SECONDS", help="The most for any one solve.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="The time limit for each solve.")
 @pool_options
 @click.pass_context
 def command(
@@ -23,8 +23,8 @@ def command(
 ) -> None:
     """Solve each line of REQUESTS.jsonl, and write a result or an error for each, in order.
 
-    After Ctrl-C or a kill, the same command resumes. Exits 0 once every line has its answer,
-    even if some answers are errors.
+    Each line is a whole request in JSON. If the batch is interrupted, run the same command again
+    to resume it. Exits 0 once every line has its answer, even if some answers are errors.
     """
     from bellflow_server.batch.lines import answers
     from bellflow_server.batch.requests_file import open_requests

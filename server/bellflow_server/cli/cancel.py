@@ -16,8 +16,8 @@ from bellflow_server.cli.solve_flags import checked_id
 def command(name: str, server: str | None, **flags: Any) -> None:
     """Stop the solve ID on a server (127.0.0.1:50051 unless --server is given).
 
-    Whoever started it gets the best so far. Exits 0, even if it had ended, or 5 if the server
-    does not know it.
+    Whoever started it gets the best plan so far. Exits 0, even if the solve had already ended, or
+    5 if the server does not know the ID.
     """
     with connect(server or LOCAL_SERVER, **flags) as client:
         solve = client.cancel(name)

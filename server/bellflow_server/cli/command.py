@@ -19,7 +19,7 @@ _SECTIONS = {
     "Nodes with few qubits": "qubits single_interface",
     "Solving": "epsilon delta rate_tolerance method warm_start fallback",
     "Reading FILE": "nodes columns sheet encoding decimal positions",
-    "Links that FILE gives no capacity or quality": "modes clock light_speed source_efficiency "
+    "Links with no capacity or quality in FILE": "modes clock light_speed source_efficiency "
     "detector_efficiency attenuation link_fidelity decay length_scale default_length",
     "Following a solve": "solve_id labels stream_allocations",
     "Using a server": "server token_file tls tls_ca server_name client_cert client_key insecure",

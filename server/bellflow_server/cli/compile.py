@@ -11,10 +11,11 @@ from bellflow_server.solver.compiling import cache
 
 @click.command()
 def command() -> None:
-    """Compile the searches now, so that no solve waits for that.
+    """Compile the solver now, so that no solve has to wait for that.
 
-    The machine code is kept in the first of these that can be written: NUMBA_CACHE_DIR, the
-    package's __pycache__, and the user's cache folder. Run this again after an upgrade.
+    This takes a minute or two. The machine code is kept in the first of these folders that can be
+    written: NUMBA_CACHE_DIR, the package's __pycache__, and the user's cache folder. Run this
+    again after an upgrade.
     """
     if compiler.pin == "plain":
         raise ConfigurationError("BELLFLOW_KERNELS or NUMBA_DISABLE_JIT has turned compiling off")

@@ -16,14 +16,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 LOCAL_SERVER = "127.0.0.1:50051"  # where `bellflow serve` listens by default
 
 _FLAGS = {
-    "server": ("ADDRESS", "HOST:PORT of a server, or of several with commas between."),
-    "token_file": ("FILE", "Holds the bearer token. Or set BELLFLOW_TOKEN."),
-    "tls": (None, "Use TLS. Any of the next four implies it."),
+    "server": ("ADDRESS", "The server's HOST:PORT. For replicas, list several with commas."),
+    "token_file": ("FILE", "Send the first token in this file. Or set BELLFLOW_TOKEN."),
+    "tls": (None, "Use TLS. Each of the next four flags implies it."),
     "tls_ca": ("FILE", "The authority that signed the server's certificate."),
-    "server_name": ("NAME", "The name in that certificate, if not the address's."),
+    "server_name": ("NAME", "The name in the server's certificate, if it is not the HOST."),
     "client_cert": ("FILE", "This client's certificate, for mutual TLS."),
     "client_key": ("FILE", "This client's key, for mutual TLS."),
-    "insecure": (None, "Send the token beyond loopback even without TLS."),
+    "insecure": (None, "Send the token to another machine even without TLS."),
 }
 
 

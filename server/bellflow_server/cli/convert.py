@@ -18,11 +18,13 @@ from bellflow_server.cli.terminal import say
 @click.option("--out", metavar="FILE", help="Save the JSON instead of printing it.")
 @request_options
 def command(file: str, whole: bool, out: str | None, **flags: Any) -> None:
-    """Print FILE as Network JSON.
+    """Print the network in FILE as bellflow's own JSON.
 
     FILE is GML, GraphML, node-link, adjacency or SeQUeNCe JSON, a table or a matrix (CSV, TSV,
-    text, xlsx), bellflow's own JSON or YAML, topohub:GROUP/NAME, or - for standard input. Links
-    that lack a capacity or a quality get the fibre model's. Notes go to standard error.
+    text, xlsx), bellflow's own JSON or YAML, topohub:GROUP/NAME, or - for standard input.
+
+    If a link has no capacity or no quality, the fibre model works it out from the link's length.
+    Notes on standard error say what was modelled, guessed or ignored.
     """
     if out is not None and Path(out).resolve() == Path(file).resolve():
         raise click.UsageError("--out would overwrite the input")

@@ -34,18 +34,22 @@ _EXAMPLES = """
 @solve_options
 @click.argument("plan_file", metavar="PLAN")
 @click.option(
-    "--time-limit", type=float, metavar="SECONDS", help="Then compare with the bound so far."
+    "--time-limit",
+    type=float,
+    metavar="SECONDS",
+    help="Stop solving after this long, and compare the plan with the best bound so far.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print JSON alone, not tables.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 @connection_options
 @click.pass_context
 def command(
     ctx: click.Context, /, plan_file: str, time_limit: float | None, as_json: bool, **flags: Any
 ) -> None:
-    """Score PLAN against the request that FILE and the flags make, and against its optimum.
+    """Check that PLAN meets the request in FILE, and say how far it is from the optimum.
 
     PLAN is a result, an allocation, or a table with the columns nodes (as in a > b > c) and rate
-    (in pairs/s), such as `solve --out` writes. What a path leaves out gets a default, and a note.
+    (in pairs/s), such as `solve --out` writes. If a path leaves out a choice, such as the order
+    of its swaps, a note says which default was taken. Flags override FILE, as they do for `solve`.
 
     Exits 0 if the plan is feasible, 3 if it is not, 2 on bad input, and 5 if the server failed
     the call.

@@ -26,8 +26,8 @@ from bellflow_server.cli.inputs import request_options
 def command(fail: str, as_json: bool, as_csv: bool, **flags: Any) -> None:
     """Fail each link of FILE in turn, solve again exactly, and rank the failures, worst first.
 
-    Exits 0 with a ranking, 2 on bad input, 3 if the intact network is infeasible, 4 if a limit
-    struck on the intact network, and 5 if the workers or the server failed.
+    Exits 0 with a ranking, 2 on bad input, 3 if the request is infeasible before anything fails, 4
+    if a limit stopped the solve of the intact network, and 5 if the workers or the server failed.
     """
     form = sweeping.chosen_format(as_json, as_csv)
     kind = fail.removesuffix("s")

@@ -40,7 +40,7 @@ def reword_error(error: InvalidRequestError, problem: v1.Problem | None) -> str:
             pieces[at] = _subject(name, problem, states_value=pieces[at + 1].startswith(" is "))
         else:
             pieces[at] = _word(name, problem) or name
-    return "".join(pieces)
+    return _without_keywords(pieces)
 
 
 def reword_reader(error: FormatError) -> str:
@@ -48,6 +48,11 @@ def reword_reader(error: FormatError) -> str:
     pieces = Marked(str(error)).pieces.copy()
     if len(pieces) > 1 and not pieces[0]:
         pieces[1] = _flag(pieces[1]) or pieces[1]
+    return _without_keywords(pieces)
+
+
+def _without_keywords(pieces: list[str]) -> str:
+    """Leave out the keywords that a message offers to callers in Python."""
     pieces[1::2] = ["" if name.startswith(OR_KEYWORD) else name for name in pieces[1::2]]
     return "".join(pieces)
 

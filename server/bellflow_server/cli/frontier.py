@@ -23,7 +23,7 @@ from bellflow_server.cli.solve_flags import load_problem
     "--max-points",
     type=click.IntRange(min=2),
     metavar="N",
-    help="Thin the staircase to at most N points, each still exact.",
+    help="Give at most N of the frontier's points. Each of them is still exact.",
 )
 @running.run_options
 @click.option("--out", metavar="FILE", help="Also save the points, as .csv.")
@@ -36,10 +36,11 @@ def command(
     out: str | None,
     **flags: Any,
 ) -> None:
-    """Trade total rate against the fidelity floor, for the network and demands in FILE.
+    """Find the greatest total rate at each fidelity floor, for the network and demands in FILE.
 
-    Minimum and maximum rates and floors hold; the objective, total rate, fair rates and weights
-    play no part. Ctrl-C prints the points so far. Exit statuses are those of `solve`.
+    Every point meets the request's minimum rates, maximum rates and floors. The request's
+    objective, total rate, fair rates and weights are ignored. Ctrl-C prints the points so far.
+    The exit statuses are those of `solve`.
     """
     connection = take_connection(flags)
     if out is not None and Path(out).suffix.lower() != ".csv":

@@ -13,23 +13,49 @@ _RANGE: dict[str, Any] = {"type": (float, float), "metavar": "LOW HIGH"}
 
 
 @click.command(context_settings={"show_default": True})
-@click.option("--graph", "kind", type=click.Choice(_GRAPHS), default=_GRAPHS[0], help="Its shape.")
+@click.option(
+    "--graph",
+    "kind",
+    type=click.Choice(_GRAPHS),
+    default=_GRAPHS[0],
+    help="The kind of random network.",
+)
 @click.option("--nodes", default=20, help="The number of nodes.")
-@click.option("--seed", default=0, help="Picks the network and its demands.")
+@click.option("--seed", default=0, help="The random seed for the network and its demands.")
 @click.option("--demands", default=4, help="The number of demands (K).")
-@click.option("--demand-set", default=0, help="Picks other demands on the same network.")
-@click.option("--problem", type=click.Choice(_PROBLEMS), default="ors", help="What to ask for.")
-@click.option("--total-rate", type=float, help="T, in place of half the greatest total rate.")
-@click.option("--min-rate", type=float, help="T_min. For ors-mrc it defaults to 0.5 T / K.")
+@click.option(
+    "--demand-set", default=0, help="Change this to draw other demands on the same network."
+)
+@click.option(
+    "--problem",
+    type=click.Choice(_PROBLEMS),
+    default="ors",
+    help="What the request asks for. The first three are the paper's: the best fidelity with a "
+    "required total rate, with minimum rates too, or with required fair rates.",
+)
+@click.option(
+    "--total-rate",
+    type=float,
+    help="The required total rate (T). By default it is half of the greatest possible.",
+)
+@click.option(
+    "--min-rate",
+    type=float,
+    help="The minimum rate of each demand. For ors-mrc, the default is 0.5 T / K.",
+)
 @click.option("--swap-success", default=0.8, help="The chance that a swap succeeds (q).")
-@click.option("--capacity", default=(20.0, 200.0), help="Links' pairs per second.", **_RANGE)
-@click.option("--werner", default=(0.9, 1.0), help="Links' Werner parameters.", **_RANGE)
+@click.option(
+    "--capacity", default=(20.0, 200.0), help="The range of the links' pairs/s.", **_RANGE
+)
+@click.option(
+    "--werner", default=(0.9, 1.0), help="The range of the links' Werner parameters.", **_RANGE
+)
 @click.option("--out", metavar="FILE", help="Save the JSON instead of printing it.")
 def command(out: str | None, **settings: Any) -> None:
     """Print a seeded random request, by the recipe in Section 9 of the paper.
 
-    The same flags always give the same request. Finding the default T takes one solve; on a large
-    network, --total-rate saves it.
+    The same flags always give the same request. Finding the default total rate takes one solve,
+    which can be slow on a large network. Give --total-rate to skip it.
     """
     from bellflow import formats
     from bellflow._shared.files import write_atomically

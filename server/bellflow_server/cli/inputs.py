@@ -18,16 +18,16 @@ from bellflow_server.cli.terminal import say
 F = TypeVar("F", bound=Callable[..., Any])
 
 _FIBRE = {
-    "modes": ("N", "modes that each link runs side by side"),
-    "clock": ("HZ", "the most attempts a second"),
+    "modes": ("N", "the attempts that each link makes side by side"),
+    "clock": ("HZ", "the most attempts a second in each mode"),
     "light_speed": ("KM/S", "the speed of light in fibre"),
     "source_efficiency": ("P", "each source's efficiency"),
     "detector_efficiency": ("P", "each detector's efficiency"),
     "attenuation": ("DB/KM", "the fibre's attenuation"),
     "link_fidelity": ("F", "a link's fidelity at length 0"),
-    "decay": ("1/KM", "the decay of a link's Werner parameter"),
-    "length_scale": ("X", "a factor on the file's lengths"),
-    "default_length": ("KM", "the length of a link that the file does not measure"),
+    "decay": ("1/KM", "how fast a link's Werner parameter falls with its length"),
+    "length_scale": ("X", "multiply the file's lengths by this"),
+    "default_length": ("KM", "the length of any link for which the file gives none"),
 }
 _UNIT = "in pairs/s or the unit of --measure"
 # Flags that say what to ask of a network, not what the network is.
@@ -76,7 +76,7 @@ def _fibre_option(field: dataclasses.Field[Any]) -> Callable[[F], F]:
     metavar, text = _FIBRE[field.name]
     default = "the median" if field.default is None else f"{field.default:g}"
     flag = "--" + field.name.replace("_", "-")
-    return _number(flag, metavar=metavar, help=f"Fibre model: {text} [{default}].")
+    return _number(flag, metavar=metavar, help=f"Fibre model: {text} [default: {default}].")
 
 
 _OPTIONS: list[Callable[[Any], Any]] = [
@@ -86,9 +86,9 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         nargs=2,
         multiple=True,
         metavar="A B",
-        help="Two nodes to serve, in place of the file's demands. Repeat it for more.",
+        help="Two nodes that want pairs, in place of the file's demands. Repeat it for more.",
     ),
-    click.option("--demands", metavar="FILE", help="Demands from a table, JSON or YAML."),
+    click.option("--demands", metavar="FILE", help="Read the demands from a table, JSON or YAML."),
     click.option(
         "--top-demands",
         type=click.IntRange(min=1),
@@ -98,91 +98,107 @@ _OPTIONS: list[Callable[[Any], Any]] = [
     click.option(
         "--matrix-as",
         type=click.Choice(["weight", "min-rate", "max-rate"]),
-        help="What a demand matrix's entries are. Without it they only name the pairs.",
+        help="Use each entry of a demand matrix as that demand's weight or rate. By default, an "
+        "entry only says that the two nodes are a demand.",
     ),
     _number("-q", "--swap-success", metavar="Q", help="The chance that a swap succeeds."),
     click.option(
         "--swapping",
         type=click.Choice(["at-once", "nested", "circuits"]),
-        help="Whether a path's swaps must all succeed at once, or repeaters keep their successes, "
-        "or paths run as circuits that take turns with the nodes' few qubits [at-once].",
+        help="The model of the repeaters. at-once: all of a path's swaps must succeed together. "
+        "nested: memories keep the result of each successful swap. circuits: nodes have few "
+        "qubits, so paths take turns [default: at-once].",
     ),
     click.option(
         "--purify",
         type=click.Choice(["bbpssw", "dejmps", "none"], case_sensitive=False),
-        help="Let each link purify its pairs with this protocol [none].",
+        help="Let each link purify its pairs with this protocol [default: none].",
     ),
     click.option(
         "--max-rounds",
         type=int,
         metavar="N",
-        help=f"The most rounds of purification on a link, from 0 to 5 [{DEFAULT_ROUNDS}].",
+        help=f"The most rounds of purification on a link, from 0 to 5 [default: {DEFAULT_ROUNDS}].",
     ),
     _number(
         "--round-werner",
         metavar="W",
-        help="The noise of a purification round, as a Werner parameter in (0, 1] [1].",
+        help="The quality of the gates in a round of purification, as a Werner parameter above 0 "
+        "and at most 1 [default: 1, no noise].",
     ),
     click.option(
         "--coherence-time",
         metavar="SECONDS",
         callback=_coherence_time,
-        help="Memories decay: a wait of t multiplies w by exp(-t / this). It implies --swapping "
-        "nested, unless paths run as circuits. Nodes keep their own times; 'file' uses only those "
-        "[never].",
+        help="The memories' coherence time T. A qubit that waits for t multiplies its pair's "
+        "Werner parameter by exp(-t / T). A node that has its own time keeps it; give 'file' to "
+        "use only those times. It implies --swapping nested, unless paths run as circuits "
+        "[default: no decay].",
     ),
     _number(
         "--urgent-share",
         metavar="U",
-        help="The most of a link's time, under 0.5, for builds that already hold a pair [0.25].",
+        help="The largest share of a link's time that may go to making pairs for which a stored "
+        "pair is waiting. It must be under 0.5. A higher share frees capacity, but lengthens the "
+        "waits [default: 0.25].",
     ),
     click.option(
         "--swap-time",
         metavar="SECONDS",
         callback=seconds,
-        help="How long a swap or a round takes, if memories decay or paths run as circuits [0].",
+        help="How long a swap or a round of purification takes. It applies if memories decay or "
+        "paths run as circuits [default: 0].",
     ),
     click.option(
         "--qubits",
         type=int,
         metavar="N",
-        help="The qubits of each node that gives none of its own. It implies --swapping circuits "
-        "[no limit].",
+        help="The number of qubits at each node, unless the node has its own number. It implies "
+        "--swapping circuits [default: no limit].",
     ),
     click.option(
         "--single-interface",
         is_flag=True,
         default=None,
-        help="A node attempts one link at a time, unless it says otherwise. It implies --swapping "
-        "circuits.",
+        help="Each node can attempt only one link at a time, unless the file says otherwise for "
+        "that node. It implies --swapping circuits.",
     ),
     click.option(
         "--single-click",
         type=int,
         metavar="N",
-        help="Give each link N settings (try 16) on the single-click curve, rate = d (1 - w).",
+        help="Let each link trade fidelity for rate, as single-click links can, by choosing among "
+        "N settings. Try 16.",
     ),
     click.option(
         "--objective",
         type=click.Choice(["max-fidelity", "max-total-rate", "max-min-fair", "proportional-fair"]),
-        help="What to maximise [max-fidelity].",
+        help="What to maximise: the worst path's fidelity, the sum of the demands' rates, the "
+        "lowest of those rates, or their geometric mean [default: max-fidelity].",
     ),
     click.option(
         "--measure",
         type=click.Choice(["pairs", "secret-key", "distillable"]),
-        help="What rates count: pairs/s, bits/s of secret key, or ebits/s [pairs].",
+        help="What rates count: pairs/s, bits/s of secret key, or ebits/s [default: pairs].",
     ),
-    _number("--total-rate", metavar="RATE", help=f"The least sum of rates, {_UNIT}."),
-    _number("--min-rate", metavar="RATE", help=f"The least rate of each demand, {_UNIT}."),
+    _number(
+        "--total-rate", metavar="RATE", help=f"The rates must add up to at least this, {_UNIT}."
+    ),
+    _number("--min-rate", metavar="RATE", help=f"Each demand must get at least this, {_UNIT}."),
     click.option(
         "--fair-rates",
         metavar="R,R,...",
         callback=_rates,
-        help="The sorted rates must be lexicographically at least these, in the same unit.",
+        help="The demands' rates, sorted from the lowest, must be lexicographically at least "
+        "these: only the first entry that differs counts.",
     ),
-    _number("--min-fidelity", metavar="F", help="The least fidelity of any path."),
-    _number("--max-loss", metavar="LOSS", help="The same floor as a loss, -ln w."),
-    click.option("--nodes", metavar="FILE", help="A table of node attributes."),
+    _number("--min-fidelity", metavar="F", help="Use no path whose fidelity is below this floor."),
+    _number(
+        "--max-loss",
+        metavar="LOSS",
+        help="The floor, given as a loss: -ln of the Werner parameter.",
+    ),
+    click.option("--nodes", metavar="FILE", help="Read the nodes' attributes from a table."),
     click.option(
         "--column",
         "columns",
@@ -191,17 +207,17 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         callback=_columns,
         help="Read a column or attribute as this field, or as 'ignore'. Repeat it for more.",
     ),
-    click.option("--sheet", metavar="NAME", help="The workbook's sheet of links."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook that lists the links."),
     click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1250."),
     click.option(
         "--decimal",
         type=click.Choice(["point", "comma"]),
-        help="The decimal mark, where a table leaves it in doubt.",
+        help="The decimal mark, if a number such as 1,234 could be read in two ways.",
     ),
     click.option(
         "--positions",
         type=click.Choice(["degrees", "km"]),
-        help="What the nodes' positions are, where a graph leaves it in doubt.",
+        help="The unit of the nodes' positions, if they could be mistaken for a drawing's layout.",
     ),
     *map(_fibre_option, dataclasses.fields(formats.FibreModel)),
 ]

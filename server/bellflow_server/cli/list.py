@@ -16,8 +16,10 @@ from bellflow_server.cli.solve_flags import label_option
 
 
 @click.command("list", cls=GroupedCommand)
-@label_option("Only the solves that have this label. Repeat it for more.")
-@click.option("--max-solves", type=click.IntRange(min=1), metavar="N", help="Only the newest N.")
+@label_option("List only the solves that have this label. Repeat it for more.")
+@click.option(
+    "--max-solves", type=click.IntRange(min=1), metavar="N", help="List only the newest N."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, not a table.")
 @connection_options
 def command(

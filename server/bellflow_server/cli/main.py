@@ -15,17 +15,17 @@ from bellflow_server.cli.terminal import say
 
 COMMANDS = {
     "solve": "Find the best allocation for a request or a network file.",
-    "frontier": "Trade total rate against the fidelity floor.",
+    "frontier": "Find the greatest total rate at each fidelity floor.",
     "verify": "Recheck a result and its proof against the request.",
     "evaluate": "Score a plan made elsewhere against the optimum.",
     "simulate": "Run a result's rules in the SeQUeNCe simulator.",
     "failures": "Rank links or nodes by what their failure would cost.",
     "upgrades": "Rank links and nodes by what more capacity would gain.",
-    "scan": "Solve at many values, or find the least hardware that will do.",
+    "scan": "Vary a parameter, or find the least hardware that will do.",
     "batch": "Solve a file of requests, one a line.",
-    "convert": "Print a network file as Network JSON.",
+    "convert": "Print a network file as bellflow's own JSON.",
     "generate": "Print a seeded random request.",
-    "compile": "Compile the searches now, so that no solve waits for that.",
+    "compile": "Compile the solver now, so that no solve has to wait for that.",
     "serve": "Run the gRPC service.",
     "list": "List a server's running and recent solves.",
     "watch": "Follow a solve on a server, and print its result.",
@@ -77,4 +77,7 @@ class _Main(click.Group):
 )
 @click.version_option(bellflow.__version__)
 def main() -> None:
-    """Choose paths and rates for entanglement in a quantum network."""
+    """Choose paths and rates for entanglement in a quantum network.
+
+    Run `bellflow COMMAND --help` to see a command's flags.
+    """

@@ -23,7 +23,7 @@ def pool_options(command: F) -> F:
         "--workers",
         type=click.IntRange(1, 1024),
         metavar="N",
-        help="Local processes to solve on. Default: one a core.",
+        help="The number of local processes to solve on [default: one for each core].",
     )
     scheduler = click.option(
         "--scheduler", metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler."

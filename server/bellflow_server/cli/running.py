@@ -24,10 +24,13 @@ _LONG_SECONDS = 10
 def run_options(command: F) -> F:
     """Add --time-limit, --plot and --json."""
     for option in (
-        click.option("--json", "as_json", is_flag=True, help="Print JSON alone, not tables."),
-        click.option("--plot", metavar="FILE", help="Also draw it, as .png, .svg or .pdf."),
+        click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables."),
+        click.option("--plot", metavar="FILE", help="Also draw the result, as .png, .svg or .pdf."),
         click.option(
-            "--time-limit", type=float, metavar="SECONDS", help="Then give the best so far."
+            "--time-limit",
+            type=float,
+            metavar="SECONDS",
+            help="Stop after this long, and give the best answer so far.",
         ),
     ):
         command = option(command)

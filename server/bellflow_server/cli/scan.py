@@ -59,14 +59,15 @@ def _parse_vary(
     multiple=True,
     metavar="NAME=V,V,...",
     callback=_parse_vary,
-    help=f"Solve at each value. Repeat it for every combination. NAME: {', '.join(_NAMES)}.",
+    help="Solve at each of these values of a parameter. With more than one --vary, solve every "
+    f"combination. NAME is one of: {', '.join(_NAMES)}.",
 )
 @click.option(
     "--least",
     type=click.Choice([name for name, each in _NAMES.items() if each.span]),
-    help="Find, to 1%, the least value that makes the request feasible.",
+    help="Find the least value of this parameter that makes the request feasible, to within 1%.",
 )
-@click.option("--plot", metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
+@click.option("--plot", metavar="FILE", help="Also draw the result, as .png, .svg or .pdf.")
 @sweeping.sweep_options
 def command(
     vary: dict[str, list[float]],
@@ -78,13 +79,13 @@ def command(
 ) -> None:
     """Solve FILE at each value of --vary, or find the --least value that makes it feasible.
 
-    A name acts as the flag of that name does. capacity-factor multiplies every link's capacity,
-    and coherence-factor every coherence time. Given both options, it finds the least value at each
-    combination.
+    Most parameters have the effect of the flag with the same name. capacity-factor multiplies
+    every link's capacity, and coherence-factor multiplies every coherence time. If you give both
+    --vary and --least, the least value is found at each combination.
 
-    Exits 0 with its points, even if some are infeasible, 2 on bad input, and 5 if the workers or
-    the server failed. With --least alone, it exits 3 if no value will do, and 4 if a limit struck
-    before one was found.
+    Exits 0 even if some points are infeasible, 2 on bad input, and 5 if the workers or the server
+    failed. With --least alone, it exits 3 if no value will do, and 4 if a limit was reached before
+    one was found.
     """
     form = sweeping.chosen_format(as_json, as_csv)
     if not vary and not least:

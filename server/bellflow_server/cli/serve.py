@@ -61,38 +61,53 @@ def _setting(name: str, text: str, least: int = 1) -> Callable[[Any], Any]:
 
 
 @click.command()
-@_flag("listen", _AddressType(), "For gRPC. Port 0 takes any free port.", default="127.0.0.1:50051")
+@_flag(
+    "listen",
+    _AddressType(),
+    "Serve gRPC here. Port 0 takes any free port.",
+    default="127.0.0.1:50051",
+)
 @_flag("http", _AddressType(), "Also serve the dashboard here.")
 @_flag("metrics", _AddressType(), "Also serve Prometheus metrics here, at /metrics.")
-@_flag("health_listen", _AddressType(), "Also serve gRPC health alone here, without TLS.")
-@_setting("workers", "Worker processes: one for each usable core, unless given.")
-@_setting("spare_workers", "More, for quick solves while those are busy.", least=0)
-@_setting("memory_mib", "The server process's budget: 900, unless other limits need more.")
-@_setting("worker_memory_mib", "A worker whose resident memory passes this is killed.")
-@_setting("max_queue", "Calls that may wait for a worker.", least=0)
-@_setting("default_time_limit", "For a request that sets no time limit.")
+@_flag("health_listen", _AddressType(), "Also answer gRPC health checks here, without TLS.")
+@_setting("workers", "The number of worker processes. By default, one for each usable core.")
+@_setting("spare_workers", "Extra workers, for quick solves while the others are busy.", least=0)
+@_setting(
+    "memory_mib",
+    "The main process's memory budget. By default it is 900, or more if "
+    "--max-request-bytes or --keep-mib is raised.",
+)
+@_setting("worker_memory_mib", "A worker whose resident memory exceeds this is killed.")
+@_setting("max_queue", "The most calls that may wait for a worker.", least=0)
+@_setting("default_time_limit", "The time limit for a request that sets none.")
 @_setting("max_time_limit", "A longer time limit is cut to this.")
-@_setting("stop_grace", "A worker that is this late to stop is killed.")
+@_setting("stop_grace", "Kill a worker that still runs this long after it should have stopped.")
 @_setting("idle_timeout", "A caller that is silent, or does not read, for this long is dropped.")
-@_setting("keep_solves", "Ended solves to remember.", least=0)
-@_setting("keep_mib", "Memory for the requests and results of those.", least=0)
+@_setting("keep_solves", "The most ended solves to remember.", least=0)
+@_setting("keep_mib", "The memory for ended solves' requests and results.", least=0)
 @_setting("max_request_bytes", "The most bytes in an encoded request.")
 @_setting("max_nodes", "The most nodes in a request.")
 @_setting("max_links", "The most links in a request.")
 @_setting("max_demands", "The most demands in a request.")
-@_setting("max_nested_nodes", "The most nodes in a request with nested swapping.")
+@_setting(
+    "max_nested_nodes",
+    "The most nodes in a request with nested swapping. If memories decay, the limit is half of "
+    "this.",
+)
 @_setting("max_circuit_nodes", "The most nodes in a request with circuits.")
 @_setting("max_circuit_links", "The most links in a request with circuits.")
 @_setting("max_circuit_demands", "The most demands in a request with circuits.")
 @_setting("max_settings", "The most settings on a link.", least=0)
-@_setting("max_modes", "The most that (links + settings) x (max_rounds + 1) may be.")
+@_setting("max_modes", "The most ways to run all the links: (links + settings) x (max_rounds + 1).")
 @_setting("max_id_length", "The most characters in an id or a label.")
 @_setting("max_labels", "The most labels on a request.", least=0)
 @_flag("tls_cert", _FILE, "The server's certificate chain (PEM). Turns TLS on.")
-@_flag("tls_key", _FILE, "Its private key (PEM).")
+@_flag("tls_key", _FILE, "The server's private key (PEM).")
 @_flag("tls_client_ca", _FILE, "Require client certificates signed by this authority.")
-@_flag("token_file", _FILE, "Bearer tokens, one a line. Or set BELLFLOW_TOKEN.")
-@_flag("read_token_file", _FILE, "Tokens that only list and watch. Or set BELLFLOW_READ_TOKEN.")
+@_flag("token_file", _FILE, "Accept these bearer tokens, one a line. Or set BELLFLOW_TOKEN.")
+@_flag(
+    "read_token_file", _FILE, "Accept these tokens for reading only. Or set BELLFLOW_READ_TOKEN."
+)
 @_flag("insecure", bool, "Listen beyond loopback without TLS or authentication.", is_flag=True)
 def command(
     listen: ListenAddress,
@@ -103,8 +118,8 @@ def command(
 ) -> None:
     """Run the gRPC service, until SIGTERM or Ctrl-C. SIGHUP reloads tokens and certificates.
 
-    Every flag is also a variable: --max-queue is BELLFLOW_MAX_QUEUE. The log goes to standard
-    error, one JSON object a line. It needs a POSIX system.
+    Every flag can also be set by an environment variable: --max-queue is BELLFLOW_MAX_QUEUE. The
+    log goes to standard error, one JSON object a line. The server needs a POSIX system.
     """
     if sys.platform == "win32":
         raise StartupError(

@@ -34,19 +34,19 @@ _SECONDS_BETWEEN_LINES = 15
     "--memories",
     type=int,
     metavar="N",
-    help=f"Memories at each end of each link of a path [{DEFAULT_MEMORIES}; under a plan for "
-    "decaying memories, what its builds need]. Not for circuits.",
+    help="The memories at each end of each link of a path. It does not apply to circuits "
+    f"[default: what a plan for decaying memories needs, or else {DEFAULT_MEMORIES}].",
 )
 @click.option(
     "--seconds",
     type=float,
     metavar="SECONDS",
-    help="The simulated time, which a timetable rounds up to whole periods [enough for some "
-    "thousands of pairs].",
+    help="The time to simulate. Under a timetable it is rounded up to whole periods [default: "
+    "enough for some thousands of pairs].",
 )
-@click.option("--seed", type=int, default=0, metavar="N", help="The random seed [0].")
-@click.option("--plot", metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON alone, not tables.")
+@click.option("--seed", type=int, default=0, metavar="N", help="The random seed [default: 0].")
+@click.option("--plot", metavar="FILE", help="Also draw the result, as .png, .svg or .pdf.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 def command(
     result_file: str,
     memories: int | None,
@@ -59,9 +59,11 @@ def command(
     """Run the rules in RESULT in the SeQUeNCe simulator, and compare with what was planned.
 
     RESULT comes from `bellflow solve --rules`. FILE is the request that was solved, with the same
-    flags. --coherence-time and --swap-time describe the hardware, and so may differ from the
-    solve's, or be added to any plan. This needs Python 3.12 or later, and SeQUeNCe: run
-    pip install ".[simulate]" in your clone of bellflow.
+    flags. Here --coherence-time and --swap-time describe the simulated hardware, so you can use
+    them to test any plan on hardware that it was not made for.
+
+    This needs Python 3.12 or later, and SeQUeNCe: run pip install ".[simulate]" in your clone of
+    bellflow.
     """
     if plot is not None:
         save.check_target(plot)
@@ -138,7 +140,7 @@ def _print(simulation: Simulation, names: Names) -> None:
             fidelities.append([name, *_cells(demand.fidelity, fidelity)])
     layout.show(
         [
-            f"SeQUeNCe, with {_conditions(simulation)}. After +/- is one standard error.",
+            f"SeQUeNCe, with {_conditions(simulation)}. Each +/- is one standard error.",
             Table(["Demand", f">Planned {simulation.unit}", ">Delivered", ">Share", ""], rates),
             Table(["Demand", ">Planned pairs/s", ">Delivered"], pair_rates),
             Table(["Demand", ">Planned fidelity", ">Delivered"], fidelities),

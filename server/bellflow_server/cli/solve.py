@@ -33,7 +33,12 @@ _EXAMPLES = """
 @click.command(cls=GroupedCommand, epilog=_EXAMPLES)
 @solve_options
 @running.run_options
-@click.option("--out", metavar="FILE", help="Also save it, as .csv, .graphml or .json.")
+@click.option(
+    "--out",
+    metavar="FILE",
+    help="Also save the paths (.csv), the network with its loads (.graphml), or the whole result "
+    "with its proof (.json).",
+)
 @click.option("--timetable", metavar="FILE", help="Under circuits, save the timetable as .csv.")
 @connection_options
 def command(
@@ -44,10 +49,14 @@ def command(
     timetable: str | None,
     **flags: Any,
 ) -> None:
-    """Find the best allocation for FILE: a request, or a network with --demand flags.
+    """Find the best paths and rates for FILE.
 
-    Flags override the file. Ctrl-C prints the best so far. Exits 0 with an allocation, 2 on bad
-    input, 3 if infeasible, 4 if a limit struck first, and 5 if the server failed the call.
+    FILE holds a whole request, or a network whose demands you give with flags. It may be in any
+    format that `bellflow convert` reads. Flags override the file. Ctrl-C stops the solve, and
+    prints the best plan so far.
+
+    Exits 0 if there is a plan, 2 on bad input, 3 if the request is infeasible, 4 if a limit was
+    reached before any plan was found, and 5 if the server failed the call.
     """
     connection = take_connection(flags)
     if out is not None and Path(out).suffix.lower() not in (".csv", ".graphml", ".json"):

@@ -44,16 +44,24 @@ def _utf8(text: str) -> str:
 
 _TOLERANCES: list[Callable[[Any], Any]] = [
     click.option(
-        "--epsilon", type=float, metavar="E", help="Stop once loss <= (1 + E) x the optimum."
+        "--epsilon",
+        type=float,
+        metavar="E",
+        help="Under max-fidelity, stop once the worst loss is at most (1 + E) x the best possible.",
     ),
     click.option(
-        "--delta", type=float, metavar="D", help="Stop once fidelity >= (1 - D) x the optimum."
+        "--delta",
+        type=float,
+        metavar="D",
+        help="Under max-fidelity, stop once the worst fidelity is at least (1 - D) x the best "
+        "possible.",
     ),
     click.option(
         "--rate-tolerance",
         type=float,
         metavar="R",
-        help="Stop once rates >= (1 - R) x the optimum, and drop the paths that carry least.",
+        help="Stop once the rate is at least (1 - R) x the best possible. Within that tolerance, "
+        "the plan uses fewer paths, or keeps those of the warm start.",
     ),
 ]
 
@@ -70,35 +78,38 @@ _OPTIONS: list[Callable[[Any], Any]] = [
     click.option(
         "--method",
         type=click.Choice(["paths", "expanded-graph"]),
-        help="The algorithm. The second is the paper's, for comparison.",
+        help="The algorithm. expanded-graph is the source paper's, and is only for comparison "
+        "[default: paths].",
     ),
     click.option(
-        "--warm-start", metavar="FILE", help="An earlier result, to change as little as can be."
+        "--warm-start",
+        metavar="FILE",
+        help="An earlier result. Of the best plans, choose the one that is nearest to it.",
     ),
     click.option(
         "--fallback",
         is_flag=True,
-        help="If it is infeasible, also plan for the nearest request that can be met.",
+        help="If the request is infeasible, also plan for the nearest request that can be met.",
     ),
     click.option(
         "--rules",
         is_flag=False,
         flag_value="",
         metavar="[NODE]",
-        help="Ask for every node's rules. With NODE, only that node's are printed.",
+        help="Add the rules that each node must follow. With NODE, print only that node's.",
     ),
     click.option(
         "--solve-id",
         "--id",
         metavar="ID",
         callback=checked_id,
-        help="The name by which to watch or cancel it on a server.",
+        help="The name by which to watch or cancel the solve on a server.",
     ),
-    label_option("A label by which `bellflow list` finds it. Repeat it for more."),
+    label_option("A label by which `bellflow list` finds the solve. Repeat it for more."),
     click.option(
         "--stream-allocations",
         is_flag=True,
-        help="Report each better allocation, here and to whoever watches.",
+        help="Report each better allocation as it is found, here and to anyone who watches.",
     ),
 ]
 
@@ -141,7 +152,7 @@ def load_solve(flags: dict[str, Any], time_limit: float | None = None) -> v1.Sol
             request.warm_start.CopyFrom(earlier)
         else:
             request.ClearField("warm_start")
-            terminal.say(f"Note: {file} holds no allocation, so the solve starts cold.")
+            terminal.say(f"Note: {file} holds no allocation, so the solve has no warm start.")
     return request
 
 

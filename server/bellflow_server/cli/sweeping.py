@@ -40,7 +40,7 @@ def sweep_options(command: F) -> F:
         click.option("--csv", "as_csv", is_flag=True, help="Print CSV, not a table."),
         click.option("--json", "as_json", is_flag=True, help="Print JSON, not a table."),
         click.option(
-            "--time-limit", type=float, metavar="SECONDS", help="The most for any one solve."
+            "--time-limit", type=float, metavar="SECONDS", help="The time limit for each solve."
         ),
     ):
         command = option(command)

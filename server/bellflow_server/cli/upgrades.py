@@ -19,17 +19,19 @@ from bellflow_server.cli.inputs import request_options
     "--factor",
     type=float,
     metavar="X",
-    help="What to multiply capacities by, settings included. Default: 2.",
+    help="An upgrade multiplies a capacity by this, or under circuits a node's qubits "
+    "[default: 2].",
 )
 @sweeping.sweep_options
 def command(factor: float | None, as_json: bool, as_csv: bool, **flags: Any) -> None:
     """Give links and nodes of FILE more capacity, solve again exactly, and rank the gains.
 
-    Those that must grow together are listed as one upgrade. The best gain for each member comes
-    first. If the request is infeasible, the upgrades that make it feasible, or come nearest, do.
+    Links and nodes that gain only if they grow together are listed as one upgrade. Upgrades are
+    ranked by their gain divided by their number of members. If the request is infeasible, those
+    that make it feasible come first, and then those that come nearest.
 
-    Exits 0 with a ranking, 2 on bad input, 4 if a limit struck on the network as it is, and 5 if
-    the workers or the server failed.
+    Exits 0 with a ranking, 2 on bad input, 4 if a limit stopped the solve of the unchanged
+    network, and 5 if the workers or the server failed.
     """
     form = sweeping.chosen_format(as_json, as_csv)
     problem, sweep = sweeping.run_sweep("upgrades", factor, **flags)

@@ -35,13 +35,14 @@ _EXAMPLES = """
 def command(
     ctx: click.Context, /, result_file: str, time_limit: float, as_json: bool, **flags: Any
 ) -> None:
-    """Recheck RESULT and its proof against the request that FILE and the flags make.
+    """Recheck RESULT and its proof against the request in FILE.
 
-    Give the flags that `solve` was given, less those for its output, its time limit and its
-    server. RESULT is what `solve` saved, or a response saved from the HTTP routes or grpcurl.
+    Give the same flags that you gave to `solve`, except those for its output, its time limit and
+    its server. RESULT is the JSON that `solve` saved, or a response saved from the HTTP routes or
+    grpcurl.
 
-    Exits 0 if the result holds, 3 if it is wrong or unproved, 4 if the time limit struck first,
-    and 2 if a file cannot be read.
+    Exits 0 if the result holds, 3 if it is wrong or unproved, 4 if the time limit was reached
+    first, and 2 if a file cannot be read.
     """
     if not time_limit > 0:
         raise click.BadParameter("it must be above 0", param_hint="--time-limit")

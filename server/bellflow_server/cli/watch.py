@@ -13,13 +13,13 @@ from bellflow_server.cli.solve_flags import checked_id
 
 @click.command(cls=GroupedCommand)
 @click.argument("name", metavar="ID", callback=checked_id)
-@click.option("--json", "as_json", is_flag=True, help="Print JSON alone, not tables.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 @connection_options
 def command(name: str, as_json: bool, server: str | None, **flags: Any) -> None:
     """Follow the solve ID on a server (127.0.0.1:50051 unless --server is given).
 
-    It prints and exits as `solve` does, also for a solve that has ended. Ctrl-C leaves the solve
-    running.
+    The output and the exit status are those of `solve`. You can also watch a solve that has
+    already ended. Ctrl-C stops the watching, and leaves the solve running.
     """
     with connect(server or LOCAL_SERVER, **flags) as client:
         request = client.request_of(name)
