@@ -111,7 +111,7 @@ def _remarks(problem: v1.Problem, result: v1.Result, gap: float | None) -> list[
         cause = notation.describe_limit(result.limit) if result.limit else "it had a tolerance"
         return [f"the solve ended early ({cause}), so the optimum and the gap are only bounds"]
     if gap == 0 and problem.objective == v1.Objective.OBJECTIVE_MAX_MIN_FAIR:
-        return ["the gap speaks only of the least rate, and not of the demands that get more"]
+        return ["the gap compares only the least rate, and ignores the demands that get more"]
     return []
 
 

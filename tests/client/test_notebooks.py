@@ -114,8 +114,8 @@ id0: a to b               100       100  100%             3
 
 Busiest nodes  Load (pairs/s)  Capacity  Used
 c                          50       500   10%
-Shadow price: an upper bound, in bits/s of total rate for each pair/s of capacity. One link alone \
-may gain nothing; `Client.sweep` measures what does.
+Shadow price: the most bits/s of total rate that one more pair/s of capacity can gain. One link \
+alone may gain nothing; `Client.sweep` measures what does.
 
 Rules at node  Generate  Purify  Swap  Deliver
 b                     1       1     1        0

@@ -180,7 +180,7 @@ def test_a_bad_flag_is_named(flags, words):
 def test_a_coherence_time_that_nodes_overrule_draws_a_note(tmp_path):
     nodes = save(tmp_path, "n.csv", "node,lat,coherence_time\na,,1\nb,,2\n")
     notes = network(TABLE, nodes=nodes, coherence_time=2)[1]
-    assert "of 2 s does not apply at 1 node whose own is given, such as 'a' with 1 s" in notes
+    assert "of 2 s does not apply at 1 node whose own time is given, such as 'a' with 1 s" in notes
     assert "does not apply" not in network(TABLE, nodes=nodes)[1]
     ignored = {"coherence_time": "ignore"}
     read, notes = network(TABLE, nodes=nodes, coherence_time=2, columns=ignored)

@@ -127,6 +127,7 @@ MANY = ",".join(map(str, range(1, 41)))
         ("--vary coherence-time=1 --swapping at-once", "leave out --swapping"),
         (f"--vary min-rate={MANY} --vary total-rate={MANY}", "at most 1,000 combinations"),
         ("--least min-rate", "is not one of"),
+        ("--least coherence-factor --workers 1", "give --coherence-time, or vary that"),
         ("--least swap-success --plot a.png", "--plot needs one --vary, or two"),
         ("--vary min-rate=1 --plot a.gif", "must end in .png"),
         ("--vary min-rate=1 --json --csv", "not both"),

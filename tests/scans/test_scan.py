@@ -76,7 +76,7 @@ def test_a_node_keeps_its_own_value_and_that_is_said():
     request.problem.network.nodes.add(id="b", swap_success=0.1)
     scan = bellflow.scan(request, {"swap_success": [0.5, 1]})
     assert rates(scan) == pytest.approx([10, 10])
-    assert "as it is at 1 node whose own is given" in str(bellflow.summarize(request, scan))
+    assert "at 1 node whose own value is given" in str(bellflow.summarize(request, scan))
 
 
 def test_a_mean_does_not_rise_because_a_demand_is_cut_off():

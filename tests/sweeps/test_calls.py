@@ -226,7 +226,7 @@ def test_a_gain_above_the_least_rate_is_explained(tmp_path):
     path = tmp_path / "links.csv"
     path.write_text("from,to,rate,fidelity\na,b,1,0.9\nc,d,5,0.9\n")
     flags = ["--demand", "a", "b", "--demand", "c", "d", "-q", 1, "--workers", 1]
-    legend = "Its position counts those below it"
+    legend = "Position says how many are below it"
     assert legend in run("upgrades", path, *flags, "--objective", "max-min-fair").stdout
     assert legend not in run("upgrades", path, *flags, "--objective", "max-total-rate").stdout
 

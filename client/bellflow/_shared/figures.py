@@ -77,7 +77,7 @@ def path_legend(paths: Sequence[v1.Path]) -> Iterator[str]:
     if any(hop.purification_rounds for path in paths for hop in path.hops):
         yield "Rounds are of purification, before any swap."
     if any(map(turns, paths)):
-        yield "Links are made one at a time; each one's turn is given along the path."
+        yield "Links make their pairs one at a time. Each link's turn is listed in path order."
     if any(swap.HasField("cutoff") for path in paths for swap in path.swaps):
         yield "A side of a swap that has waited for the cut-off is discarded and made again."
     if any(map(waits, paths)):
@@ -154,13 +154,13 @@ def usage_legend(problem: v1.Problem, allocation: v1.Allocation, upgrades: str) 
     if any(used.urgent_load for used in allocation.links):
         limit = problem.network.urgent_share or DEFAULT_URGENT_SHARE
         yield (
-            "Urgent: a link's time spent on builds that already hold a pair. "
+            "Urgent: the share of a link's time spent on pairs that a stored pair is waiting for. "
             f"Its limit is {100 * limit:.4g}%."
         )
     if any(used.HasField("shadow_price") for used in (*allocation.links, *allocation.nodes)):
         gain = f"{unit(problem.measure)} of {rate_goal(problem)}"
         held = ", with waiting times fixed" if decays(allocation) else ""
         yield (
-            f"Shadow price: an upper bound, in {gain} for each pair/s of capacity{held}. "
+            f"Shadow price: the most {gain} that one more pair/s of capacity can gain{held}. "
             f"One link alone may gain nothing; {upgrades} measures what does."
         )

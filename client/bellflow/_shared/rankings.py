@@ -46,7 +46,7 @@ def verdict(problem: v1.Problem, sweep: v1.Sweep) -> Iterator[str]:
     else:
         yield from _failures_verdict(problem, sweep)
     if any(case.position for case in sweep.cases):
-        yield "A row's rate is the lowest one that changes. Its position counts those below it."
+        yield "Each row gives the lowest rate that changes. Position says how many are below it."
 
 
 def tables(sweep: v1.Sweep, link_name: Namer, demand_name: Namer) -> list[Table]:
@@ -119,7 +119,7 @@ def _upgrades_verdict(problem: v1.Problem, sweep: v1.Sweep) -> Iterator[str]:
         return
     yield f"Each upgrade gives all its members {grown}, and was solved by itself."
     if complete and sweep.cases[0].status == _INFEASIBLE:
-        yield "None makes the request feasible. The first comes as near as upgrading everything."
+        yield "None makes the request feasible. Upgrading everything does no better than the first."
 
 
 def _optimum(problem: v1.Problem, case: v1.SweepCase) -> str:

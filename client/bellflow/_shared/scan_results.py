@@ -115,7 +115,7 @@ def _describe_least(name: str, point: ScanPoint) -> Iterator[str]:
         if point.status == v1.Status.STATUS_OPTIMAL:
             yield f"Least {sought.noun}: {value}"
         else:
-            yield f"{sought.noun.capitalize()}: {value} is enough, and less may be."
+            yield f"{sought.noun.capitalize()}: {value} is enough, but less might also do."
     if point.limit:
         yield f"A solve stopped early: {notation.describe_limit(point.limit)}."
     if point.reason:
@@ -125,7 +125,7 @@ def _describe_least(name: str, point: ScanPoint) -> Iterator[str]:
 def _describe_exceptions(network: v1.Network, name: str) -> Iterator[str]:
     own = parameter(name).field
     if count := sum(own == set_.name for node in network.nodes for set_, _ in node.ListFields()):
-        yield f"The scan leaves {name} as it is at {counted(count, 'node')} whose own is given."
+        yield f"The scan leaves {name} alone at {counted(count, 'node')} whose own value is given."
 
 
 def tables(scan: Scan) -> list[Table]:

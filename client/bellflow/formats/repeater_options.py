@@ -118,9 +118,9 @@ def _note_own_times(network: v1.Network, context: ReadContext) -> None:
     if others := [node for node in timed if node.coherence_time != network.coherence_time]:
         context.note(
             f"the coherence time of {network.coherence_time:g} s does not apply at "
-            f"{counted(len(others), 'node')} whose own is given, such as {shown(others[0].id)} "
-            f"with {others[0].coherence_time:g} s; to use it everywhere, ignore theirs, as in "
-            f"{mark('--column')} coherence_time=ignore"
+            f"{counted(len(others), 'node')} whose own time is given, such as "
+            f"{shown(others[0].id)} with {others[0].coherence_time:g} s; to use it everywhere, "
+            f"ignore theirs, as in {mark('--column')} coherence_time=ignore"
         )
 
 

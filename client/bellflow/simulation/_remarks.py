@@ -28,7 +28,7 @@ def warnings(trial: Trial, memories: int) -> Iterator[str]:
     if (filled := build_time(trial.chains) / WARM_UP) > seconds:
         yield (
             f"in {seconds:.3g} s the first builds may not finish before the count starts, so rates "
-            f"may read low. That would take {filled:.3g} simulated seconds"
+            f"may read low. To avoid that would take {filled:.3g} simulated seconds"
         )
     for chain in trial.chains:
         if down := [hop.link for hop in chain.hops if hop.rate == 0]:
@@ -69,7 +69,7 @@ def conclusion(
     if memories < needed:
         advice = f"Its builds need --memories {needed}, which is the default for this plan."
     elif needed or hardware.circuits:
-        advice = "It holds only on the hardware that it was made for, so solve again for this."
+        advice = "It holds only on the hardware that it was made for. Solve for this hardware."
     elif hardware.decays:
         advice = "It was made for ideal memories: plan for these with `solve --coherence-time`."
     else:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _UNWRAPPED = 100_000  # columns, so that piped output keeps each row on one line
 _OBJECTS_BETWEEN_SCANS = 200_000
-_COMPILING = "Compiling the searches, once. The solve goes on, and any time limit waits."
+_COMPILING = "Compiling the solver, once. The solve goes on, with any time limit paused."
 
 
 def say(message: str) -> None:

@@ -47,7 +47,7 @@ def test_rates_are_in_the_measures_unit(saved, tmp_path, measure, unit):
     flags = [saved(bellflow.build_request(network, [("a", "b"), ("c", "d")])), "--measure", measure]
     text = run("solve", *flags, "--objective", "proportional-fair").stdout
     assert f"total rate 13 {unit}" in text and f"geometric mean rate is 6 {unit}." in text
-    assert f"Rate ({unit})" in text and f"upper bound, in {unit} of geometric mean rate" in text
+    assert f"Rate ({unit})" in text and f"the most {unit} of geometric mean rate" in text
     assert re.search(rf"Pairs/s +{unit.capitalize()}", text)
     assert f"at most 13 {unit}" in run("solve", *flags, "--total-rate", 14).stdout
     assert f"Total rate ({unit})" in run("frontier", *flags, "--out", "steps.csv").stdout

@@ -46,7 +46,7 @@ _UNITS = _Effect(
 _OF_FIBRES = [
     _Effect(
         r"fidel|noise|dark|visibility|error|\bq?ber\b|depolari|dephas|concurrence",
-        "the fibre model's fidelity stands in, and is overstated wherever the real one is lower",
+        "the fibre model's fidelity is used, and is overstated wherever the real one is lower",
         [*QUALITIES, "qber"],
     ),
     _Effect(
@@ -62,13 +62,13 @@ _OF_FIBRES = [
     ),
     _Effect(
         r"clock|frequency|repetition|attempt|\brate\b|throughput|capacity|success|probab",
-        "the fibre model's rates stand in, and are overstated wherever the real ones are lower",
+        "the fibre model's rates are used, and are overstated wherever the real ones are lower",
         ["capacity"],
     ),
 ]
 _SWAP_SUCCESS = _Effect(
     r"(swap|bsm).*(succ|prob|effic)|^(p|prob\w*) (swap|bsm)|^q$",
-    "q stands in, so rates are overstated wherever swaps succeed less often",
+    "the network's q is used, so rates are overstated wherever swaps succeed less often",
     ["swap_success"],
 )
 _SWAP_NOISE = _Effect(r"fidel|error|noise|degrad|depolari|dephas", NOISELESS_SWAPS, ["swap_werner"])
@@ -87,7 +87,10 @@ _EFFECTS: dict[Kind, list[_Effect]] = {
             "fidelity is overstated",
         ),
         _UNITS,
-        _Effect(r"efficien", "the fibre model's stand in, so rates are overstated if it is lower"),
+        _Effect(
+            r"efficien",
+            "the fibre model's efficiencies are used, so rates are overstated if yours are lower",
+        ),
         _Effect(
             r"memo|qubits|interface|slots|\brate\b|throughput",
             "nodes are taken to handle any load, so rates may be overstated",

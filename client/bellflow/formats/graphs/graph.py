@@ -186,8 +186,8 @@ def _bare_name(graph: PlainGraph, context: ReadContext) -> str:
     if all(number in (1, "1") for number in numbers):
         return "key"  # they only say that there is a link
     context.note(
-        f"each link's number is read as its length in km ({flag('entries', 'capacity')} would say "
-        "otherwise)"
+        f"each link's number is read as its length in km "
+        f"(to change that, give {flag('entries', 'capacity')})"
     )
     return "length"
 

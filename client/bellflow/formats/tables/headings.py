@@ -166,7 +166,7 @@ def stand_in(grid: Grid, kind: Kind, columns: ColumnMap) -> Headings | None:
         field, words = _THIRD[kind]
         meanings[free[0]] = vocabulary.meaning(field, kind)
         other = flag(cells[free[0]], "capacity" if kind == "links" else "weight")
-        note += f"; the third column is read as {words} ({other} would say otherwise)"
+        note += f"; the third column is read as {words} (to change that, give {other})"
     cells[:left] = [""] * left
     return Headings(index, index, cells, meanings, note)
 

@@ -51,7 +51,7 @@ def records(matrix: Matrix, kind: Kind, context: ReadContext) -> list[Record]:
         reading = f"each entry is a link's {field}" + f", in {meaning.unit}" * bool(meaning.unit)
     else:
         reading = (
-            f"each entry is a length in km ({flag('entries', 'capacity')} would say otherwise)"
+            f"each entry is a length in km (to change that, give {flag('entries', 'capacity')})"
         )
     ends = {end for pair in entries for end in pair}
     lonely = [

@@ -38,7 +38,10 @@ def rules(allocation: v1.Allocation, names: Names, only: str) -> Iterator[Block]
         memories = f" (memories: {plan.memories:,})" if plan.memories else ""
         title = f"Rules at {plan.node}{memories}, by path"
         yield WholeTable([title, ">Per second", ">Link time", ">Openings", ">Most builds"], rows)
-    yield aside("generate counts raw pairs; purify and swap, attempts; deliver, finished pairs.")
+    yield aside(
+        "Per second: raw pairs for generate, attempts for purify and swap, and finished pairs for "
+        "deliver."
+    )
     if allocation.timetable.slots:
         yield aside(
             "A path's rules apply only in its slots, and rates are means over the period. When a "
