@@ -53,12 +53,19 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
 
 
+@pytest.fixture(scope="module")
+def window(browser):
+    """Opening a window costs as much as a short test, so tests share one. A draft is its tab's."""
+    with browser.new_context(viewport={"width": 1366, "height": 900}) as context:
+        context.new_page()  # or the window would close with each test's tab
+        yield context
+
+
 @pytest.fixture
-def page(browser):
+def page(window):
     """A new tab. A script's error, or a breach of the page's own policy, fails the test."""
     faults = []
-    with browser.new_context(viewport={"width": 1366, "height": 900}) as context:
-        page = context.new_page()
+    with window.new_page() as page:
         page.on("pageerror", lambda error: faults.append(error.message))
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         yield page

@@ -5,6 +5,7 @@ import random
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
+PLAIN = {"BELLFLOW_KERNELS": "plain"}  # a server for one small solve starts sooner without Numba
 
 
 def example(name):

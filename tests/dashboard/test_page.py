@@ -309,6 +309,9 @@ def test_the_theme_follows_the_system_until_it_is_chosen(page, show):
     button(page, "Light theme").click()
     page.reload()
     expect(page.locator("body")).to_have_css("background-color", light)
+    button(page, "Dark theme").click()  # the system's again, which the page then follows
+    page.emulate_media(color_scheme="light")
+    expect(page.locator("body")).to_have_css("background-color", light)
 
 
 def test_the_map_covers_no_table_as_the_page_scrolls(page, show):

@@ -6,6 +6,7 @@ import pytest
 import trustme
 
 from tests.dashboard.browsing import button, chain, choose, drop, expect, field
+from tests.dashboard.support import PLAIN
 from tests.servers import running_server
 
 pytestmark = pytest.mark.browser
@@ -21,8 +22,9 @@ def test_the_page_works_over_tls_and_offers_a_token_only_what_it_may_do(browser,
     trustme.CA().issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
     (tmp_path / "read").write_text("reader")
     flags = ("--tls-cert", pem, "--tls-key", pem, "--read-token-file", tmp_path / "read")
+    env = PLAIN | {"BELLFLOW_TOKEN": "full"}
     with (
-        running_server("--http", "127.0.0.1:0", *flags, env={"BELLFLOW_TOKEN": "full"}) as server,
+        running_server("--http", "127.0.0.1:0", *flags, env=env) as server,
         browser.new_context(ignore_https_errors=True) as context,  # the test's own authority
     ):
         page = context.new_page()
@@ -49,7 +51,7 @@ def test_the_page_works_over_tls_and_offers_a_token_only_what_it_may_do(browser,
 
 
 def test_signing_in_an_empty_server_and_a_restart(page):
-    env = {"BELLFLOW_TOKEN": "secret"}
+    env = PLAIN | {"BELLFLOW_TOKEN": "secret"}
     with running_server("--http", "127.0.0.1:0", env=env) as server:
         page.goto(f"http://{server.http_address}/")
         sign_in(page, "wrong")

@@ -24,7 +24,7 @@ from tests.dashboard.browsing import (
     solve,
     upload,
 )
-from tests.dashboard.support import example
+from tests.dashboard.support import PLAIN, example
 from tests.servers import running_server
 
 pytestmark = pytest.mark.browser
@@ -99,8 +99,7 @@ def test_a_failed_upload_changes_nothing_and_says_so(page, show):
     expect(page.locator("#solve-title")).to_have_text("mine.json")
 
 
-def open_with_a_demand(page, dashboard, text=CSV):
-    page.goto(f"http://{dashboard.http_address}/")
+def open_with_a_demand(page, text=CSV):
     upload(page, "net.csv", text)
     expect(page.locator("#request-size")).to_contain_text("net.csv")
     choose(page, "#draft-network", "Aken")
@@ -108,9 +107,9 @@ def open_with_a_demand(page, dashboard, text=CSV):
     field(page, "Swap success").fill("0.9")
 
 
-def test_what_is_downloaded_passes_verify(page, show, dashboard, http, tmp_path):
+def test_what_is_downloaded_passes_verify(page, show, http, tmp_path):
     show(example("paper"))
-    open_with_a_demand(page, dashboard)
+    open_with_a_demand(page)
     solve(page, http)
     request = downloaded(page, "Download request", tmp_path)
     result = downloaded(page, "Download result", tmp_path)
@@ -122,12 +121,10 @@ def test_what_is_downloaded_passes_verify(page, show, dashboard, http, tmp_path)
     assert run("verify", *flags, "-q", 0.8).exit_code == 3
 
 
-def test_reading_again_sets_the_fibre_model_and_keeps_the_users_work(
-    page, show, dashboard, http, tmp_path
-):
+def test_reading_again_sets_the_fibre_model_and_keeps_the_users_work(page, show, http, tmp_path):
     text = CSV + "Aken,Calais,60\n"
     show(example("paper"))
-    open_with_a_demand(page, dashboard, text)
+    open_with_a_demand(page, text)
     field(page, "Swapping").select_option(label="Nested")
     field(page, "Weight, Aken → Calais").fill("3")
     choose(page, "#draft-network", "Aken-Calais")
@@ -156,9 +153,9 @@ def test_reading_again_sets_the_fibre_model_and_keeps_the_users_work(
     assert request.problem.demands == wanted.demands
 
 
-def test_a_file_of_demands_joins_the_network(page, show, dashboard, http):
+def test_a_file_of_demands_joins_the_network(page, show, http):
     show(example("paper"))
-    open_with_a_demand(page, dashboard)
+    open_with_a_demand(page)
     size = page.locator("#request-size")
     drop(page, "wanted.csv", "from,to,min_rate\nAken,Brugg,2\n")
     expect(page.locator("#source-error")).to_contain_text("did you mean 'Brugge'")
@@ -191,11 +188,9 @@ def test_a_file_of_demands_joins_the_network(page, show, dashboard, http):
     expect(size).to_contain_text("0 demands")
 
 
-def test_single_click_on_a_solves_request_gives_what_its_file_gives(
-    page, show, dashboard, http, tmp_path
-):
+def test_single_click_on_a_solves_request_gives_what_its_file_gives(page, show, http, tmp_path):
     show(example("paper"))
-    open_with_a_demand(page, dashboard)
+    open_with_a_demand(page)
     page.get_by_text("Reading options").click()
     field(page, "Modes").fill("3")
     field(page, "Link settings").select_option("16")
@@ -218,9 +213,9 @@ def test_single_click_on_a_solves_request_gives_what_its_file_gives(
     assert problem.demands[0].min_rate == 2
 
 
-def test_unsolved_work_is_replaced_only_if_the_user_agrees(page, show, dashboard):
+def test_unsolved_work_is_replaced_only_if_the_user_agrees(page, show):
     show(example("paper"))
-    open_with_a_demand(page, dashboard)
+    open_with_a_demand(page)
     for action in (
         lambda: field(page, "Example").select_option("surfnet"),
         button(page, "Edit request").click,
@@ -267,7 +262,7 @@ def test_a_files_text_stays_text(page, show):
 
 def test_a_servers_limits_are_named_and_the_pages_labels_give_way(page):
     limits = ("--max-request-bytes", "100000", "--max-labels", "0")
-    with running_server("--http", "127.0.0.1:0", *limits) as server:
+    with running_server("--http", "127.0.0.1:0", *limits, env=PLAIN) as server:
         page.goto(f"http://{server.http_address}/")
         upload(page, "large.csv", CSV * 100_000)
         expect(page.locator("#source-error")).to_contain_text("too large")
