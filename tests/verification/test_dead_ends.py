@@ -10,8 +10,8 @@ from bellflow.verification._dead_ends import dead_ends
 from bellflow.verification._problem import Problem
 from bellflow.verification._verdict import Clock
 from tests.verification.built import built_result
+from tests.verification.networks import assert_breaks_even, break_even, priced_scope, random_network
 from tests.verification.support import assert_rejected
-from tests.verification.trees import assert_breaks_even, break_even, priced_scope, random_network
 
 
 def request_over(links):

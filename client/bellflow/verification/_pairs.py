@@ -119,7 +119,7 @@ def useful_pairs(
     while heap:
         most, (start, end) = heapq.heappop(heap)
         made = pairs[start, end]
-        if -most < made.max_cost or _has_unbeatable_segment(segments, start, end):
+        if -most < made.max_cost or has_unbeatable_segment(segments, start, end):
             continue
         _search.check_tree_size(swaps, segments.clock)
         for stop in corridor.between(start, end, middles):
@@ -135,7 +135,7 @@ def useful_pairs(
     return list(pairs.values())
 
 
-def _has_unbeatable_segment(segments: Segments, start: int, end: int) -> bool:
+def has_unbeatable_segment(segments: Segments, start: int, end: int) -> bool:
     """One that costs nothing, takes no time and has the least loss, rounding aside."""
     return any(
         cost == time == 0 and loss <= segments.losses.to(end)[start] * (1 + 1e-14)

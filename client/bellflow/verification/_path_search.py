@@ -4,7 +4,8 @@ It is a label-setting search for a resource-constrained shortest path (Irnich an
 "Shortest Path Problems with Resource Constraints", 2005). A label is the start of a path: its
 loss, its price, and the demand's value x the chance that its swaps succeed. Labels leave the heap
 by rising loss, so one is dominated if an earlier one at its node is no worse in the other two.
-That also disposes of cycles. Completion bounds on all three prune the rest.
+That also disposes of cycles. Completion bounds on all three prune the rest. A search that
+grows large gets tighter ones, which take longer to find (_completions).
 """
 
 import heapq
@@ -12,12 +13,16 @@ import math
 
 from bellflow._shared.marks import mark_demand
 from bellflow.verification import _search
+from bellflow.verification._completions import Completions
 from bellflow.verification._graph import MOST_ATTEMPTS, Adjacency, Graph, Metric
 from bellflow.verification._problem import Demand
 from bellflow.verification._search import CAUTION, Losses, Witness
 from bellflow.verification._verdict import UnprovedError
 
 _Trail = tuple[int, "_Trail"] | None  # a node, and those before it
+
+# The tighter bounds take about as long to find as this many labels for each link of the network.
+_LABELS_PER_LINK = 20
 
 
 class PathSearch:
@@ -46,15 +51,21 @@ class PathSearch:
         loss_left = losses.settled.get
         attempts_left = attempts.settled.get
         price_left = prices.settled.get
+        completions: Completions | None = None
+        many_labels = _LABELS_PER_LINK * len(graph.problem.link_ends)
 
         def promising(node: int, loss: float, price: float, income: float) -> bool:
             tries = attempts_left(node, attempts.radius)
-            income /= tries if tries < MOST_ATTEMPTS else MOST_ATTEMPTS
-            price = (price + price_left(region[node], prices.radius)) * markup
-            if income < price:
+            most_income = income / (tries if tries < MOST_ATTEMPTS else MOST_ATTEMPTS)
+            least_price = (price + price_left(region[node], prices.radius)) * markup
+            if most_income < least_price:
                 return False
-            loss += loss_left(node, losses.radius)
-            return loss <= loose_limit and (not worth or income * worth(loss) >= price)
+            least_loss = loss + loss_left(node, losses.radius)
+            if least_loss > loose_limit or (
+                worth and most_income * worth(least_loss) < least_price
+            ):
+                return False
+            return not completions or completions.may_pay(node, loss, price, income)
 
         heap: list[tuple[float, float, float, int, int, _Trail]]
         heap = [(0.0, 0.0, -value, 0, source, None)]
@@ -69,6 +80,10 @@ class PathSearch:
                 self._check_size(demand, len(heap) + expanded // 4)
                 if limit < math.inf:
                     losses.advance(count, loose_limit)
+                    if made >= many_labels and not completions:
+                        completions = Completions(
+                            graph, self._losses, arc_price, target, value, limit
+                        )
                 attempts.advance(count)
                 prices.advance(2 * count, value * CAUTION)
             loss, price, income, _, node, trail = heapq.heappop(heap)

@@ -11,7 +11,7 @@ from bellflow import v1
 WORTH_TOLERANCE = 1e-14
 WORTH_ROUNDING = 2e-15  # a search adds this to every worth, to cover its own rounding
 
-Worth = Callable[[float], float]  # of a pair, from its loss
+Worth = Callable[[float], float]  # of a pair, from its loss; it is convex, and never rises
 
 
 class Swap(NamedTuple):

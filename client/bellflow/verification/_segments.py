@@ -33,6 +33,7 @@ class Segments:
     swap_losses: list[float]  # with the least that waiting for the outcome can add
     between: dict[Ends, list[Segment]]
     directed: bool
+    one_way: bool  # whether some link is directed; under decay, segments always are
     ends_of: Callable[[Demand], Ends]
     #: Whether a tree can gain by passing its demand's source or target again.
     revisits_ends: bool
@@ -106,6 +107,7 @@ def ideal_segments(
         swap_losses=[metric.swaps[node] for node in nodes],
         between=dict(between),
         directed=graph.directed,
+        one_way=graph.directed,
         ends_of=lambda demand: (stop[demand.source], stop[demand.target]),
         revisits_ends=False,
         clock=graph.clock,
@@ -151,6 +153,7 @@ def decaying_segments(graph: Graph, losses: Losses, prices: ArcPrices) -> Segmen
         swap_losses=[metric.swaps[node] + least_rate * swap_time for node in nodes] * 2,
         between=dict(between),
         directed=True,
+        one_way=graph.directed,
         ends_of=lambda demand: (stop[demand.source], count + stop[demand.target]),
         revisits_ends=True,
         clock=graph.clock,

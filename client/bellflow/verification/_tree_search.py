@@ -4,22 +4,26 @@ It works on _segments, in steps that each clear some demands or narrow the next:
 
 1. The least cost of each pair of stops, whatever the loss (_pairs).
 2. For one demand, the routes that are good enough in cost and loss together (_corridor).
-3. The most that each pair may cost and still be part of a profitable tree (_pairs).
+3. The most that each pair may cost and still be part of a profitable tree (_pairs). For a
+   long corridor with a limit on loss, NumPy gives far tighter limits, if installed (_hull_pairs).
 4. All the undominated labels within those limits (_fronts, or _timed_fronts if memories decay).
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 
 from bellflow.verification._corridor import Corridor, Corridors
 from bellflow.verification._fronts import settle_fronts
 from bellflow.verification._graph import ArcPrices, Graph
-from bellflow.verification._pairs import Label, Tree, least_costs, useful_pairs
+from bellflow.verification._pairs import Label, StopPair, Tree, least_costs, useful_pairs
 from bellflow.verification._problem import Demand
 from bellflow.verification._search import CAUTION, Losses, Witness
 from bellflow.verification._segments import Ends, decaying_segments, ideal_segments
 from bellflow.verification._timed_fronts import settle_timed_fronts
+
+# Of a corridor's nodes. On fewer, hulls save no time; on more, their tables take too much memory.
+_HULL_SIZES = range(16, 400)
 
 
 class TreeSearch:
@@ -55,13 +59,42 @@ class TreeSearch:
         corridor = self._corridors.find(
             root, lambda loss: most_cost(loss) * CAUTION, limit * CAUTION
         )
-        for cost, loss, tree in self._labels(root, corridor) if corridor else ():
+        if not corridor:
+            return None
+        for cost, loss, tree in self._labels(root, corridor, income, limit):
             if loss <= limit and income(loss) >= cost * (1 + margin):
                 nodes = [self._segments.nodes[stop] for stop in (source, *_leaves(tree))]
                 return Witness(nodes, loss, income(loss), cost)
         return None
 
-    def _labels(self, root: Ends, corridor: Corridor) -> Iterator[Label]:
+    def _labels(
+        self, root: Ends, corridor: Corridor, income: Callable[[float], float], limit: float
+    ) -> Iterator[Label]:
+        exponent = 1.0
+        pairs = self._pairs_by_hulls(root, corridor, income, limit)
+        if pairs is None:
+            exponent = self._corridors.exponent
+            pairs = self._pairs_by_cost(root, corridor)
+        if decay := self._losses.decay:
+            return settle_timed_fronts(self._segments, pairs, exponent, decay)
+        return settle_fronts(self._segments, pairs, exponent)
+
+    def _pairs_by_hulls(
+        self, root: Ends, corridor: Corridor, income: Callable[[float], float], limit: float
+    ) -> list[StopPair] | None:
+        decay = self._losses.decay
+        stops = range(len(self._segments.nodes))
+        count = len(stops) // 2 if decay else len(stops)
+        nodes = sorted({stop % count for stop in (*root, *filter(corridor.holds, stops))})
+        if limit == math.inf or len(nodes) not in _HULL_SIZES:
+            return None
+        try:
+            from bellflow.verification._hull_pairs import pairs_by_hulls
+        except ImportError:  # the light client need not have NumPy
+            return None
+        return pairs_by_hulls(self._segments, decay, nodes, root, income, limit)
+
+    def _pairs_by_cost(self, root: Ends, corridor: Corridor) -> list[StopPair]:
         segments = self._segments
         middles = [
             stop
@@ -73,11 +106,7 @@ class TreeSearch:
             least_cost = least_costs(segments, {*root, *middles})
         else:
             least_cost = self._shared_least_cost
-        pairs = useful_pairs(segments, least_cost, root, middles, corridor)
-        exponent = self._corridors.exponent
-        if decay := self._losses.decay:
-            return settle_timed_fronts(segments, pairs, exponent, decay)
-        return settle_fronts(segments, pairs, exponent)
+        return useful_pairs(segments, least_cost, root, middles, corridor)
 
 
 def _leaves(tree: Tree) -> list[int]:

@@ -9,14 +9,15 @@ from bellflow.verification._scope import ProfitablePathError, Scope
 from bellflow.verification._verdict import Clock
 
 
-def random_network(rng, nodes, chords):
+def random_network(rng, nodes, chords, nested=True):
     """A long, thin tree with chords, under a random mix of the models. It has one demand."""
     request = v1.SolveRequest()
     problem = request.problem
     network = problem.network
-    network.swapping = v1.Swapping.SWAPPING_NESTED
+    network.swapping = v1.Swapping.SWAPPING_NESTED if nested else v1.Swapping.SWAPPING_AT_ONCE
     network.swap_success = rng.choice([0.5, 0.8, 0.98, 1])
     decays, unequal, one_way, settings, purifies = (rng.random() < 0.5 for _ in range(5))
+    decays &= nested
     if decays:
         network.coherence_time = rng.choice([1, 10])
         network.swap_time = rng.choice([0, 0.001])
@@ -38,8 +39,9 @@ def random_network(rng, nodes, chords):
         link.capacity = 10 ** rng.uniform(2.5, 4)
         link.loss = rng.uniform(0, 0.03)
         link.directed = one_way and rng.random() < 0.3
-        if settings and rng.random() < 0.5:
-            link.settings.add(id="clean", capacity=link.capacity / 3, loss=link.loss / 3)
+        for name in range(rng.randint(0, 1 if nested else 5) if settings else 0):
+            capacity = link.capacity / rng.uniform(1, 9)
+            link.settings.add(id=str(name), capacity=capacity, loss=link.loss * rng.random())
     for node in rng.sample(range(nodes), 3) if unequal else ():
         _add_spur(rng, network, str(node))
     demand = problem.demands.add(source="0", target=str(nodes - 1))
