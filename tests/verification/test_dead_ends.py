@@ -72,9 +72,9 @@ def test_a_star_is_searched_as_three_nodes_unless_a_leaf_is_better(monkeypatch):
 
 def test_leaving_out_dead_ends_changes_no_break_even_value(monkeypatch):
     pruned = detours = 0
-    for seed in range(60):
+    for seed in range(120):
         rng = random.Random(seed)
-        request = random_network(rng, nodes=8, chords=2)
+        request = random_network(rng, nodes=6, chords=1)
         with monkeypatch.context() as patch:
             patch.setattr(_graph, "dead_ends", lambda _: set())
             witness = break_even(*priced_scope(request, seed))

@@ -85,8 +85,9 @@ class Hulls:
         urgent += np.minimum(left_first - rate * left, right_first - rate * right)
         opening = np.where(middle >= self._count, left_first, right_first)
         opens = (start < self._count) & (end >= self._count)
-        loss = loss + np.where(opens, opening, urgent) + (excess[u] + excess[v]) * decay.swap_time
-        return loss
+        waiting: Floats = np.where(opens, opening, urgent)
+        waiting += (excess[u] + excess[v]) * decay.swap_time
+        return loss + waiting
 
     def _read_segments(self) -> None:
         count = self._count
