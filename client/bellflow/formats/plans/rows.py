@@ -78,4 +78,5 @@ class PlanRow(NamedTuple):
         return 0.0
 
     def refuse(self, column: str, fault: str) -> NoReturn:
-        raise FormatError(f"{self.place}: {column} is {shown(self.cell(column))}; {fault}")
+        cell = shown(self.cell(column)) if self.gives(column) else "empty"
+        raise FormatError(f"{self.place}: {column} is {cell}; {fault}")
