@@ -19,7 +19,7 @@ def bars(ax):
     """Each one's row, start, end and circuit, told by its colour in the legend."""
     legend = ax.get_legend()
     entries = zip(legend.get_patches(), legend.get_texts(), strict=True)
-    circuits = {to_hex(patch.get_facecolor()): int(text.get_text()[0]) for patch, text in entries}
+    circuits = {to_hex(patch.get_facecolor()): text.get_text()[0] for patch, text in entries}
     bands, drawn = ax.containers
     rows = list(zip(bands, ax.get_yticklabels(), strict=True))
     return sorted(
@@ -36,7 +36,7 @@ def bars(ax):
 def test_a_node_has_a_lane_for_each_qubit(ax):
     plot_timetable(three_circuits()[1], ax)
     at_hub = [bar[1:] for bar in bars(ax) if bar[0] == "h"]
-    assert at_hub == [(0, 5, 1)] * 2 + [(0, 7.5, 2)] * 2 + [(5, 7.5, 3)] * 3
+    assert at_hub == [(0, 5, "A")] * 2 + [(0, 7.5, "B")] * 2 + [(5, 7.5, "C")] * 3
     assert ax.get_xlim() == (0, 10)
     assert {"Slot 1", "Slot 2"} < {text.get_text() for text in ax.texts}
 
@@ -44,9 +44,9 @@ def test_a_node_has_a_lane_for_each_qubit(ax):
 def test_demands_may_be_the_rows(ax):
     plot_timetable(three_circuits()[1], ax, rows="demands")
     assert bars(ax) == [
-        ("ahb: a to b", 0, 5, 1),
-        ("chd: c to d", 0, 7.5, 2),
-        ("ehfg: e to g", 5, 7.5, 3),
+        ("ahb: a to b", 0, 5, "A"),
+        ("chd: c to d", 0, 7.5, "B"),
+        ("ehfg: e to g", 5, 7.5, "C"),
     ]
 
 
@@ -74,4 +74,4 @@ def test_the_saved_picture_has_the_timetable_and_names_stay_text(tmp_path):
     result.allocation.demands[0].paths[0].nodes[0] = r"$\oops$"
     save_allocation(tmp_path / "plan.svg", request, result)
     picture = (tmp_path / "plan.svg").read_text()
-    assert "Timetable" in picture and r"1: $\oops$" in picture
+    assert "Timetable" in picture and r"A: $\oops$" in picture

@@ -64,7 +64,7 @@ def plot_paths(result: v1.Result | v1.Allocation, ax: Axes | None = None) -> Axe
     for path, column, row in places:
         caption = _caption(path, notation.unit(allocation.measure))
         if notation.is_circuit(path):
-            caption = f"Circuit {circuits[path.id].number}, {caption}"
+            caption = f"Circuit {circuits[path.id].letter}, {caption}"
         _write(ax, column, row + 0.08, caption, ha="left", fontsize=8.5, fontweight="bold")
         if notation.waits(path):
             _draw_waiting(ax, path, column, row)

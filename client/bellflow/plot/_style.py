@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import importlib
 import itertools
+import string
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bellflow import v1
@@ -18,7 +20,7 @@ VERMILION = "#d55e00"
 UTILISATION = ("#9ccbec", "#3f92d2", "#0b2f63")
 INK = "#1b2430"
 FAINT = "#9aa3ad"
-# Pale enough to be written on. There may be more circuits than colours, so each has a number too.
+# Pale enough to be written on. There may be more circuits than colours, so each has a letter too.
 _CIRCUITS = (
     *("#7db4e6", "#f2a35e", "#6fcfae", "#e79ac4", "#efd95f", "#b3a2e8"),
     *("#b4d57a", "#f08f8a", "#8edbe8", "#cfae8b", "#b9c0c9", "#f6cfa6"),
@@ -34,17 +36,21 @@ class MissingExtraError(FormatError, ImportError):
 
 class Circuit(NamedTuple):
     path: v1.Path
-    number: int
+    letter: str
     colour: str
 
 
 def circuits(allocation: v1.Allocation) -> dict[str, Circuit]:
     """By path id, so that a circuit looks the same in every picture."""
     paths = (path for demand in allocation.demands for path in demand.paths)
-    return {
-        path.id: Circuit(path, number, colour)
-        for number, (path, colour) in enumerate(zip(paths, itertools.cycle(_CIRCUITS)), 1)
-    }
+    looks = zip(paths, _letters(), itertools.cycle(_CIRCUITS))
+    return {path.id: Circuit(path, letter, colour) for path, letter, colour in looks}
+
+
+def _letters() -> Iterator[str]:
+    """A to Z and then AA, as on the dashboard."""
+    for length in itertools.count(1):
+        yield from map("".join, itertools.product(string.ascii_uppercase, repeat=length))
 
 
 def require_matplotlib() -> None:

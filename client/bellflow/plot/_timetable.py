@@ -51,7 +51,7 @@ def size(allocation: v1.Allocation, rows: Rows | None = None) -> tuple[float, fl
 def plot_timetable(
     result: v1.Result | v1.Allocation, ax: Axes | None = None, *, rows: Rows | None = None
 ) -> Axes:
-    """Draws one period of a timetable, with a colour and a number for each circuit.
+    """Draws one period of a timetable, with a colour and a letter for each circuit.
 
     Args:
         result: A result whose paths run as circuits, or its allocation.
@@ -130,9 +130,9 @@ def _demand_lanes(allocation: v1.Allocation) -> Iterator[list[tuple[str, int, st
 
 def _lanes(allocation: v1.Allocation, bars: list[_Bar]) -> Counter[str]:
     """How many each row has. Rows are in the order in which the circuits first come to them."""
-    circuits = _style.circuits(allocation)
+    place = {path_id: place for place, path_id in enumerate(_style.circuits(allocation))}
     lanes: Counter[str] = Counter()
-    for bar in sorted(bars, key=lambda bar: circuits[bar.path_id].number):
+    for bar in sorted(bars, key=lambda bar: place[bar.path_id]):
         lanes[bar.row] = max(lanes[bar.row], bar.lane + 1)
     return lanes
 
@@ -158,8 +158,8 @@ def _draw_rows(ax: Axes, allocation: v1.Allocation, bars: list[_Bar]) -> None:
         for bar in bars:
             if bar.end - bar.start >= _NARROWEST_LABELLED * period:
                 middle = (bar.start + bar.end) / 2, tops[bar.row] + bar.lane + 0.55
-                number = str(circuits[bar.path_id].number)
-                ax.text(*middle, number, ha="center", va="center", fontsize=7, color=_style.INK)
+                letter = circuits[bar.path_id].letter
+                ax.text(*middle, letter, ha="center", va="center", fontsize=7, color=_style.INK)
     middles = [tops[row] + count / 2 for row, count in lanes.items()]
     names = [_style.shorten(row, 32) for row in lanes]
     ax.set_yticks(middles, names, fontsize=9, **_style.LITERAL)
@@ -186,7 +186,7 @@ def _draw_legend(ax: Axes, allocation: v1.Allocation) -> None:
     for circuit in circuits[:_MOST_IN_LEGEND]:
         route = _style.shorten(" > ".join(circuit.path.nodes), 60)
         rate = _style.format_rate(circuit.path.rate)
-        label = f"{circuit.number}: {route}, {rate} pairs/s"
+        label = f"{circuit.letter}: {route}, {rate} pairs/s"
         handles.append(Patch(color=circuit.colour, label=label))
     more = len(circuits) > _MOST_IN_LEGEND
     legend = ax.legend(
