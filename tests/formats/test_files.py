@@ -130,7 +130,7 @@ BAD = {
     "polska.txt": ("?SNDlib native format; type: network\n", "topohub:"),
     "cytoscape.json": ('{"elements": {"nodes": []}}', "this is Cytoscape JSON"),
     "graph.pickle": (pickle.dumps({"a": 1}), "not text"),
-    "links.csv.gz": (gzip.compress(b"from,to"), "application/gzip; unpack it"),
+    "links.csv.gz": (gzip.compress(b"from,to", mtime=0), "application/gzip; unpack it"),
     "misspelt.json": ('{"problm": {"network": {}}}', "did you mean 'problem'?"),
     "cut.xlsx": (b"PK\x03\x04" + bytes(99), "truncated"),
 }

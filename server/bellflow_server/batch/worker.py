@@ -19,8 +19,8 @@ _abandoned = threading.Event()
 def start(lifeline: Connection) -> None:
     """Tie a local worker to its parent, which holds the other end of `lifeline`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group
-    if sys.platform != "win32":
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])  # held while it was spawned
+    if sys.platform != "win32":  # these were held while it was spawned
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT, signal.SIGTERM])
     threading.Thread(target=_leave_with_parent, args=(lifeline,), daemon=True).start()
 
 
@@ -55,14 +55,9 @@ def _solver() -> Callable[..., v1.Result]:
     from bellflow_server import engine
 
     engine.hold_clocks()  # so that no result depends on what was in the cache
-    atexit.register(_heed_ctrl_c)  # so that it can skip the wait for the compiler
+    # At exit, Ctrl-C must be able to skip the wait for the compiler.
+    atexit.register(signal.signal, signal.SIGINT, signal.default_int_handler)
     return engine.solve
-
-
-def _heed_ctrl_c() -> None:
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    if sys.platform != "win32":
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
 
 
 def _should_stop() -> "v1.Limit.ValueType | None":
