@@ -163,7 +163,14 @@ class CircuitReader(Reader):
         """The delivered Pair of a Path message. It asserts that the demand can take the path."""
         nodes = list(path.nodes)
         count = len(path.links)
-        assert (nodes, list(path.links)) in self.walks(self.problem.demands[index]), path
+        demand = self.problem.demands[index]
+        assert (nodes[0], nodes[-1]) == (demand.source, demand.target), path
+        assert len(set(nodes)) == len(nodes) and all(map(self.chance, nodes[1:-1])), path
+        for name, step in zip(path.links, itertools.pairwise(nodes), strict=True):
+            link = self.links[name]
+            ends = link.source, link.target
+            assert step == ends or (step == ends[::-1] and not link.directed), path
+            assert self.is_open(name), path
         assert len(path.hops) == count * self.has_hops
         assert sorted(path.swap_order) == list(range(1, count)) and len(path.swaps) == count - 1
         swaps = physics.swaps_of(path.swap_order)
