@@ -15,7 +15,11 @@ from bellflow_server.engine.to_instance import instance_of
 from bellflow_server.solver.column import Columns
 from bellflow_server.solver.monitor import Monitor
 from bellflow_server.solver.pricing.circuits.designer import Goal, design
-from bellflow_server.solver.pricing.circuits.graph import UNLIMITED_VISITS, CircuitGraph
+from bellflow_server.solver.pricing.circuits.graph import (
+    UNLIMITED_VISITS,
+    CircuitGraph,
+    RoutePrices,
+)
 from bellflow_server.solver.pricing.circuits.pricer import SlotPricer
 from benchmarks.ladder import fibre
 from benchmarks.ladder.measure import duration, in_new_process, peak_megabytes, times
@@ -48,13 +52,22 @@ def request_on(name: str, demands: int, scale: float) -> v1.SolveRequest:
 
 
 def shortest_routes_in_turn(request: v1.SolveRequest) -> float:
-    """The fair rate if each demand takes its route of least loss, with the best circuit on it."""
+    """The fair rate if each demand takes the best circuit on its route of least loss or time."""
     instance = instance_of(request.problem)
     graph = CircuitGraph(instance)
+
+    def rate(demand: int, lengths: np.ndarray) -> float:
+        limit = instance.loss_budget[demand]
+        prices = RoutePrices(lengths, np.zeros(instance.network.node_count))
+        shortest = graph.list_routes(demand, 0.0, limit, prices, -math.inf, 1, UNLIMITED_VISITS)
+        goal = Goal(int(instance.measure), limit)
+        return design(graph, shortest.routes.entry, goal, Monitor())[1]
+
     time_for_all = 0.0
-    for demand, limit in enumerate(instance.loss_budget):
-        route = graph.list_by_loss(demand, limit, 1, UNLIMITED_VISITS).routes.entry
-        time_for_all += 1 / design(graph, route, Goal(int(instance.measure), limit), Monitor())[1]
+    for demand in range(instance.demand_count):
+        by_loss = rate(demand, graph.arcs.least_loss)
+        by_time = rate(demand, graph.arcs.least_time)
+        time_for_all += 1 / max(by_loss, by_time)
     return 1 / time_for_all
 
 
