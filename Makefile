@@ -32,9 +32,10 @@ $(GENERATORS)/ready: proto/generators.txt
 demo: .venv/product
 	$(BIN)/python examples/demo.py
 
+# Three workers keep two cores busy, since many tests wait for a server.
 test: setup
 	$(BIN)/bellflow compile
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --quiet --numprocesses 3 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .
