@@ -52,6 +52,11 @@ def test_a_column_of_a_node_table(tmp_path, heading, cell, seconds):
     assert read.swapping == NESTED and "memories decay" in notes
 
 
+def test_an_infinite_time_is_noted_as_no_decay(tmp_path):
+    nodes = save(tmp_path, "n.csv", "node,coherence\nb,inf\n")
+    assert "'b' with no decay" in network(TABLE, nodes=nodes, coherence_time=1)[1]
+
+
 def test_swaps_at_once_set_the_column_aside(tmp_path):
     nodes = save(tmp_path, "n.csv", "node,coherence\nb,2\n")
     read, notes = network(TABLE, nodes=nodes, swapping="at_once")

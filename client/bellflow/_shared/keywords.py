@@ -20,7 +20,7 @@ DEFAULT_FACTOR = 2.0  # of an upgrade
 # To simulate a plan for ideal memories with: so many that links seldom stand idle.
 DEFAULT_MEMORIES = 32
 MOST_QUBITS = 1_000_000
-_FOR_EVER = 1e30  # seconds; a coherence time so long that no wait leaves a trace in a fidelity
+FOR_EVER = 1e30  # seconds; a coherence time so long that no wait leaves a trace in a fidelity
 _MAX_ROUNDS = 5
 _LONGEST_DURATION = 315_576_000_000  # seconds that a protobuf Duration can hold
 
@@ -46,7 +46,7 @@ def set_decay(
     # The schema has no infinite time, and a node with none would take the network's.
     for node in network.nodes:
         if node.coherence_time == math.inf and network.HasField("coherence_time"):
-            node.coherence_time = _FOR_EVER
+            node.coherence_time = FOR_EVER
         elif node.coherence_time == math.inf:
             node.ClearField("coherence_time")
 

@@ -116,10 +116,12 @@ def _require_nested_decay(network: v1.Network, options: RepeaterOptions) -> None
 def _note_own_times(network: v1.Network, context: ReadContext) -> None:
     timed = [node for node in network.nodes if node.HasField("coherence_time")]
     if others := [node for node in timed if node.coherence_time != network.coherence_time]:
+        seconds = others[0].coherence_time
+        own = "no decay" if seconds >= keywords.FOR_EVER else f"{seconds:g} s"
         context.note(
             f"the coherence time of {network.coherence_time:g} s does not apply at "
             f"{counted(len(others), 'node')} whose own time is given, such as "
-            f"{shown(others[0].id)} with {others[0].coherence_time:g} s; to use it everywhere, "
+            f"{shown(others[0].id)} with {own}; to use it everywhere, "
             f"ignore theirs, as in {mark('--column')} coherence_time=ignore"
         )
 
