@@ -97,3 +97,11 @@ def test_a_link_that_is_down_is_no_fault_of_the_warm_start():
     request.problem.network.links[1].capacity = 0
     result = solve(request)
     assert len(result.changes) == 2 and not result.warnings
+
+
+@pytest.mark.parametrize("links", [[], ["1", "0"]])
+def test_a_path_over_a_self_loop_is_not_used(links):
+    path = {"nodes": list("aab"), "links": links, "swap_order": [1]}
+    result = solve(request_for("nested", path, links=["ab", "aa"]))
+    assert [kept.nodes for kept in result.allocation.demands[0].paths] == [["a", "b"]]
+    assert "'a > a > b' was not used: the network cannot run it" in result.warnings[-1]

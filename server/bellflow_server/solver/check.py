@@ -168,13 +168,14 @@ def fit_together(network: Network, circuits: Sequence[Trace]) -> bool:
 
 
 def _follow(network: Network, source: int, links: list[int]) -> tuple[list[int], bool]:
-    """The nodes along these links, and whether each link leaves from the node before it."""
+    """The nodes along these links, and whether each link leads on from the node before it."""
     nodes = [source]
     joined = True
     for link in links:
         tail = network.source.item(link)
         head = network.target.item(link)
         if nodes[-1] == tail:
+            joined = joined and head != tail  # a self-loop is ignored
             nodes.append(head)
         else:
             joined = joined and nodes[-1] == head and not network.directed.item(link)
