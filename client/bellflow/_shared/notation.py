@@ -226,6 +226,16 @@ def by_id(items: Iterable[_Named]) -> dict[str, _Named]:
     return {item.id or str(index): item for index, item in enumerate(items)}
 
 
+def ids_by_ends(items: Iterable[_Named]) -> collections.defaultdict[tuple[str, str], list[str]]:
+    """The ids of the links or demands from one node to another. A two-way link leads both ways."""
+    ids = collections.defaultdict(list)
+    for name, item in by_id(items).items():
+        ids[item.source, item.target].append(name)
+        if isinstance(item, v1.Link) and not item.directed and item.source != item.target:
+            ids[item.target, item.source].append(name)
+    return ids
+
+
 def parallel_links(network: v1.Network) -> set[str]:
     """The ids of the links that their ends do not tell from another."""
     ends = [frozenset((link.source, link.target)) for link in network.links]

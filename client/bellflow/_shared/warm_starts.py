@@ -1,12 +1,10 @@
 """What a warm start leaves out, filled in wherever the problem allows only one choice."""
 
-import collections
 import itertools
 
 from bellflow import v1
 from bellflow._shared.keywords import has_decay
-
-_Ends = tuple[str, str]
+from bellflow._shared.notation import ids_by_ends
 
 
 def completed(problem: v1.Problem, warm_start: v1.Allocation) -> v1.Allocation:
@@ -33,9 +31,7 @@ def _name_demands(problem: v1.Problem, allocation: v1.Allocation) -> None:
     unnamed = [served for served in allocation.demands if served.paths and not served.id]
     if not unnamed:
         return
-    between: dict[_Ends, list[str]] = collections.defaultdict(list)
-    for index, demand in enumerate(problem.demands):
-        between[demand.source, demand.target].append(demand.id or str(index))
+    between = ids_by_ends(problem.demands)
     for served in unnamed:
         nodes = served.paths[0].nodes
         if nodes and len(ids := between[nodes[0], nodes[-1]]) == 1:
@@ -43,11 +39,7 @@ def _name_demands(problem: v1.Problem, allocation: v1.Allocation) -> None:
 
 
 def _name_links(network: v1.Network, paths: list[v1.Path]) -> None:
-    between: dict[_Ends, list[str]] = collections.defaultdict(list)
-    for index, link in enumerate(network.links):
-        between[link.source, link.target].append(link.id or str(index))
-        if not link.directed:
-            between[link.target, link.source].append(link.id or str(index))
+    between = ids_by_ends(network.links)
     for path in paths:
         choices = [between[ends] for ends in itertools.pairwise(path.nodes)]
         if all(len(ids) == 1 for ids in choices):

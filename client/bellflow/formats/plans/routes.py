@@ -70,14 +70,8 @@ class Names:
 class Routes:
     def __init__(self, problem: v1.Problem) -> None:
         network = problem.network
-        self._links: dict[tuple[str, str], list[str]] = defaultdict(list)  # by the way they lead
-        for name, link in notation.by_id(network.links).items():
-            self._links[link.source, link.target].append(name)
-            if not link.directed and link.source != link.target:
-                self._links[link.target, link.source].append(name)
-        self._demands: dict[tuple[str, str], list[str]] = defaultdict(list)
-        for name, demand in notation.by_id(problem.demands).items():
-            self._demands[demand.source, demand.target].append(name)
+        self._links = notation.ids_by_ends(network.links)
+        self._demands = notation.ids_by_ends(problem.demands)
         nodes = [*itertools.chain(*self._links), *(node.id for node in network.nodes)]
         self._node_names = Names("node", nodes)
         self._link_names = Names("link", notation.by_id(network.links))
